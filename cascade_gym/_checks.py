@@ -1,0 +1,69 @@
+"""Argument checks whose errors name the cause and the fix."""
+
+import difflib
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def unknown(kind: str, given: object, known: Iterable[str]) -> ValueError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(str(given).casefold(), by_folded, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+    return ValueError(
+        f"Unknown {kind} {given!r}.{hint} Choose from: {', '.join(by_folded.values())}."
+    )
+
+
+def choice(kind: str, given: object, known: Iterable[str]) -> str:
+    known = list(known)
+    if not isinstance(given, str) or given not in known:
+        raise unknown(kind, given, known)
+    return given
+
+
+def whole_number(name: str, value: Any, low: int, limit: int | None = None) -> int:
+    """`value` as an int. Floats such as 1e5 pass when they are whole."""
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if isinstance(value, bool) or not whole or value < low:
+        raise ValueError(f"{name} must be a whole number of at least {low}, not {value!r}.")
+    if limit is not None and value > limit:
+        raise ValueError(f"{name}={int(value):,} is past the limit of {limit:,}. Use less.")
+    return int(value)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def numbers(name: str, values: Any) -> NDArray[np.float64]:
+    """A fresh float array of `values`."""
+    try:
+        return np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold numbers only, in rows of one length: {error}") from None
+
+
+def probabilities(name: str, values: Any) -> NDArray[np.float64]:
+    array = numbers(name, values)
+    outside = np.flatnonzero(~((array >= 0) & (array <= 1)))
+    if outside.size:
+        where = f"{name}[{outside[0]}]" if array.ndim else name
+        raise ValueError(
+            f"{where} is {array.flat[outside[0]]:g}, but it is a probability: "
+            "give a number in [0, 1], not NaN or a percentage."
+        )
+    return array
+
+
+def probability(name: str, value: Any) -> float:
+    array = probabilities(name, value)
+    if array.ndim:
+        raise ValueError(f"{name} must be one number in [0, 1], not {value!r}.")
+    return float(array)

@@ -1,0 +1,8 @@
+"""Sizes past which we refuse at once rather than run out of memory. docs/data.md lists them."""
+
+MAX_ITEMS = 10_000_000
+MAX_LIST_SIZE = 10_000
+MAX_DIM = 2_000
+MAX_FEATURE_VALUES = 200_000_000
+MAX_HORIZON = 10**10
+MAX_SWEEP_RUNS = 1_000_000

@@ -1,0 +1,30 @@
+"""Fixtures for real data, and settings that keep every test seeded and off the internet."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+# The first call of a compiled function takes seconds, so no example can have a deadline.
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+# Data that may not be redistributed: in the user's data folder, or beside the checkout.
+REAL_DATA = Path(os.environ.get("CASCADE_GYM_DATA") or Path(__file__).parents[2] / "shared/data")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """A function from a name such as "ml-1m" to its path; it skips the test where that is absent."""
+
+    def find(name):
+        if not (REAL_DATA / name).exists():
+            pytest.skip(f"{name} is not here; put it in the folder that CASCADE_GYM_DATA names")
+        return REAL_DATA / name
+
+    return find
