@@ -1,0 +1,68 @@
+"""Cumulative regret over one episode, in bounded memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_POINTS = 1000
+
+
+class Curve(NamedTuple):
+    """One episode's cumulative regret.
+
+    Args:
+        rounds: At most 1,000 rounds, closer together at the start, ending at the last one played.
+        regret: The cumulative expected regret after each of them.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from cascade_gym.wrappers import RecordRegret
+        >>> env = RecordRegret(gym.make("Cascade-Tabular-v0", attraction=[0.5, 0], list_size=1))
+        >>> _ = env.reset(seed=0), env.step([1]), env.step([0])
+        >>> env.curve
+        Curve(rounds=array([1, 2]), regret=array([0.5, 0.5]))
+    """
+
+    rounds: NDArray[np.int64]
+    regret: NDArray[np.float64]
+
+
+def checkpoints(horizon: int) -> NDArray[np.int64]:
+    """The rounds at which a curve is kept: enough for both a linear and a logarithmic axis."""
+    if horizon <= MAX_POINTS:
+        return np.arange(1, horizon + 1)
+    even = np.arange(1, 501) * horizon // 500
+    return np.union1d(even, np.geomspace(1, horizon, 200).round().astype(np.int64))
+
+
+class CurveRecorder:
+    """Keeps the cumulative regret at the checkpoints, and at the latest round."""
+
+    def __init__(self, horizon: int) -> None:
+        self._checkpoints = checkpoints(horizon)
+        self._next = int(self._checkpoints[0])
+        self._rounds: list[int] = []
+        self._regret: list[float] = []
+        self.round, self.total = 0, 0.0
+
+    def add(self, round_: int, total: float) -> None:
+        self.round, self.total = round_, total
+        if round_ >= self._next:
+            self._rounds.append(round_)
+            self._regret.append(total)
+            ahead = self._checkpoints[self._checkpoints.searchsorted(round_, "right") :]
+            self._next = int(ahead[0]) if len(ahead) else round_ + 1
+
+    def extend(self, totals: NDArray[np.float64]) -> None:
+        """Add the cumulative regret of each of the next `len(totals)` rounds."""
+        start = self.round
+        while self._next <= start + len(totals):
+            self.add(self._next, float(totals[self._next - start - 1]))
+        self.round, self.total = start + len(totals), float(totals[-1])
+
+    def curve(self) -> Curve:
+        rounds, regret = self._rounds, self._regret
+        if self.round > (rounds[-1] if rounds else 0):
+            rounds, regret = [*rounds, self.round], [*regret, self.total]
+        return Curve(np.array(rounds, np.int64), np.array(regret, np.float64))

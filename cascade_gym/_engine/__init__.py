@@ -1,0 +1,1 @@
+"""Plays one episode, through reset/step or in machine code."""
