@@ -1,0 +1,67 @@
+"""Turns a function that calls us back, such as SB3's `learn`, into one that we call."""
+
+import threading
+from collections.abc import Callable
+from queue import SimpleQueue
+from typing import Any
+
+Pause = Callable[[Any], Any]
+
+
+class Coroutine:
+    """Runs `body(pause)` as a generator would run, with `pause(value)` in the place of `yield`.
+
+    A generator cannot yield from inside another library's loop, so the body has a thread. It
+    only runs while the caller waits in `resume`.
+    """
+
+    def __init__(self, body: Callable[[Pause], None]) -> None:
+        self._inbox: SimpleQueue[Any] = SimpleQueue()
+        self._outbox: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
+        self._thread = threading.Thread(
+            target=self._run, args=(body,), name="cascade-gym-rl", daemon=True
+        )
+        self.finished = False
+        self._thread.start()
+
+    def resume(self, value: Any = None) -> Any:
+        """Run to the next pause and return its value, or to the end. Errors are raised here."""
+        try:
+            self._inbox.put(value)
+            result, error = self._outbox.get()
+            if error is not None:
+                raise error
+        except BaseException:
+            self.close()
+            raise
+        if self.finished:
+            self._thread.join()
+        return result
+
+    def close(self) -> None:
+        self.finished = True
+        self._inbox.put(GeneratorExit)
+        if threading.current_thread() is not self._thread:  # garbage collection runs anywhere
+            self._thread.join()
+
+    def _run(self, body: Callable[[Pause], None]) -> None:
+        failure = None
+        try:
+            self._wait()
+            body(self._pause)
+        except GeneratorExit:
+            pass
+        except BaseException as error:
+            failure = error
+        self.finished = True
+        self._outbox.put((None, failure))
+
+    def _pause(self, value: Any) -> Any:
+        self._outbox.put((value, None))
+        return self._wait()
+
+    def _wait(self) -> Any:
+        value = self._inbox.get()
+        if value is GeneratorExit:
+            raise GeneratorExit
+        return value

@@ -1,0 +1,34 @@
+"""Settings that suit a bandit. docs/rl.md says how they were chosen."""
+
+import copy
+import inspect
+from typing import Any
+
+from cascade_gym import _checks
+from cascade_gym.rl._torch import stable_baselines3
+
+# A list has no effect on later users, so there is nothing to plan for: gamma is 0.
+_SHARED = {"scores": False, "statistics": False, "policy": "MlpPolicy", "device": "cpu", "gamma": 0}
+_OWN: dict[str, dict[str, Any]] = {
+    "ppo": {"learning_rate": 1e-3, "n_steps": 256, "n_epochs": 4},
+    "a2c": {"learning_rate": 1e-3, "n_steps": 32},
+    "sac": {"scores": True, "train_freq": 8},
+}
+NAMES = tuple(_OWN)
+
+
+def parameters(name: str) -> dict[str, Any]:
+    """The settings that `make` gives this agent. All others are stable-baselines3's defaults."""
+    return copy.deepcopy(_SHARED | _OWN[_checks.choice("RL agent", name, NAMES)])
+
+
+def resolve(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The algorithm's class, and our settings with the user's laid over them."""
+    ours = parameters(name)
+    algorithm = getattr(stable_baselines3(), name.upper())
+    theirs = inspect.signature(algorithm).parameters
+    known = [*ours, *(key for key in theirs if key not in ("env", "seed", "_init_setup_model"))]
+    for key in given:
+        if key not in known:
+            raise _checks.unknown(f"{name} parameter", key, known)
+    return algorithm, ours | copy.deepcopy(given)

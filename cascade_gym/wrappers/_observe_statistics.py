@@ -1,0 +1,84 @@
+"""ObserveStatistics."""
+
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike, NDArray
+
+from cascade_gym._envs.feedback import Feedback
+from cascade_gym._envs.unwrap import cascade_env
+
+
+class Statistics:
+    """Each item's counts so far. The wrapper and the RL agents both observe through this."""
+
+    def __init__(self, n_items: int) -> None:
+        self._counts = np.zeros((n_items, 2))  # times seen, times clicked
+        self._scaled = np.zeros((n_items, 3), np.float32)
+
+    @staticmethod
+    def space(n_items: int) -> Box:
+        return Box(0.0, 1.0, (3 * n_items,), np.float32)
+
+    def add(self, ranking: ArrayLike, feedback: ArrayLike) -> None:
+        feedback = np.asarray(feedback)
+        seen = feedback != Feedback.UNSEEN.value
+        items = np.asarray(ranking)[seen]
+        counts = self._counts[items]
+        counts[:, 0] += 1
+        counts[:, 1] += feedback[seen] == Feedback.CLICKED.value
+        self._counts[items] = counts
+        self._scaled[items, :2] = 1 - (1 + counts) ** -0.5
+        self._scaled[items, 2] = counts[:, 1] / counts[:, 0]
+
+    def observation(self) -> NDArray[np.float32]:
+        return self._scaled.flatten()
+
+
+class ObserveStatistics(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Observes each item's counts and click rate in this episode, scaled for a neural network.
+
+    The observation is flat, in [0, 1], and all zero after a reset. `reshape(n_items, 3)` gives a
+    row per item: times seen, times clicked, and the click rate. A count n appears as
+    1 − 1/√(1 + n), which moves as a confidence width does and means the same at every horizon.
+
+    It counts the ranking really played, so it may sit on either side of `RankByScores`.
+
+    Args:
+        env: A cascade environment, wrapped or not.
+
+    Example:
+        >>> env = gym.make("Cascade-Tabular-v0", attraction=[0, 1, 0.5], list_size=3)
+        >>> env = ObserveStatistics(env)
+        >>> _ = env.reset(seed=0), env.step([0, 1, 2]), env.step([0, 1, 2])
+        >>> env.step([0, 1, 2])[0].reshape(3, 3).tolist()
+        [[0.5, 0.0, 0.0], [0.5, 0.5, 1.0], [0.0, 0.0, 0.0]]
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        self._cascade = cascade_env(env, "ObserveStatistics")
+        self.observation_space = Statistics.space(self._cascade.n_items)
+        self._start_counting()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        _, info = self.env.reset(seed=seed, options=options)
+        self._start_counting()
+        return self._statistics.observation(), info
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        _, reward, terminated, truncated, info = self.env.step(action)
+        if self._episode != self._cascade._episode:  # an inner wrapper reset the environment
+            self._start_counting()
+        if self._cascade._last_played is not None:
+            self._statistics.add(*self._cascade._last_played)
+        return self._statistics.observation(), reward, terminated, truncated, info
+
+    def _start_counting(self) -> None:
+        self._statistics = Statistics(self._cascade.n_items)
+        self._episode = self._cascade._episode
