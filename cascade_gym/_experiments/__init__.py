@@ -1,0 +1,1 @@
+"""Plans runs, plays them in parallel, and keeps their results."""
