@@ -136,3 +136,38 @@ def step(
     """One round on a ranking of existing items. Returns the reward and the expected reward."""
     mark_repeats(ranking, shown)
     return simulate(users, shown, draws, observation), expected_reward(users, shown)
+
+
+@kernel
+def step_copies(
+    common: UserModel,
+    attraction: Floats,
+    likes: NDArray[np.uint64],
+    rankings: Ints,
+    draws: Floats,
+    rounds: Ints,
+    playing: NDArray[np.bool_],
+    shown: Ints,
+    observations: Ints,
+    rewards: Floats,
+    expected: Floats,
+) -> None:
+    """`step` in each copy of a vector environment that is playing.
+
+    `attraction` and `likes` have a row per copy, or one for all. `draws` has a block of rounds
+    per copy, which starts again whenever its count of `rounds` is a multiple of the block's length.
+    """
+    for i in range(len(rankings)):
+        if playing[i]:
+            users = UserModel(
+                attraction[min(i, len(attraction) - 1)],
+                common.satisfaction,
+                common.examination,
+                common.termination,
+                common.persistence,
+                common.rewards_clicks,
+                likes[min(i, len(likes) - 1)],
+                common.n_users,
+            )
+            luck = draws[i, rounds[i] % draws.shape[1]]
+            rewards[i], expected[i] = step(users, rankings[i], luck, shown, observations[i])
