@@ -6,3 +6,6 @@ MAX_DIM = 2_000
 MAX_FEATURE_VALUES = 200_000_000
 MAX_HORIZON = 10**10
 MAX_SWEEP_RUNS = 1_000_000
+MAX_FILE_BYTES = 2 * 10**9  # a table's file, and all that an archive or a workbook unpacks to
+MAX_TABLE_CELLS = 250_000_000
+MAX_LIKES_BYTES = 2 * 10**9  # one bit for each item and test user

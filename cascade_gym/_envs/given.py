@@ -7,19 +7,22 @@ from typing import Any
 import numpy as np
 
 from cascade_gym import _checks, _limits
+from cascade_gym._data.options import ReadOptions
 from cascade_gym._envs.kernels import Floats
 from cascade_gym._envs.problem import Problem
 
 _ROUNDING = 1e-6  # enough for unit vectors that were stored in single precision
 
 
-def given_problem(attraction: Any = None, features: Any = None, theta: Any = None) -> Problem:
+def given_problem(
+    attraction: Any, features: Any = None, theta: Any = None, options: ReadOptions | None = None
+) -> Problem:
     """Either `attraction` or `theta` is given; `theta` needs `features`."""
     ids = names = None
-    if _is_table(attraction) or _is_table(features):
+    if is_table(attraction) or is_table(features):
         from cascade_gym._data.catalogue import load_catalogue
 
-        attraction, features, ids, names = load_catalogue(attraction, features)
+        attraction, features, ids, names = load_catalogue(attraction, features, options)
     if features is not None:
         features = _checked_features(features)
     if theta is not None:
@@ -38,6 +41,16 @@ def given_problem(attraction: Any = None, features: Any = None, theta: Any = Non
     return Problem(attraction, features, ids, names)
 
 
+def read_options(sources: list[Any], **given: Any) -> ReadOptions:
+    """The options for reading those of `sources` that are tables."""
+    stated = [name for name, value in given.items() if value is not None]
+    if stated and not any(map(is_table, sources)):
+        raise ValueError(
+            f"{stated[0]}= says how to read a table of yours, but none is given. Leave it out."
+        )
+    return ReadOptions.build(**given)
+
+
 def check_feature_size(n_items: int, dim: int) -> None:
     _checks.whole_number("dim", dim, 1, _limits.MAX_DIM)
     _checks.whole_number("n_items × dim", n_items * dim, 1, _limits.MAX_FEATURE_VALUES)
@@ -48,7 +61,7 @@ def check_agrees(name: str, stated: Any, actual: int, source: str) -> None:
         raise ValueError(f"{name}={stated!r}, but {source} has {actual}. Leave {name} out.")
 
 
-def _is_table(value: Any) -> bool:
+def is_table(value: Any) -> bool:
     return isinstance(value, str | os.PathLike) or hasattr(value, "columns")
 
 

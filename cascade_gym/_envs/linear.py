@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from cascade_gym import _checks, _limits
 from cascade_gym._envs.base import CascadeEnv
-from cascade_gym._envs.given import check_agrees, check_feature_size, given_problem
+from cascade_gym._envs.given import check_agrees, check_feature_size, given_problem, read_options
 from cascade_gym._envs.instances import GEOMETRIES, Family, draw_features
 from cascade_gym._envs.problem import Problem
 
@@ -27,7 +27,10 @@ class LinearEnv(CascadeEnv):
         features: Your own features, a row per item: an array, or the path of a table or .npy
             file. Rows should have norm at most 1. Needs `theta` or `attraction`.
         theta: With `features`, makes the attractions `features @ theta`.
-        attraction: With `features`, the attractions themselves, which need not be linear.
+        attraction: With `features`, the attractions themselves, which need not be linear. Where
+            both are tables with ids, the rows are matched by id.
+        columns, unit, encoding, decimal, sheet: How to read the tables; see `TabularEnv`. In
+            `columns`, the role "features" chooses feature columns.
         **common: `horizon`, `instance_seed`, `resample`, `strict`, `render_mode`, and
             `click_model` with its parameters. See `CascadeEnv`.
 
@@ -50,9 +53,22 @@ class LinearEnv(CascadeEnv):
         features: Any = None,
         theta: ArrayLike | None = None,
         attraction: Any = None,
+        columns: Any = None,
+        unit: str | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
         **common: Any,
     ) -> None:
         self._refuse_unknown(common)
+        options = read_options(
+            [attraction, features],
+            columns=columns,
+            unit=unit,
+            encoding=encoding,
+            decimal=decimal,
+            sheet=sheet,
+        )
         if features is None:
             if theta is not None or attraction is not None:
                 raise ValueError(
@@ -72,10 +88,10 @@ class LinearEnv(CascadeEnv):
             raise ValueError("features= needs exactly one of theta= and attraction=.")
         if geometry is not None:
             raise ValueError("geometry shapes generated features. Leave it out with features=.")
-        problem = given_problem(attraction, features, theta)
-        rows, columns = np.shape(problem.features)  # type: ignore[arg-type]
+        problem = given_problem(attraction, features, theta, options)
+        rows, width = np.shape(problem.features)  # type: ignore[arg-type]
         check_agrees("n_items", n_items, rows, "features")
-        check_agrees("dim", dim, columns, "features")
+        check_agrees("dim", dim, width, "features")
         super().__init__(problem, list_size, **common)
 
     def _draw_problem(self, rng: np.random.Generator) -> Problem:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cascade_gym import _checks, _limits
 from cascade_gym._envs.base import CascadeEnv
-from cascade_gym._envs.given import check_agrees
+from cascade_gym._envs.given import check_agrees, given_problem, read_options
 from cascade_gym._envs.instances import Family
 from cascade_gym._envs.problem import Problem
 
@@ -31,7 +31,14 @@ class TabularEnv(CascadeEnv):
         instance: The family of problems; "low-ctr" unless `attraction` is given.
         p: For "two-level", the good items' attraction. Default: 0.2.
         gap: For "two-level", how far the rest fall short. Default: 0.15.
-        attraction: Your own attractions, kept in your order: an array, or a table's path.
+        attraction: Your own attractions, kept in your order: an array, or a table (a path or a
+            DataFrame) of items with click rates, or with clicks and impressions.
+        columns: The table's columns, where their names are unusual: a dict or text such as
+            "item:SKU,rate:Quote". The roles are item, name, rate, clicks and impressions.
+        unit: "fraction" or "percent", where the table's rates do not say.
+        encoding: The encoding of a text file, where it cannot be told.
+        decimal: Its decimal mark, "point" or "comma", where it cannot be told.
+        sheet: The sheet to read of a workbook that has several tables.
         **common: `horizon`, `instance_seed`, `resample`, `strict`, `render_mode`, `change_every`,
             and `click_model` with its parameters. See `CascadeEnv`.
 
@@ -53,6 +60,11 @@ class TabularEnv(CascadeEnv):
         p: float | None = None,
         gap: float | None = None,
         attraction: Any = None,
+        columns: Any = None,
+        unit: str | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
         **common: Any,
     ) -> None:
         if "features" in common:
@@ -64,7 +76,16 @@ class TabularEnv(CascadeEnv):
                 "Leave out one or the other."
             )
         self._recipe = (100 if n_items is None else n_items, instance or "low-ctr", p, gap)
-        super().__init__(attraction, list_size, **common)
+        options = read_options(
+            [attraction],
+            columns=columns,
+            unit=unit,
+            encoding=encoding,
+            decimal=decimal,
+            sheet=sheet,
+        )
+        problem = None if attraction is None else given_problem(attraction, options=options)
+        super().__init__(problem, list_size, **common)
         check_agrees("n_items", n_items, self.n_items, "attraction")
 
     @cached_property

@@ -1,0 +1,50 @@
+"""The cells of a table as any format yields them, before they mean anything."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from cascade_gym._data import files
+
+Row = tuple[int, list[str]]  # its line in the file, and its cells
+
+
+@dataclass(eq=False)
+class Grid:
+    source: str  # the file, as errors name it
+    columns: list[pa.ChunkedArray]
+    lines: NDArray[np.int32]  # where each row stands in the file
+    names: list[str] | None = None  # None without a header
+    line_word: str = "line"
+    form: str = ""  # the format, in words
+    separator: str | None = None
+    skipped: list[int] = field(default_factory=list)  # lines of text above the header
+
+
+def grid_of_rows(rows: Iterable[Row], source: str, width: int, line_word: str = "line") -> Grid:
+    """Short rows are padded. Long ones may only run on with empty cells."""
+    rows = iter(rows)
+    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+    lines = [np.empty(0, np.int32)]
+    total = 0
+    while batch := list(islice(rows, 500)):  # small, or the garbage collector takes the time
+        total += len(batch) * width
+        files.check_cells(source, total)
+        for line, cells in batch:
+            if len(cells) != width:
+                if any(cell.strip() for cell in cells[width:]):
+                    raise ValueError(
+                        f"{source}, {line_word} {line}: {len(cells)} cells, but the table has "
+                        f"{width} columns. Put quotes around a cell that holds the separator, "
+                        "or give every column a name."
+                    )
+                cells[:] = cells[:width] + [""] * (width - len(cells))
+        lines.append(np.array([line for line, _ in batch], np.int32))
+        for chunk, column in zip(chunks, zip(*(row for _, row in batch), strict=True), strict=True):
+            chunk.append(pa.array(column, pa.string()))
+    columns = [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
+    return Grid(source, columns, np.concatenate(lines), line_word=line_word)
