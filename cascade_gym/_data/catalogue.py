@@ -18,7 +18,8 @@ from cascade_gym._data.rates import read_rates
 from cascade_gym._data.reader import read_table
 from cascade_gym._data.table import Table, check_named_columns, is_list, shown
 from cascade_gym._data.values import holds_numbers, read_numbers
-from cascade_gym._envs.given import check_feature_size, is_table
+
+_NOT_FEATURES = ("item", "name", "rate", "clicks", "impressions")
 
 
 class Catalogue(NamedTuple):
@@ -36,7 +37,7 @@ def load_catalogue(attraction: Any, features: Any, options: ReadOptions | None =
 
 def opened(source: Any, options: ReadOptions) -> Any:
     """A table as a Table, a .npy file as its array, and anything else as it is."""
-    if not is_table(source):
+    if not files.is_table(source):
         return source
     if not hasattr(source, "columns"):
         path = files.existing_path(source)
@@ -133,7 +134,7 @@ def _read_features(table: Table) -> NDArray[np.float64]:
     """The named columns; otherwise every column of numbers but those that give the answer away."""
     chosen = table.named("features")
     if not chosen:
-        answers = {table.find(role) for role in ("rate", "clicks", "impressions")}
+        answers = [i for role in _NOT_FEATURES for i in table.named(role)]
         free = [i for i in table.unused() if table.names[i] and i not in answers]
         free = [i for i in free if (usual_role(table.names[i]) or ("",))[0] not in _NOT_FEATURES]
         chosen = [i for i in free if _holds_vectors(table, i) or holds_numbers(table, i)]
@@ -145,7 +146,7 @@ def _read_features(table: Table) -> NDArray[np.float64]:
             )
     if not chosen:
         raise table.missing("a feature, which is any column of numbers", "features:NAME")
-    check_feature_size(len(table), len(chosen))
+    _limits.check_feature_size(len(table), len(chosen))
     table.feature_columns = chosen
     return np.column_stack(
         [
@@ -153,9 +154,6 @@ def _read_features(table: Table) -> NDArray[np.float64]:
             for i in chosen
         ]
     )
-
-
-_NOT_FEATURES = ("item", "name", "rate", "clicks", "impressions")
 
 
 def _holds_vectors(table: Table, column: int) -> bool:
@@ -171,7 +169,7 @@ def _vectors(table: Table, column: int) -> NDArray[np.float64]:
     lengths = np.asarray(pc.list_value_length(stored).fill_null(0))
     wrong = (lengths != lengths[0]) | (lengths == 0) | (not _holds_vectors(table, column))
     if not wrong.any():
-        check_feature_size(len(table), int(lengths[0]))
+        _limits.check_feature_size(len(table), int(lengths[0]))
         vectors = np.asarray(pc.list_flatten(stored), np.float64).reshape(len(table), -1)
         wrong = ~np.isfinite(vectors).all(axis=1)
     if wrong.any():

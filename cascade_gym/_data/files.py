@@ -19,6 +19,11 @@ _DAMAGE = (
 )  # fmt: skip
 
 
+def is_table(value: Any) -> bool:
+    """Whether an argument is a path or a DataFrame."""
+    return isinstance(value, str | os.PathLike) or hasattr(value, "columns")
+
+
 def existing_path(source: Any) -> Path:
     if not isinstance(source, str | os.PathLike):
         raise ValueError(f"Give a table as a path or a DataFrame, not as {type(source).__name__}.")

@@ -1,12 +1,12 @@
 """Turns the attractions and features that a user passes into a checked Problem."""
 
-import os
 import warnings
 from typing import Any
 
 import numpy as np
 
 from cascade_gym import _checks, _limits
+from cascade_gym._data.files import is_table
 from cascade_gym._data.options import ReadOptions
 from cascade_gym._envs.kernels import Floats
 from cascade_gym._envs.problem import Problem
@@ -51,30 +51,21 @@ def read_options(sources: list[Any], **given: Any) -> ReadOptions:
     return ReadOptions.build(**given)
 
 
-def check_feature_size(n_items: int, dim: int) -> None:
-    _checks.whole_number("dim", dim, 1, _limits.MAX_DIM)
-    _checks.whole_number("n_items × dim", n_items * dim, 1, _limits.MAX_FEATURE_VALUES)
-
-
 def check_agrees(name: str, stated: Any, actual: int, source: str) -> None:
     if stated is not None and stated != actual:
         raise ValueError(f"{name}={stated!r}, but {source} has {actual}. Leave {name} out.")
 
 
-def is_table(value: Any) -> bool:
-    return isinstance(value, str | os.PathLike) or hasattr(value, "columns")
-
-
 def _checked_features(values: Any) -> Floats:
     shape = getattr(values, "shape", ())
     if len(shape) == 2 and all(shape):  # refuse before copying
-        check_feature_size(*shape)
+        _limits.check_feature_size(*shape)
     features = _checks.numbers("features", values)
     if features.ndim != 2 or not features.size:
         raise ValueError(
             f"features has shape {features.shape}. Give a matrix of shape (n_items, dim)."
         )
-    check_feature_size(*features.shape)
+    _limits.check_feature_size(*features.shape)
     broken = np.flatnonzero(~np.isfinite(features).all(axis=1))
     if broken.size:
         raise ValueError(f"features[{broken[0]}] holds NaN or infinity. Fill in or drop that item.")

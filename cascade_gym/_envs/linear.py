@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from cascade_gym import _checks, _limits
 from cascade_gym._envs.base import CascadeEnv
-from cascade_gym._envs.given import check_agrees, check_feature_size, given_problem, read_options
+from cascade_gym._envs.given import check_agrees, given_problem, read_options
 from cascade_gym._envs.instances import GEOMETRIES, Family, draw_features
 from cascade_gym._envs.problem import Problem
 
@@ -79,7 +79,7 @@ class LinearEnv(CascadeEnv):
                 "n_items", 100 if n_items is None else n_items, 1, _limits.MAX_ITEMS
             )
             dim = _checks.whole_number("dim", 10 if dim is None else dim, 2)
-            check_feature_size(n_items, dim)
+            _limits.check_feature_size(n_items, dim)
             geometry = _checks.choice("geometry", geometry or "paper", GEOMETRIES)
             self._recipe = (n_items, dim, geometry)
             super().__init__(None, list_size, **common)

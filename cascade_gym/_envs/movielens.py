@@ -8,7 +8,7 @@ from cascade_gym import _checks, _limits
 from cascade_gym._data.likes import Likes
 from cascade_gym._data.movielens import load_dataset, load_ratings
 from cascade_gym._envs.base import CascadeEnv
-from cascade_gym._envs.given import check_feature_size, read_options
+from cascade_gym._envs.given import read_options
 from cascade_gym._envs.problem import Problem
 
 _DEFAULT_DATASET = "ml-1m"
@@ -91,7 +91,7 @@ class MovieLensEnv(CascadeEnv):
         self._genres = tuple(data.genres)
         self._likes = Likes.select(data, threshold, genre, n_items)
         self._likes.check_fits(self._dim)
-        check_feature_size(len(self._likes.item_ids), self._dim)
+        _limits.check_feature_size(len(self._likes.item_ids), self._dim)
         super().__init__(None, list_size, **common)
 
     @property

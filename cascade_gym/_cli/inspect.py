@@ -1,0 +1,47 @@
+"""`cascade-gym inspect`."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cascade_gym._cli._options import parse_settings
+from cascade_gym._cli._output import print_table
+from cascade_gym._text import printable
+
+
+def command(
+    path: Annotated[
+        Path, typer.Argument(help="A table, a .npy file, or a MovieLens folder or zip.")
+    ],
+    kind: Annotated[
+        str | None,
+        typer.Option(
+            "--as",
+            metavar="KIND",
+            help="attraction, features, ratings or items.  [default: told by the columns]",
+        ),
+    ] = None,
+    set_: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="As for an environment: columns, unit, encoding, decimal, sheet, and for "
+            "ratings threshold and items.",
+        ),
+    ] = None,
+    top: Annotated[int, typer.Option(metavar="N", min=1, help="How many items to show.")] = 10,
+) -> None:
+    """Show how a file of click rates, features or ratings is understood."""
+    from cascade_gym._data.describe import describe
+
+    description = describe(path, kind, top, parse_settings(set_))
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack some names' letters
+        sys.stdout.reconfigure(errors="backslashreplace")
+    for label, fact in description.facts:
+        print(f"{label:<12} {printable(fact)}")
+    print()
+    print_table(description.header, description.rows, right_from=2)
