@@ -17,15 +17,11 @@ from cascade_gym._experiments.fingerprint import (
     callable_name,
     code_digest,
     fingerprint,
-    input_path,
     shown,
 )
 from cascade_gym._experiments.values import parse_settings, split_commas
 
 _CALL = re.compile(r"([^()]+)\((.*)\)", re.DOTALL)
-_FROM_ENVIRONMENT = {
-    *("env", "n_items", "list_size", "horizon", "features", "examination", "termination", "seed")
-}
 
 
 @dataclass(frozen=True)
@@ -78,16 +74,11 @@ class AgentSpec:
             each.name
             for each in inspect.signature(self.factory).parameters.values()
             if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
-            and each.name not in _FROM_ENVIRONMENT
+            and each.name not in ("env", "seed")
         ]
 
     def with_parameters(self, parameters: Mapping[str, Any]) -> "AgentSpec":
         return replace(self, parameters={**self.parameters, **parameters})
-
-    def with_absolute_paths(self) -> "AgentSpec":
-        """The same agent for a worker, whose current folder may be another."""
-        paths = {name: input_path(name, value) for name, value in self.parameters.items()}
-        return self.with_parameters({name: str(path) for name, path in paths.items() if path})
 
 
 def agent_spec(given: Any) -> AgentSpec:

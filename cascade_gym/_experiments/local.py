@@ -1,0 +1,85 @@
+"""Plays runs on this machine's cores."""
+
+import os
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Generator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed, parallel_config
+from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+from cascade_gym._experiments.parcel import local_code_by_value, pack, play_parcel
+from cascade_gym._experiments.plan import Run
+from cascade_gym._experiments.play import Failure, play
+from cascade_gym._experiments.progress import Meter
+from cascade_gym._experiments.record import Record
+
+# By position among the runs, as they finish.
+Outcomes = Generator[tuple[int, Record | Failure], None, None]
+
+_DIED = Failure("Its worker process died: it crashed, or the system ended it for lack of memory.")
+
+
+def play_here(runs: list[Run], meter: Meter) -> Outcomes:
+    for position, run in enumerate(runs):
+        yield position, play(run, partial(meter.advance, position))
+
+
+def play_in_workers(runs: list[Run], meter: Meter, jobs: int) -> Outcomes:
+    """Workers count their rounds in a file that all have mapped: a slot per run, 0 until begun."""
+    with tempfile.TemporaryDirectory(prefix="cascade-gym-", ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "rounds")
+        meter.played = np.memmap(path, np.int64, "w+", shape=len(runs))
+        waiting = dict(enumerate(runs))
+        with local_code_by_value():
+            for run in {run.agent.label: run for run in runs}.values():
+                pack(run)  # refuses before any work
+            while waiting:
+                try:
+                    for position, outcome in _pool(dict(waiting), path, jobs):
+                        del waiting[position]
+                        yield position, outcome
+                except TerminatedWorkerError:
+                    # One death takes the pool down. Only a run that dies alone is to blame.
+                    suspects = [position for position in waiting if meter.played[position]]
+                    for position in suspects or list(waiting)[:1]:
+                        try:
+                            yield from _pool({position: waiting.pop(position)}, path, jobs)
+                        except TerminatedWorkerError:
+                            yield position, _DIED
+
+
+def _pool(runs: dict[int, Run], counters: Path, jobs: int) -> Outcomes:
+    with parallel_config(
+        "loky", inner_max_num_threads=1, initializer=_start_worker, initargs=(os.getpid(),)
+    ):
+        parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1)
+    return parallel(delayed(_work)(at, pack(run), counters) for at, run in runs.items())
+
+
+def _start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _work(position: int, parcel: tuple[str, bytes], path: Path) -> tuple[int, Record | Failure]:
+    counter = np.memmap(path, np.int64, "r+", offset=8 * position, shape=1)
+    counter[0] = 1
+
+    def progress(rounds: int) -> None:
+        counter[0] += rounds
+
+    return position, play_parcel(parcel, progress)

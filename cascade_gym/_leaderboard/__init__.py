@@ -1,0 +1,1 @@
+"""Ranks agents on a fixed suite of problems."""

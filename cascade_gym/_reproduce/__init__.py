@@ -1,0 +1,1 @@
+"""Reproduces the experiments of "Minimax Regret for Cascading Bandits"."""

@@ -1,0 +1,187 @@
+"""The figure of each preset. As in the paper, bands are one standard deviation across runs."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from cascade_gym._experiments.tables import Cell, standard_deviation
+from cascade_gym._figures import charts
+from cascade_gym._figures.style import GREY, agent_colour, agent_lines
+from cascade_gym._reproduce import measures
+from cascade_gym._reproduce.measures import LOWER_BOUND, Floats, Table, Tables
+from cascade_gym._reproduce.presets import ALL_MOVIES, MIDDLE
+from cascade_gym._text import for_plot
+
+_K, _D = "List size K", "Dimension d"
+
+
+@dataclass(frozen=True)
+class Drawing:
+    draw: Callable[[Tables], Figure]
+    caption: str
+
+
+def _bands(axes: Axes, x: Sequence[int], by_agent: Mapping[str, Floats]) -> None:
+    for agent, line in agent_lines(by_agent).items():
+        runs = by_agent[agent]
+        charts.band(axes, x, runs, standard_deviation(runs), agent, line, markers=True)
+    axes.set_xticks(x)
+
+
+def _against(
+    axes: Axes, table: Table, measure: Callable[[Table, str], Floats] = measures.final_regret
+) -> None:
+    _bands(axes, list(table), {each: measure(table, each) for each in measures.agents_of(table)})
+
+
+def _curves(axes: Axes, cells: Mapping[str, Cell], title: str) -> None:
+    for agent, line in agent_lines(cells).items():
+        curves = cells[agent].curves
+        charts.band(
+            axes, cells[agent].first.rounds, curves, standard_deviation(curves), agent, line
+        )
+    charts.rounds_axis(axes)
+    charts.label_axes(axes, "Round n", "Cumulative regret", title)
+
+
+def _horizon(table: Table) -> str:
+    cells = next(iter(table.values()))
+    return f"n = {next(iter(cells.values())).first.horizon:,}"
+
+
+def _tabular(tables: Tables) -> Figure:
+    figure, (regret, time, rounds) = charts.panels(3)
+    table = tables["K"]
+    _against(regret, table)
+    charts.label_axes(regret, _K, "Regret", _horizon(table))
+    _against(time, table, measures.microseconds)
+    charts.label_axes(time, _K, "Microseconds per round", "Compute time")
+    _curves(rounds, table[MIDDLE], f"K = {MIDDLE}")
+    charts.legend(figure)
+    return figure
+
+
+def _linear(tables: Tables) -> Figure:
+    figure, (by_size, by_dim, rounds) = charts.panels(3)
+    for axes, name, label, other in ((by_size, "K", _K, "d"), (by_dim, "d", _D, "K")):
+        _against(axes, tables[name])
+        charts.label_axes(axes, label, "Regret", f"{other} = {MIDDLE}, {_horizon(tables[name])}")
+    _curves(rounds, tables["K"][MIDDLE], f"K = d = {MIDDLE}")
+    charts.legend(figure)
+    return figure
+
+
+def _movielens(tables: Tables) -> Figure:
+    figure, (rounds, relative) = charts.panels(2)
+    cells = tables["all"][ALL_MOVIES]
+    _curves(rounds, cells, "K = 4, d = 20")
+    first = cells["woful"].first
+    shown = first.rounds >= first.horizon / 100
+    woful, lin_ucb = (cells[name].curves.mean(axis=0)[shown] for name in ("woful", "lin-ucb"))
+    relative.plot(first.rounds[shown], woful / lin_ucb, color=agent_colour("woful"))
+    relative.axhline(0.66, color=GREY, linestyle="--", label="the paper's 66%")
+    charts.rounds_axis(relative)
+    charts.label_axes(relative, "Round n", "woful / lin-ucb", "Relative regret")
+    relative.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    charts.legend(figure)
+    return figure
+
+
+def _genres(tables: Tables) -> Figure:
+    table = tables["genre"]
+    clicks = measures.click_probability(table)
+    order = np.argsort(clicks)
+    rows = np.arange(len(order))
+    names = [f"{for_plot(list(table)[at])} ({rank})" for rank, at in enumerate(order, 1)]
+    figure = Figure(figsize=(12.5, 5.2))
+    regret, sizes, scatter = figure.subplots(1, 3, width_ratios=(3, 1.7, 4))
+
+    for agent, offset in (("lin-ucb", -0.2), ("woful", 0.2)):
+        runs = measures.final_regret(table, agent)[:, order]
+        spread = {"xerr": standard_deviation(runs), "ecolor": GREY, "error_kw": {"linewidth": 1}}
+        colour = agent_colour(agent)
+        regret.barh(rows + offset, runs.mean(axis=0), 0.4, color=colour, label=agent, **spread)
+    regret.set(xlabel="Regret", title=_horizon(table))
+    regret.xaxis.set_major_formatter("{x:,.0f}")
+    regret.locator_params("x", nbins=5)
+    sizes.bar_label(sizes.barh(rows, measures.catalogue_size(table)[order], color=GREY), padding=2)
+    sizes.set(xlabel="Movies", title="Genre size")
+    sizes.margins(x=0.25)
+    for axes, labels in ((regret, names), (sizes, [""] * len(rows))):
+        axes.set_yticks(rows, labels)
+        axes.set_ylim(len(rows) - 0.4, -0.6)
+        axes.grid(axis="y", visible=False)
+
+    points = np.column_stack([clicks, measures.relative_regret(table)])[order]
+    scatter.scatter(*points.T, s=190, color=agent_colour("woful"), edgecolors="white")
+    for rank, point in enumerate(points, 1):
+        scatter.text(*point, str(rank), color="white", size=8, ha="center", va="center_baseline")
+    (overall,) = measures.relative_regret(tables["all"])
+    scatter.axhline(overall, color=GREY, linestyle="--", label="relative regret on all movies")
+    scatter.set(xlabel="Click probability of the greedy list", ylabel="woful / lin-ucb")
+    scatter.set_title("Relative regret, by genre number")
+    scatter.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    figure.legend(loc="outside lower center", ncols=3)
+    return figure
+
+
+def _thompson(tables: Tables) -> Figure:
+    figure, (everyone, closest) = charts.panels(2)
+    cells = tables["K"][MIDDLE]
+    _curves(everyone, cells, f"K = d = {MIDDLE}")
+    pair = {agent: cells[agent] for agent in ("lin-ts", "weighted-lin-ts")}
+    _curves(closest, pair, "The effect of weighting alone")
+    charts.legend(figure)
+    return figure
+
+
+def _minimax(tables: Tables) -> Figure:
+    figure, (close, whole) = charts.panels(2)
+    table = tables["gap"]
+    worst = {agent: measures.worst_regret(table, agent) for agent in measures.agents_of(table)}
+    sizes = next(iter(worst.values()))[0]
+    whole.set_yscale("log")
+    for axes, title in ((close, _horizon(table)), (whole, "On a logarithmic axis")):
+        axes.set_xscale("log", base=2)
+        _bands(axes, sizes, {agent: runs for agent, (_, runs) in worst.items()})
+        axes.axhline(LOWER_BOUND, color=GREY, linestyle="--", label="lower bound of Theorem 1")
+        axes.xaxis.set_major_formatter("{x:g}")
+        charts.label_axes(axes, _K, "Worst regret / √(nL)", title)
+    charts.legend(figure)
+    return figure
+
+
+DRAWINGS = {
+    "tabular": Drawing(
+        _tabular,
+        "L = 100. Time is that of a whole round in our engine, which skips most index "
+        "computations; the paper timed computing every index.",
+    ),
+    "linear": Drawing(
+        _linear,
+        "L = 100, with the paper's features, which span a plane whatever d is. WOFUL is the "
+        "improved version, with the misprint in its fourth step corrected.",
+    ),
+    "movielens": Drawing(
+        _movielens,
+        "Each run splits the users anew. Regret is against the greedy list. The paper's text does "
+        "not state its horizon.",
+    ),
+    "genres": Drawing(
+        _genres, "Genres are numbered in rising order of the greedy list's click probability."
+    ),
+    "thompson": Drawing(
+        _thompson,
+        "The linear problem with L = 100. The paper does not give its samplers' scales, so each "
+        "agent has its default.",
+    ),
+    "minimax": Drawing(
+        _minimax,
+        "L = 64. K items have attraction p = 1/2K, and the rest fall short by a gap. The worst is "
+        "taken over seven gaps from p/8 to p, and the instance of Theorem 1.",
+    ),
+}

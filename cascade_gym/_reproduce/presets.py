@@ -1,0 +1,84 @@
+"""The paper's experiments, as data. L is n_items, K is list_size, d is dim and n is horizon."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cascade_gym._experiments.agents import agent_specs
+from cascade_gym._experiments.plan import Run, Setting, cross
+from cascade_gym._experiments.sweep import LINEAR_AGENTS, TABULAR_AGENTS
+
+RUNS, QUICK_RUNS = 5, 2
+QUICK_SHORTENING = 100  # a quick horizon is this many times shorter
+SIZES = range(4, 17, 2)
+MIDDLE = 10  # the K and d at which the paper draws regret against n
+ALL_MOVIES = "All movies"
+GENRES = (
+    *("Action", "Adventure", "Animation", "Children's", "Comedy", "Crime", "Documentary"),
+    *("Drama", "Fantasy", "Film-Noir", "Horror", "Musical", "Mystery", "Romance", "Sci-Fi"),
+    *("Thriller", "War", "Western"),
+)
+# Theorem 1 needs L/K to be whole and at least 4.
+MINIMAX_ITEMS, MINIMAX_SIZES = 64, (2, 4, 8, 16)
+MINIMAX_GAPS = tuple(2 ** (-step / 2) for step in range(7))  # as shares of p = 1/2K
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Agents on one environment, with the arguments for each point of a figure's axis."""
+
+    env: str
+    agents: tuple[str, ...]
+    points: Mapping[Any, Mapping[str, Any]]
+    horizon: int = 100_000
+
+    def plan(self, quick: bool) -> dict[Any, list[Run]]:
+        horizon = self.horizon // QUICK_SHORTENING if quick else self.horizon
+        agents, runs = agent_specs(self.agents), QUICK_RUNS if quick else RUNS
+        return {
+            point: cross([Setting.of(self.env, {**arguments, "horizon": horizon})], agents, runs)
+            for point, arguments in self.points.items()
+        }
+
+
+@dataclass(frozen=True)
+class Preset:
+    title: str
+    grids: Mapping[str, Grid]
+
+    @property
+    def needs_movielens(self) -> bool:
+        return any(grid.env == "movielens" for grid in self.grids.values())
+
+
+def _minimax_points() -> dict[Any, dict[str, Any]]:
+    points: dict[Any, dict[str, Any]] = {}
+    for size in MINIMAX_SIZES:
+        sizes = {"n_items": MINIMAX_ITEMS, "list_size": size}
+        points[size, "Theorem 1"] = {**sizes, "instance": "minimax"}
+        for share in MINIMAX_GAPS:
+            p = 1 / (2 * size)
+            points[size, share] = {**sizes, "instance": "two-level", "p": p, "gap": share * p}
+    return points
+
+
+_BY_K = {size: {"list_size": size} for size in SIZES}
+_BY_D = {dim: {} if dim == MIDDLE else {"dim": dim} for dim in SIZES}  # {} shares runs with _BY_K
+_MOVIES = Grid("movielens", LINEAR_AGENTS, {ALL_MOVIES: {}}, 10**6)
+_GENRES = Grid("movielens", LINEAR_AGENTS, {genre: {"genre": genre} for genre in GENRES}, 10**6)
+_SAMPLERS = (*LINEAR_AGENTS, "lin-ts-cascade", "lin-ts", "weighted-lin-ts")
+
+PRESETS = {
+    "tabular": Preset("Synthetic, tabular", {"K": Grid("tabular", TABULAR_AGENTS, _BY_K)}),
+    "linear": Preset(
+        "Synthetic, linear",
+        {"K": Grid("linear", LINEAR_AGENTS, _BY_K), "d": Grid("linear", LINEAR_AGENTS, _BY_D)},
+    ),
+    "movielens": Preset("MovieLens 1M, all movies", {"all": _MOVIES}),
+    "genres": Preset("MovieLens 1M, by genre", {"genre": _GENRES, "all": _MOVIES}),
+    "thompson": Preset("Thompson sampling", {"K": Grid("linear", _SAMPLERS, {MIDDLE: {}})}),
+    "minimax": Preset(
+        "Worst-case regret (not in the paper)",
+        {"gap": Grid("tabular", TABULAR_AGENTS, _minimax_points())},
+    ),
+}
