@@ -20,7 +20,7 @@ REAL_DATA = Path(os.environ.get("CASCADE_GYM_DATA") or Path(__file__).parents[2]
 
 @pytest.fixture(scope="session")
 def real_data():
-    """A function from a name such as "ml-1m" to its path; it skips the test where that is absent."""
+    """Maps a name such as "ml-1m" to its path, or skips the test where that is absent."""
 
     def find(name):
         if not (REAL_DATA / name).exists():

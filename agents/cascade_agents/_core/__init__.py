@@ -1,0 +1,1 @@
+"""What all agents share: base classes, checks, statistics and storage."""

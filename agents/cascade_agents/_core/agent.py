@@ -1,0 +1,125 @@
+"""The agent interface, and how an agent is fitted to an environment."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cascade_agents._core import checks
+
+# All that an agent may learn from an environment besides clicks. Attractions are not among it.
+_FROM_ENV = ("n_items", "list_size", "horizon", "features", "examination", "termination")
+_NOT_TUNABLE = ("n_items", "list_size", "features", "seed")
+
+
+class Agent(ABC):
+    """An optional base for your own agent: write `act` and `update`.
+
+    Args:
+        n_items: The number of items.
+        list_size: The length of the list.
+        seed: Seeds `self.rng`, a NumPy Generator. None draws a fresh seed.
+
+    Example:
+        >>> class Shuffler(Agent):
+        ...     def act(self):
+        ...         return self.rng.permutation(self.n_items)[: self.list_size]
+        ...
+        ...     def update(self, ranking, observation):
+        ...         pass
+        >>> Shuffler(n_items=10, list_size=3, seed=0).act()
+        array([3, 7, 5])
+    """
+
+    name: ClassVar[str]
+    needs_features: ClassVar[bool] = False
+    # The positions it learns from: down to the "first click", down to the "last click", or "all",
+    # counting an unseen position as not clicked.
+    learns_from: ClassVar[str] = "first click"
+
+    def __init__(self, n_items: int, list_size: int, *, seed: int | None = 0) -> None:
+        self.n_items = checks.integer("n_items", n_items, 1, checks.MAX_ITEMS)
+        self.list_size = checks.integer("list_size", list_size, 1, checks.MAX_LIST_SIZE)
+        if self.list_size > self.n_items:
+            raise ValueError(
+                f"list_size={list_size} is longer than the catalogue of n_items={n_items}. "
+                f"Use a list_size of at most {n_items}."
+            )
+        entropy = None if seed is None else checks.integer("seed", seed, 0)
+        # A child stream, so that an agent and its users are unrelated when their seeds are equal.
+        self.rng = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=[2]))
+
+    @abstractmethod
+    def act(self) -> Any:
+        """The ranking to show: `list_size` item indices, top first."""
+
+    @abstractmethod
+    def update(self, ranking: ArrayLike, observation: ArrayLike) -> None:
+        """Learn from what a user did with `ranking`."""
+
+    @classmethod
+    def for_env(cls, env: Any, seed: int | None = 0, **parameters: Any) -> Self:
+        """Build the agent with the sizes, horizon and features of `env`."""
+        return _construct(cls, env, seed, parameters)
+
+    @classmethod
+    def parameters(cls) -> dict[str, Any]:
+        """The parameters that tune this agent, with their defaults."""
+        return {
+            name: each.default
+            for name, each in _named_arguments(cls).items()
+            if name not in _NOT_TUNABLE and each.default is not each.empty
+        }
+
+
+def build(factory: Callable[..., Any], env: Any, seed: int | None = 0, **parameters: Any) -> Any:
+    """Build any agent class for `env`, whether or not it derives from `Agent`.
+
+    Its `for_env` is used if it has one. Otherwise it is called with whichever of `n_items`,
+    `list_size`, `horizon`, `features`, `examination`, `termination` and `seed` it names.
+    """
+    if hasattr(factory, "for_env"):
+        return factory.for_env(env, seed=seed, **parameters)
+    return _construct(factory, env, seed, parameters)
+
+
+def _named_arguments(factory: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    return {
+        name: each
+        for name, each in inspect.signature(factory).parameters.items()
+        if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+    }
+
+
+def _construct(
+    factory: Callable[..., Any], env: Any, seed: int | None, parameters: dict[str, Any]
+) -> Any:
+    source = getattr(env, "unwrapped", env)
+    if not hasattr(source, "list_size"):
+        raise ValueError(
+            "An agent is built for a cascade environment, such as "
+            f"gym.make('Cascade-Tabular-v0'), not for {type(source).__name__}."
+        )
+    label = getattr(factory, "__dict__", {}).get("name") or getattr(factory, "__name__", "agent")
+    named = _named_arguments(factory)
+    if inspect.getfullargspec(factory).varkw is None:
+        for name in parameters.keys() - named.keys():
+            checks.one_of(f"{label} parameter", name, [n for n in named if n not in _NOT_TUNABLE])
+    elif isinstance(factory, type) and issubclass(factory, Agent):
+        # Its **keywords are on their way to a base class.
+        for base in factory.__mro__[1:]:
+            named = _named_arguments(base) | named
+            if inspect.getfullargspec(base).varkw is None:
+                break
+    offered = {name: getattr(source, name, None) for name in _FROM_ENV} | {"seed": seed}
+    arguments = {name: value for name, value in offered.items() if name in named} | parameters
+    missing = [n for n, each in named.items() if n not in arguments and each.default is each.empty]
+    if missing:
+        raise ValueError(
+            f"{label} needs a value for {', '.join(missing)}. Pass it as a parameter; the "
+            f"environment supplies only {', '.join(offered)}."
+        )
+    return factory(**arguments)

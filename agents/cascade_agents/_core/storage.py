@@ -1,0 +1,101 @@
+"""The file format of saved agents: a NumPy .npz archive with a JSON header, and no pickle.
+
+The header holds the format version, the agent's name, its round and its scalar arguments. Arrays
+are stored as `arguments/NAME` and `state/PATH`, where PATH follows the fields of the agent's rule.
+Renaming or reshaping a rule's field therefore needs a new version and a migration in `read`.
+"""
+
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+FORMAT = "cascade-agent"
+VERSION = 1
+MAX_UNPACKED_BYTES = 16 * 2**30
+
+
+class Saved(NamedTuple):
+    name: str
+    round: int
+    arguments: dict[str, Any]
+    state: dict[str, np.ndarray]
+
+
+def write(
+    path: str | os.PathLike[str],
+    name: str,
+    round_: int,
+    arguments: dict[str, Any],
+    state: dict[str, np.ndarray],
+) -> None:
+    path = Path(path).expanduser()
+    scalars = {key: value for key, value in arguments.items() if not isinstance(value, np.ndarray)}
+    header = {"format": FORMAT, "version": VERSION, "agent": name, "round": round_}
+    arrays: dict[str, Any] = {"header": np.array(json.dumps(header | {"arguments": scalars}))}
+    arrays |= {f"arguments/{key}": arguments[key] for key in arguments if key not in scalars}
+    arrays |= {f"state/{key}": value for key, value in state.items()}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # Renamed into place, so that a failed save leaves an earlier one whole.
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("wb") as file:
+            np.savez_compressed(file, **arrays)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def read(path: str | os.PathLike[str]) -> Saved:
+    with Path(path).expanduser().open("rb") as file:
+        try:
+            with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+                return _unpack(archive, path)
+        except _Refused:
+            raise
+        except _DAMAGE as error:
+            raise damaged(path, f"{type(error).__name__}: {error}") from error
+
+
+def damaged(path: str | os.PathLike[str], reason: str) -> ValueError:
+    return ValueError(
+        f"{path} is truncated, damaged or not a saved agent ({reason}). "
+        "Restore it from a copy, or save the agent again with agent.save(path)."
+    )
+
+
+class _Refused(ValueError):
+    """The file may be sound, but this release does not open it."""
+
+
+# What zipfile, zlib, NumPy and json raise for bytes that they cannot make sense of.
+_DAMAGE = (
+    zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, KeyError, TypeError,
+    RuntimeError, MemoryError,
+)  # fmt: skip
+
+
+def _unpack(archive: Any, path: str | os.PathLike[str]) -> Saved:
+    if sum(member.file_size for member in archive.zip.infolist()) > MAX_UNPACKED_BYTES:
+        raise _Refused(f"{path} unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 30} GiB.")
+    header = json.loads(str(archive["header"]))
+    if header["format"] != FORMAT:
+        raise ValueError(f"its format is {header['format']!r}")
+    if header["version"] > VERSION:
+        raise _Refused(
+            f"{path} has format version {header['version']}, newer than the version {VERSION} "
+            "that this release reads. Upgrade cascade-gym to open it."
+        )
+
+    def group(prefix: str) -> dict[str, np.ndarray]:
+        return {key.removeprefix(prefix): archive[key] for key in archive if key.startswith(prefix)}
+
+    arguments = header["arguments"] | group("arguments/")
+    return Saved(header["agent"], header["round"], arguments, group("state/"))

@@ -1,0 +1,103 @@
+"""Compiles rules with numba, and keeps the machine code on disk.
+
+A rule is a NamedTuple of arrays with methods. `@compiled` makes those methods callable from machine
+code, where each call is resolved statically. `entry` compiles a function for one kind of rule, to
+be called from Python.
+"""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.core import types
+from numba.extending import models, overload_method, register_jitable, register_model, typeof_impl
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+F = TypeVar("F", bound=Callable[..., Any])
+C = TypeVar("C", bound=type)
+
+# Compiled code never allocates, so it needs no reference counting, which would cost more than a
+# round does. Nor is there any fast-math: results do not depend on the processor's vector width.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+_method_names: set[str] = set()
+_entries: dict[tuple[Any, ...], Any] = {}
+
+
+class _RuleType(types.NamedTuple):
+    """A type of our own, so that our methods do not appear on other programs' named tuples."""
+
+    def __init__(self, members: tuple[Any, ...], cls: type) -> None:
+        super().__init__(members, cls)
+        self.name = f"{cls.__module__}.{self.name}"
+
+
+register_model(_RuleType)(models.TupleModel)
+
+
+def kernel(function: F) -> F:
+    """Make a function callable from compiled code. Called from Python, it stays plain Python."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def compiled(cls: C) -> C:
+    """Make a NamedTuple's methods callable from compiled code.
+
+    Across all compiled classes, methods of one name take the same number of arguments, and no
+    method has the name of a field.
+    """
+    typeof_impl.register(
+        cls, lambda rule, context: _RuleType(tuple(typeof_impl(x, context) for x in rule), cls)
+    )
+    for name, member in vars(cls).items():
+        if inspect.isfunction(member) and not name.startswith("_") and name not in _method_names:
+            _method_names.add(name)
+            _register_method(name, inspect.signature(member))
+    return cls
+
+
+def _register_method(name: str, signature: inspect.Signature) -> None:
+    # Inlined, or each call would copy every array descriptor of the rule.
+    options = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
+
+    def find(self: Any, *_arguments: Any) -> Any:
+        return getattr(self.instance_class, name, None)
+
+    find.__signature__ = signature  # type: ignore[attr-defined]
+    overload_method(_RuleType, name, jit_options=options, strict=False)(find)
+
+
+def entry(function: Callable[..., Any], *examples: Any, sources: tuple[Path, ...] = ()) -> Any:
+    """`function` in machine code, for arguments of exactly the types of `examples`.
+
+    The result does not check its arguments' types, which is what makes it cheap to call.
+    `sources` are the files outside this package that hold code which `function` calls.
+    """
+    signature = tuple(numba.typeof(example) for example in examples)
+    if (function, signature) not in _entries:
+        # Numba names its cache file after the function, and misses edits to callees in other files.
+        # A name per signature also keeps parallel processes from writing to one index file.
+        tag = hashlib.sha256(f"{signature}{_digest(sources)}".encode()).hexdigest()[:16]
+        twin = FunctionType(function.__code__, function.__globals__)
+        twin.__qualname__ = f"{function.__name__}_{tag}"
+        try:
+            dispatcher = numba.njit(cache=True, **_OPTIONS)(twin)
+        except RuntimeError:  # nowhere to write the cache
+            dispatcher = numba.njit(**_OPTIONS)(twin)
+        dispatcher.compile(signature)
+        _entries[function, signature] = dispatcher
+    return _entries[function, signature].get_overload(signature)
+
+
+@cache
+def _digest(sources: tuple[Path, ...]) -> str:
+    files = [*sorted(Path(__file__).parents[1].rglob("*.py")), *sources]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

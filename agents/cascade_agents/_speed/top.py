@@ -1,0 +1,65 @@
+"""Picks the K highest-scoring items, breaking ties uniformly at random."""
+
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cascade_agents._speed.draws import scramble
+from cascade_agents._speed.jit import Floats, Ints, compiled, kernel
+
+
+@kernel
+def outranks(item: int, value: float, rival: int, rival_value: float, salt: np.uint64) -> bool:
+    """Ties go by a hash of the item and the round's salt, whatever order items are looked at in."""
+    if value != rival_value:
+        return value > rival_value
+    return bool(scramble(salt, item) > scramble(salt, rival))
+
+
+@compiled
+class Top(NamedTuple):
+    """The best items so far, best first. Between rounds it holds the last round's."""
+
+    items: Ints
+    values: Floats
+    slots: Ints  # the list position of the best item, of the second best, ...
+
+    @classmethod
+    def new(cls, slots: Ints) -> "Top":
+        return cls(np.arange(len(slots)), np.zeros(len(slots)), slots)
+
+    def lowest(self) -> float:
+        return self.values[len(self.values) - 1]
+
+    def insert(self, start: int, item: int, value: float, salt: np.uint64) -> None:
+        """Overwrite rank `start` with `item`, and move it up to where it belongs."""
+        items, values = self.items, self.values
+        k = np.uint64(start)  # unsigned, so that indexing does not test for negatives
+        one = np.uint64(1)
+        while k > 0 and outranks(item, value, items[k - one], values[k - one], salt):
+            items[k], values[k] = items[k - one], values[k - one]
+            k -= one
+        items[k], values[k] = item, value
+
+    def offer(self, item: int, value: float, salt: np.uint64) -> None:
+        last = len(self.items) - 1
+        if outranks(item, value, self.items[last], self.values[last], salt):
+            self.insert(last, item, value, salt)
+
+    def select(self, scores: Floats, candidates: Any, salt: np.uint64) -> None:
+        """Keep the best of `candidates`, which include the items held now. Spoils `scores`."""
+        # Last round's items go first: they set a bar that turns most others away at a glance.
+        for k in range(len(self.items)):
+            item = self.items[k]
+            self.insert(k, item, scores[item], salt)
+            scores[item] = -inf
+        bar = self.lowest()
+        for item in candidates:
+            if scores[np.uint64(item)] >= bar:
+                self.offer(item, scores[item], salt)
+                bar = self.lowest()
+
+    def write(self, ranking: Ints) -> None:
+        for k in range(len(self.items)):
+            ranking[np.uint64(self.slots[k])] = self.items[k]

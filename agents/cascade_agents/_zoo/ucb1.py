@@ -1,0 +1,52 @@
+"""CascadeUCB1."""
+
+from math import log, sqrt
+from typing import NamedTuple
+
+from cascade_agents._core.built_in import IndexAgent
+from cascade_agents._core.counts import Counts
+from cascade_agents._speed.jit import Ints, compiled
+from cascade_agents._speed.lazy import Lazy
+
+
+@compiled
+class _Rule(NamedTuple):
+    counts: Counts
+
+    def level(self, t: int) -> float:
+        return log(t)
+
+    def upper_bound(self, item: int, log_t: float) -> float:
+        w, n = self.counts.of(item)
+        return min(w + sqrt(1.5 * log_t / n), 1.0) if n else 1.0
+
+    def update(self, _t: int, ranking: Ints, observation: Ints) -> None:
+        self.counts.add_to_first_click(ranking, observation)
+
+
+class CascadeUCB1(IndexAgent):
+    """Hoeffding's upper bound, which ignores variance (Kveton et al. 2015).
+
+    An item with click rate ŵ over N examinations has the index min(ŵ + √(1.5·log t / N), 1).
+
+    Args:
+        n_items: The number of items.
+        list_size: The length of the list.
+        order: "descending", or "ascending" for the same items, least promising first.
+        seed: Seeds the tie-breaks.
+
+    Example:
+        >>> agent = CascadeUCB1(n_items=3, list_size=2, seed=0)
+        >>> for _ in range(100):
+        ...     agent.update([0, 1], [1, 1])
+        >>> agent.scores().round(3)
+        array([0.263, 0.263, 1.   ])
+    """
+
+    name = "ucb1"
+
+    def __init__(
+        self, n_items: int, list_size: int, *, order: str = "descending", seed: int | None = 0
+    ) -> None:
+        super().__init__(n_items, list_size, order, seed)
+        self._rule = Lazy.around(_Rule(Counts.new(self.n_items)), self.n_items, self._slots)
