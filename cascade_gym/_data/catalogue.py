@@ -1,5 +1,6 @@
 """A user's items: their click rates and features, matched by id."""
 
+import re
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,13 +13,14 @@ from numpy.typing import NDArray
 from cascade_gym import _checks, _limits
 from cascade_gym._data import files
 from cascade_gym._data.columns import usual_role
-from cascade_gym._data.items import distinct_ids
+from cascade_gym._data.items import distinct_ids, find_labels
 from cascade_gym._data.options import ReadOptions
 from cascade_gym._data.rates import read_rates
 from cascade_gym._data.reader import read_table
 from cascade_gym._data.table import Table, check_named_columns, is_list, shown
 from cascade_gym._data.values import holds_numbers, read_numbers
 
+_ID = re.compile(r"(\b|_)(?i:id|no|nr|number|code|key|index)\.?$|[a-z]I[dD]$")
 _NOT_FEATURES = ("item", "name", "rate", "clicks", "impressions")
 
 
@@ -55,7 +57,7 @@ def catalogue_of(attraction: Any, features: Any) -> Catalogue:
     for table in tables:
         _checks.whole_number("n_items", len(table), 1, _limits.MAX_ITEMS)
         table.refuse_totals()
-        _find_labels(table)
+        _choose_labels(table)
     if isinstance(attraction, Table):
         attraction = read_rates(attraction)
     if isinstance(features, Table):
@@ -74,15 +76,19 @@ def catalogue_of(attraction: Any, features: Any) -> Catalogue:
     return Catalogue(attraction, features, ids, names)
 
 
-def _find_labels(table: Table) -> None:
+def _choose_labels(table: Table) -> None:
     """Choose the columns of ids and names. With unusual headers, text or an index will do."""
-    found = [table.find("item"), table.find("name")]
-    if found != [None, None] or None in table.options.named("item"):
+    find_labels(table)
+    if "item" in table.roles or None in table.options.named("item"):
         return
     claimed = {i for role, _ in table.options.columns for i in table.named(role)}
     free = [i for i in table.unused() if i not in claimed and not usual_role(table.names[i])]
     text = [i for i in free if not is_list(table.columns[i]) and not holds_numbers(table, i)]
-    if text and (text[0] == 0 or len(table.cells(text[0]).texts) == len(table)):
+    if 0 in free and _ID.search(table.names[0]):
+        table.roles["item"] = 0
+    elif "name" in table.roles:
+        return
+    elif text and (text[0] == 0 or len(table.cells(text[0]).texts) == len(table)):
         table.roles["item"] = text[0]
     elif not table.names[0] and not _numbers_rows(table):
         table.roles["item"] = 0

@@ -16,8 +16,9 @@ _USUAL = {
     "user": [_with("id", _PEOPLE), [*_PEOPLE.split(), "uid", "username"]],
     "item": [
         [*_with("id", _THINGS), "sku", "asin", "isbn", "iid"],
-        [*_THINGS.split(), "page", "url"],
+        _THINGS.split(),
         ["id"],
+        ["page", "url"],
     ],
     "name": [_with("name title", _THINGS), ["title"], ["name"], ["label"]],
     "rate": [
@@ -57,6 +58,11 @@ def folded(header: str) -> str:
 def usual_role(header: str) -> tuple[str, int] | None:
     """The role and tier of a usual name. Units, as in "CTR (%)", do not count."""
     return _ROLE_OF.get(folded(_PERCENT.sub("", _REMARK.sub("", header[:100]))))
+
+
+def is_bare_noun(header: str) -> bool:
+    """A column called "Product" may hold ids or names."""
+    return folded(header) in _THINGS.split()
 
 
 def says_percent(header: str) -> bool:

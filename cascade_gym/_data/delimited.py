@@ -14,24 +14,25 @@ import pyarrow.csv
 from cascade_gym._data import files
 from cascade_gym._data.decoding import to_utf8
 from cascade_gym._data.grid import Grid, Row, grid_of_rows
-from cascade_gym._data.header import SAMPLE_ROWS, Header, find_header
+from cascade_gym._data.header import NUMBER_LIKE, SAMPLE_ROWS, Header, find_header
 from cascade_gym._data.options import ReadOptions
 
 # On equal evidence the earlier wins: a comma is the likeliest to stand inside a cell.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_COLONS = re.compile(rb"\w+::\w+::|\d+::")  # as in MovieLens 1M
 _DECLARED = re.compile(rb'"?sep=([\t;|,])"?\n', re.IGNORECASE)
 
 
 def read_delimited(data: bytes, source: str, options: ReadOptions) -> Grid:
     data, encoding = to_utf8(data, source, options.encoding)
     declared = _DECLARED.match(data)
+    separators = [declared[1].decode()] if declared else list(SEPARATORS)
     if declared:
         data = data[declared.end() - 1 :]  # an empty line stays, so the numbering does
+    if _COLONS.match(data):
+        data, separators = data.replace(b"::", b"\x1f"), ["\x1f"]
     separator, sample, header = max(
-        (
-            _try(each, data, options)
-            for each in ([declared[1].decode()] if declared else SEPARATORS)
-        ),
+        (_try(each, data, options) for each in separators),
         key=_evidence,
     )
     rows = sample[header.first_row :]
@@ -41,15 +42,21 @@ def read_delimited(data: bytes, source: str, options: ReadOptions) -> Grid:
     if header.first_row:
         line, cells = sample[header.first_row - 1]
         first_line = line + 1 + sum(cell.count("\n") for cell in cells)
-    grid = split(data, source, separator, width, first_line)
+    grid = split(data, source, separator, width, _cells_needed(rows, width), first_line)
     grid.names, grid.separator = header.names, separator
-    grid.form = f"{encoding} text, separated by {SEPARATORS[separator]}"
+    grid.form = f"{encoding} text, separated by {SEPARATORS.get(separator, '::')}"
     grid.skipped = [line for line, _ in sample[: header.first_row - bool(header.names)]]
     return grid
 
 
 def split(
-    data: bytes, source: str, separator: str, width: int, first_line: int = 1, quoted: bool = True
+    data: bytes,
+    source: str,
+    separator: str,
+    width: int,
+    needed: int,
+    first_line: int = 1,
+    quoted: bool = True,
 ) -> Grid:
     """The cells from `first_line` on. Arrow takes regular files, and the csv module the rest."""
     files.check_cells(source, width * data.count(b"\n"))
@@ -77,7 +84,16 @@ def split(
             lines = np.arange(first_line, first_line + len(table), dtype=np.int32)
             return Grid(source, table.columns, lines)
     rows = _records(stream, source, separator, first_line, width, quoted)
-    return grid_of_rows(rows, source, width)
+    return grid_of_rows(rows, source, width, needed)
+
+
+def _cells_needed(rows: list[Row], width: int) -> int:
+    """A row may leave out notes at its end. Where it lacks a number, its cells may have shifted."""
+    for column in reversed(range(width)):
+        cells = [row[column].strip() for _, row in rows if len(row) > column]
+        if 2 * sum(bool(NUMBER_LIKE.fullmatch(cell)) for cell in cells) > len(rows):
+            return column + 1
+    return 0
 
 
 def _try(separator: str, data: bytes, options: ReadOptions) -> tuple[str, list[Row], Header]:
@@ -98,7 +114,12 @@ def _evidence(attempt: tuple[str, list[Row], Header]) -> tuple[bool, bool, int, 
     regular = len(set(lengths[1:])) <= 1
     if separator == " ":
         return False, divides and len(set(lengths)) == 1, 0, False
-    divides = divides or header.recognised > 1
+    # One column of numbers under a known name: any comma in it is a decimal mark.
+    lone = header.recognised == 1 and all(
+        len(cells) == 1 and NUMBER_LIKE.fullmatch(cells[0].strip())
+        for _, cells in sample[header.first_row :]
+    )
+    divides = divides or lone or header.recognised > 1
     return divides, False, header.recognised, regular
 
 

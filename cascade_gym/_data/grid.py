@@ -25,8 +25,10 @@ class Grid:
     skipped: list[int] = field(default_factory=list)  # lines of text above the header
 
 
-def grid_of_rows(rows: Iterable[Row], source: str, width: int, line_word: str = "line") -> Grid:
-    """Short rows are padded. Long ones may only run on with empty cells."""
+def grid_of_rows(
+    rows: Iterable[Row], source: str, width: int, needed: int = 0, line_word: str = "line"
+) -> Grid:
+    """Rows of at least `needed` cells are padded. Long ones may only run on with empty cells."""
     rows = iter(rows)
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     lines = [np.empty(0, np.int32)]
@@ -36,6 +38,11 @@ def grid_of_rows(rows: Iterable[Row], source: str, width: int, line_word: str = 
         files.check_cells(source, total)
         for line, cells in batch:
             if len(cells) != width:
+                if len(cells) < needed:
+                    raise ValueError(
+                        f"{source}, {line_word} {line}: the row ends after cell {len(cells)}, but "
+                        f"the table has {width} columns. Complete or delete the row."
+                    )
                 if any(cell.strip() for cell in cells[width:]):
                     raise ValueError(
                         f"{source}, {line_word} {line}: {len(cells)} cells, but the table has "

@@ -28,9 +28,8 @@ def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> Header:
         return Header(None, len(rows), 0, 0)
     width = max(widths, key=lambda count: (widths[count], count))
     has_values = [_has_values(row) for row in rows]
-    first_values = next(
-        (i for i in range(len(rows)) if has_values[i] and filled[i] >= width), len(rows)
-    )
+    is_data = [has_values[i] and filled[i] >= width for i in range(len(rows))]
+    first_values = is_data.index(True) if any(is_data) else len(rows)
 
     # One known name could be a title, or an item that happens to be called "Product".
     named = {folded(column) for _, column in options.columns if column and not column.isdigit()}
@@ -40,7 +39,9 @@ def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> Header:
         in_place = i <= first_values if first_values < len(rows) else i <= first_full
         if count == 1 and (has_values[i] or not in_place or filled[i] < min(width, 2)):
             known[i] = 0
-    best = max(range(len(rows)), key=lambda i: known[i])
+        elif (has_values[i] and not in_place) or (i >= 3 and all(is_data[i - 3 : i])):
+            known[i] = 0  # the rows above it are data, and must not pass for a title
+    best = max(range(len(rows)), key=lambda i: (known[i], filled[i] >= width))
     if known[best]:
         return Header(list(rows[best]), best + 1, known[best], width)
 

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cascade_gym._data.table import Table, shown
+from cascade_gym._data.columns import is_bare_noun
+from cascade_gym._data.table import Table, is_blank, shown
 from cascade_gym._data.values import read_ids
 
 
@@ -22,10 +23,15 @@ class Items(NamedTuple):
         return cls(ids, names, genres or blank)
 
 
-def item_column(table: Table) -> int | None:
-    """The column that tells items apart: their ids, or else their names."""
-    column = table.find("item")
-    return table.find("name") if column is None else column
+def find_labels(table: Table) -> int | None:
+    """Choose the columns of ids and names, and return the one that tells the items apart."""
+    item, name = table.find("item"), table.find("name")
+    nouns = [i for i, each in enumerate(table.names) if is_bare_noun(each) and i != name]
+    if item in nouns and not table.named("item") and (ids := table.called("id")):
+        item = table.roles["item"] = ids[0]
+    if name is None and not table.options.named("name") and (rest := set(nouns) - {item}):
+        name = table.roles["name"] = min(rest)
+    return name if item is None else item
 
 
 def distinct_ids(table: Table, column: int) -> NDArray[Any]:
@@ -44,13 +50,29 @@ def distinct_ids(table: Table, column: int) -> NDArray[Any]:
 
 def read_items(table: Table) -> Items:
     """An item table: ids, with titles and genres if it has them."""
-    column = item_column(table)
+    column = find_labels(table)
     if column is None:
         raise table.missing("the item", "item:NAME,name:NAME,genres:NAME")
     table.refuse_totals()
-    names, genres = (table.find(role) for role in ("name", "genres"))
+    names, genres = table.roles.get("name"), table.find("genres")
+    _refuse_footnote(table)
     return Items.build(
         distinct_ids(table, column),
         None if names is None else table.texts(names),
         None if genres is None else table.texts(genres),
     )
+
+
+def _refuse_footnote(table: Table) -> None:
+    """No number is missing from a note below an item table, so it would pass for an item."""
+    if len(table) > 1 and len(table.names) > 1:
+        blank = np.column_stack([is_blank(column[-100:]) for column in table.columns])
+        lone = blank[:, 1:].all(axis=1)
+        notes = int(lone[::-1].argmin())  # the rows at the end with only their first cell
+        if notes and notes == lone.sum():
+            row = len(table) - notes
+            raise table.error(
+                row,
+                f"{shown(table.cells(0).at(row))} looks like a note below the table. "
+                "Delete the row, or fill in its other cells.",
+            )

@@ -1,5 +1,6 @@
 """Reads the official MovieLens layouts, from a folder or a zip."""
 
+import os
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -41,18 +42,18 @@ class Layout:
     def read(self, options: ReadOptions, item_table: Table | None = None) -> Ratings:
         if item_table is None and self.movies:
             item_table = self._movies(options)
-        if self.ratings.endswith(".csv"):
+        if self.ratings.lower().endswith(".csv"):
             return read_ratings(self._table(self.ratings, options), item_table)
-        separator = "::" if self.ratings.endswith(".dat") else "\t"
+        separator = "::" if self.ratings.lower().endswith(".dat") else "\t"
         grid = self._grid(self.ratings, separator, _RATING_COLUMNS, options)
         return read_ratings(Table(grid, options), item_table)
 
     def _movies(self, options: ReadOptions) -> Table:
         name = self.movies[0]
-        if name.endswith(".csv"):
+        if name.lower().endswith(".csv"):
             return self._table(name, options)
         columns = ["movie id", "title", "genres"]
-        if name.endswith(".dat"):
+        if name.lower().endswith(".dat"):
             return Table(self._grid(name, "::", columns, options), options)
         # ml-100k has a flag for each genre, after five other fields.
         genres = Table(self._grid(self.movies[1], "|", ["genre", "place"], options), options)
@@ -72,7 +73,7 @@ class Layout:
         data, encoding = to_utf8(data, source, encoding)
         # Titles hold quotes and colons that mean nothing, so only this mark separates.
         data = data.replace(separator.encode(), b"\x1f")
-        grid = split(data, source, "\x1f", len(columns), quoted=False)
+        grid = split(data, source, "\x1f", len(columns), len(columns), quoted=False)
         grid.names, grid.form = columns, f"MovieLens layout, {encoding} text"
         return grid
 
@@ -86,19 +87,16 @@ class Layout:
 def find_layout(path: Path) -> Layout | None:
     """The data set in a folder or zip, or None where `path` is a table of its own."""
     if path.is_dir():
-        found = [file for name in _LAYOUTS for file in [path / name, *path.glob(f"*/{name}")]]
-        beside = {file.parent for file in found if file.is_file()}
-        if path in beside:
-            beside = {path}
-        names = [file.relative_to(path).as_posix() for each in beside for file in each.iterdir()]
-        if layout := _layout_among(names, path):
-            return layout
+        for pattern in ("*", "*/*"):  # unpacking often adds a level
+            names = [file.relative_to(path).as_posix() for file in path.glob(pattern)]
+            if layout := _layout_among(names, path):
+                return layout
         raise ValueError(
             f"The folder {path} holds none of {', '.join(_LAYOUTS)}. "
             "Give a MovieLens folder, or the path of the table itself."
         )
-    if path.name in ("ratings.dat", "u.data"):
-        beside_it = [name for name in _LAYOUTS[path.name] if (path.parent / name).exists()]
+    if path.name.lower() in ("ratings.dat", "u.data"):
+        beside_it = [name for name in os.listdir(path.parent) if name.lower() not in _LAYOUTS]
         return _layout_among([path.name, *beside_it], path.parent)
     if path.is_file() and zipfile.is_zipfile(path):
         with files.open_zip(path, str(path)) as archive:
@@ -107,11 +105,13 @@ def find_layout(path: Path) -> Layout | None:
 
 
 def _layout_among(names: list[str], root: Path) -> Layout | None:
-    found = sorted(name for name in names if PurePosixPath(name).name in _LAYOUTS)
+    found = sorted(name for name in names if PurePosixPath(name).name.lower() in _LAYOUTS)
     if len(found) > 1:
         raise ValueError(f"{root} holds several data sets: {', '.join(found)}. Give one of them.")
     if not found:
         return None
-    ratings = PurePosixPath(found[0])
-    movies = tuple(str(ratings.with_name(name)) for name in _LAYOUTS[ratings.name])
-    return Layout(root, found[0], movies if set(movies) <= set(names) else ())
+    spelling, ratings = {name.lower(): name for name in names}, PurePosixPath(found[0].lower())
+    movies = tuple(
+        spelling.get(str(ratings.with_name(name)), "") for name in _LAYOUTS[ratings.name]
+    )
+    return Layout(root, found[0], movies if all(movies) else ())

@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from cascade_gym import _checks, _limits
-from cascade_gym._data.ratings import Ratings
+from cascade_gym._data.ratings import Ratings, genre_key
 from cascade_gym._envs.problem import Population, Problem
 
 _DENSE_UP_TO = 400  # rows of the Gram matrix; beyond this, Lanczos iteration is faster
@@ -139,8 +139,8 @@ def _chosen_items(ratings: Ratings, genre: str | None, n_items: int | None) -> N
                 f"genre={genre!r}, but {ratings.source} has no genres. "
                 "Give items= a table with a column of genres."
             )
-        by_folded = {name.casefold(): members for name, members in ratings.genres.items()}
-        if (members := by_folded.get(str(genre).strip().casefold())) is None:
+        by_folded = {genre_key(name): members for name, members in ratings.genres.items()}
+        if (members := by_folded.get(genre_key(str(genre)))) is None:
             raise _checks.unknown("genre", genre, ratings.genres)
         items = np.array(members)
     if n_items is None:

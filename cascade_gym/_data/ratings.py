@@ -1,7 +1,9 @@
 """Who rated what, from any table of users, items and ratings."""
 
 import re
+import unicodedata
 import warnings
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,12 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cascade_gym import _checks, _limits
-from cascade_gym._data.columns import usual_role
-from cascade_gym._data.items import Items, item_column, read_items
+from cascade_gym._data.columns import folded, usual_role
+from cascade_gym._data.items import Items, read_items
 from cascade_gym._data.table import Table, check_named_columns, shown
 from cascade_gym._data.values import Ids, holds_numbers, read_ids, read_numbers
 
-_NO_RATING = re.compile(r"time|date|year|^ts$|created|updated|id$|^index$|^$", re.IGNORECASE)
+_NO_RATING = re.compile(
+    r"^(time|date|year)|(time|date|year|stamp|[_ ]at|id)$|^(ts|index|)$", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +41,15 @@ class Ratings:
 def read_ratings(table: Table, item_table: Table | None = None) -> Ratings:
     tables = [table] if item_table is None else [table, item_table]
     check_named_columns(table.options, tables)
-    user_column, items_column = table.find("user"), item_column(table)
-    if user_column is None or items_column is None:
+    user_column, item_column = table.find("user"), _item_column(table)
+    if user_column is None or item_column is None:
         example = "user:NAME,item:NAME,rating:NAME"
         raise table.missing(
             "the user" if user_column is None else "the item",
             example if table.has_header else "user:1,item:2,rating:3",
         )
     table.refuse_totals()
-    users, rated = read_ids(table, user_column), read_ids(table, items_column)
+    users, rated = read_ids(table, user_column), read_ids(table, item_column)
     _refuse_second_header(table, user_column, users)
     described = _described_in_rows(table, rated) if item_table is None else read_items(item_table)
     rating = _rating_column(table)
@@ -67,6 +71,22 @@ def read_ratings(table: Table, item_table: Table | None = None) -> Ratings:
         len(table) - len(pairs),
         [each.summary() for each in tables],
     )
+
+
+def genre_key(name: str) -> str:
+    """The same for all the ways in which one genre gets typed."""
+    return unicodedata.normalize("NFKC", name).casefold().replace("’", "'").strip().rstrip(".")
+
+
+def _item_column(table: Table) -> int | None:
+    column = table.find("item")
+    # A column called just "id" often numbers the ratings, not the items.
+    if column is not None and folded(table.names[column]) == "id" and not table.named("item"):
+        name = table.find("name")
+        if name is not None and len(table.cells(column).texts) == len(table):
+            del table.roles["item"]
+            return name
+    return table.find("name") if column is None else column
 
 
 def _rating_column(table: Table) -> NDArray[np.float64] | None:
@@ -169,11 +189,11 @@ def _highest_of_each(
 def _by_genre(cells: list[str]) -> dict[str, list[int]]:
     """Bars separate genres; where no cell has one, commas and semicolons do."""
     separator = re.compile(r"\|" if any("|" in cell for cell in cells) else "[,;]")
-    spelling: dict[str, str] = {}
-    genres: dict[str, list[int]] = {}
+    spellings: dict[str, Counter[str]] = defaultdict(Counter)
+    members = defaultdict(list)
     for item, cell in enumerate(cells):
-        names = {name.strip().casefold(): name.strip() for name in separator.split(cell)}
-        for key, name in names.items():
+        for key, name in {genre_key(name): name.strip() for name in separator.split(cell)}.items():
             if key not in ("", "(no genres listed)"):
-                genres.setdefault(spelling.setdefault(key, name), []).append(item)
-    return dict(sorted(genres.items()))
+                spellings[key][name] += 1
+                members[key].append(item)
+    return {spellings[key].most_common(1)[0][0]: members[key] for key in sorted(members)}

@@ -46,7 +46,7 @@ class Table:
         kept = [
             i
             for i, column in enumerate(grid.columns)
-            if (self.has_header and names[i]) or not _blank(column).all()
+            if (self.has_header and names[i]) or not is_blank(column).all()
         ]
         self.names = [names[i] for i in kept]
         self.columns = [grid.columns[i] for i in kept]
@@ -174,7 +174,7 @@ class Table:
         empty = np.arange(len(self))
         for column in self.columns:
             if empty.size:
-                empty = empty[_blank(column if len(empty) == len(self) else column.take(empty))]
+                empty = empty[is_blank(column if len(empty) == len(self) else column.take(empty))]
         if empty.size:
             keep = np.ones(len(self), bool)
             keep[empty] = False
@@ -218,7 +218,7 @@ def _is_text(column: pa.ChunkedArray) -> bool:
     return pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
 
 
-def _blank(column: pa.ChunkedArray) -> NDArray[np.bool_]:
+def is_blank(column: pa.ChunkedArray) -> NDArray[np.bool_]:
     if _is_text(column):
         return np.asarray(pc.equal(pc.utf8_trim(column, _PADDING), "").fill_null(True), bool)
     return np.asarray(column.is_null(), bool)

@@ -13,6 +13,7 @@ from cascade_gym._data.table import Cells, Table, matches, shown
 Kind = Literal["any", "count", "rate"]
 
 _SPACES = " '’\u2009\u202f"
+_PLAIN = {ord("−"): "-"} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # full width
 _TRUTHS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 _MARK_NAMES = {".": "point", ",": "comma"}
 _OTHER_MARK = {".": ",", ",": "."}
@@ -103,7 +104,9 @@ def _whole_numbers(table: Table, column: int, cells: Cells) -> pa.Array:
 
 def _parse(table: Table, column: int, kind: Kind) -> Numbers:
     cells = table.cells(column)
-    texts = pc.replace_substring(cells.texts, "−", "-")
+    texts = cells.texts
+    if not pc.all(pc.string_is_ascii(texts)).as_py():
+        texts = pa.array([text.translate(_PLAIN) for text in texts.to_pylist()])
     if matches(texts, f"(?i){'|'.join(_TRUTHS)}").all():
         texts = pa.array([_TRUTHS[text.casefold()] for text in texts.to_pylist()])
     decimal = _decimal_mark(table, column, Cells(texts, cells.codes), kind)

@@ -32,7 +32,7 @@ def read_workbook(data: bytes, source: str, options: ReadOptions) -> Grid:
         header = find_header([cells for _, cells in sample], options)
         width = max((len(cells) for _, cells in sample), default=0)
         body = islice(_rows(sheet, source), header.first_row, None)
-        grid = grid_of_rows(body, source, width, "row")
+        grid = grid_of_rows(body, source, width, line_word="row")
     grid.names = header.names and header.names + [""] * (width - len(header.names))
     grid.form = f"Excel workbook, sheet {sheet.title!r}"
     grid.skipped = [row for row, _ in sample[: header.first_row - bool(header.names)]]
