@@ -8,11 +8,33 @@ from cascade_gym import _checks
 from cascade_gym.rl._torch import stable_baselines3
 
 # A list has no effect on later users, so there is nothing to plan for: gamma is 0.
-_SHARED = {"scores": False, "statistics": False, "policy": "MlpPolicy", "device": "cpu", "gamma": 0}
+_SHARED = {
+    "scores": False,
+    "statistics": False,
+    "policy": "MlpPolicy",
+    "device": "cpu",
+    "gamma": 0.0,
+}
 _OWN: dict[str, dict[str, Any]] = {
-    "ppo": {"learning_rate": 1e-3, "n_steps": 256, "n_epochs": 4},
-    "a2c": {"learning_rate": 1e-3, "n_steps": 32},
-    "sac": {"scores": True, "train_freq": 8},
+    "ppo": {
+        "learning_rate": 0.03,
+        "n_steps": 128,
+        "batch_size": 128,
+        "n_epochs": 4,
+        "clip_range": 0.5,
+        "policy_kwargs": {"net_arch": []},
+    },
+    "a2c": {"learning_rate": 0.002, "n_steps": 64, "normalize_advantage": True},
+    "sac": {
+        "scores": True,
+        "learning_rate": 0.005,
+        "ent_coef": "auto_0.01",
+        "learning_starts": 500,
+        "train_freq": 16,
+        "batch_size": 128,
+        "buffer_size": 50_000,
+        "policy_kwargs": {"net_arch": [64]},
+    },
 }
 NAMES = tuple(_OWN)
 
