@@ -16,7 +16,7 @@ from cascade_gym._text import printable
 if TYPE_CHECKING:
     from cascade_gym._envs.base import CascadeEnv
 
-NAME_COLUMNS = 64
+NAME_COLUMNS = 100
 PICTURE_ROWS = 20
 _WIDTH, _ROW_HEIGHT, _MARGIN = 640, 32, 16  # video codecs want sides that are multiples of 16
 _INK, _FAINT = "#1a1a1a", "#707070"

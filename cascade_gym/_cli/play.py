@@ -1,0 +1,51 @@
+"""cascade-gym play."""
+
+import secrets
+from contextlib import ExitStack, closing
+from typing import Annotated
+
+import typer
+
+from cascade_gym._cli._options import parse_settings
+
+
+def command(
+    agents: Annotated[
+        str, typer.Option(metavar="NAMES", help="The agents to compete with, joined by commas.")
+    ] = "random,ucb1,kl-ucb,ts",
+    env: Annotated[
+        str, typer.Option(metavar="NAME", help="tabular, linear, movielens or a full ID.")
+    ] = "tabular",
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="An environment argument; repeat for more.  [default: n_items=6, list_size=2]",
+        ),
+    ] = None,
+    horizon: Annotated[
+        int, typer.Option("--horizon", "--rounds", metavar="N", help="Rounds to play.")
+    ] = 25,
+    seed: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Fixes the problem and the users.  [default: a new game]"),
+    ] = None,
+) -> None:
+    """Pick the lists yourself, then see your regret beside the agents'."""
+    from cascade_gym._experiments.agents import agent_specs
+    from cascade_gym._teaching.game import Game
+    from cascade_gym._teaching.players import Player, start_env, with_small_sizes
+
+    seed = secrets.randbelow(10_000) if seed is None else seed
+    arguments = with_small_sizes({"horizon": horizon, **parse_settings(settings)}, 6, 2)
+    with ExitStack() as stack:
+        game = Game(stack.enter_context(start_env(env, arguments, seed)))
+        # Built first, so that a wrong name does not cost the student a finished game.
+        rivals = [
+            stack.enter_context(closing(Player(spec, start_env(env, arguments, seed), seed)))
+            for spec in agent_specs(agents)
+        ]
+        game.play()
+        game.report(rivals)
+    print(f"To play this game again, use --seed {seed}")

@@ -1,0 +1,193 @@
+"""A picture of what an agent believes, beside the truth."""
+
+import copy
+from typing import Any, NamedTuple
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgb
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from cascade_gym import _checks
+from cascade_gym._envs.rendering import short_name
+from cascade_gym._envs.unwrap import cascade_env
+from cascade_gym._figures.style import agent_colour, look
+from cascade_gym._text import for_plot
+
+MAX_ITEMS = 30
+ROW_INCHES, NAME_POINTS = 0.19, 8.5
+_NAME_COLUMNS = 34
+_CHOSEN = "#f6efcf"
+_TRUTH: dict[str, Any] = {"marker": "D", "color": "black", "ms": 4, "ls": "", "zorder": 4}
+_ESTIMATE: dict[str, Any] = {"marker": "o", "mfc": "white", "ms": 6.5, "ls": "", "zorder": 3}
+
+
+class Beliefs(NamedTuple):
+    """The rows of one picture, most attractive item first."""
+
+    n_items: int
+    names: list[str]
+    truth: NDArray[np.float64]
+    estimates: NDArray[np.float64]
+    bounds: NDArray[np.float64]
+    positions: list[int]  # in the chosen list, from 1; 0 for the other items
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The range of an axis that holds zero and every finite value."""
+        values = np.concatenate([self.truth, self.estimates, self.bounds, [0, 1e-6]])
+        values = values[np.isfinite(values)]
+        return float(values.min()), float(values.max())
+
+
+def plot_beliefs(
+    env: Any, agent: Any, *, ax: Axes | None = None, max_items: int = MAX_ITEMS
+) -> Axes:
+    """Draw each item's estimate and upper bound beside its true attraction.
+
+    Items are sorted by their true attraction. Those that the agent would show next are shaded,
+    and numbered by their position. Neither the agent nor the environment is changed.
+
+    Args:
+        env: The environment that the agent plays.
+        agent: An index agent, or your own with `estimates()` and `scores()`: a number per item.
+        ax: Where to draw. By default, a new pyplot figure.
+        max_items: The most rows to draw. Of a larger catalogue, it draws the chosen list, the best
+            list, and items evenly spaced from most to least attractive.
+
+    Returns:
+        The axes. `ax.figure.savefig("beliefs.png")` saves the picture.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import cascade_gym
+        >>> from cascade_agents import CascadeKLUCB
+        >>> env = gym.make("Cascade-Tabular-v0", n_items=12, list_size=3, horizon=500)
+        >>> agent = CascadeKLUCB.for_env(env, seed=0)
+        >>> _ = cascade_gym.run(env, agent, seed=0)
+        >>> plot_beliefs(env, agent).get_title()
+        'kl-ucb after 500 rounds'
+    """
+    beliefs = read_beliefs(env, agent, _checks.whole_number("max_items", max_items, 1, 1000))
+    name = _name(agent)
+    rounds = f" after {agent.round - 1:,} rounds" if hasattr(agent, "round") else ""
+    with look():
+        if ax is None:
+            ax = plt.figure(figsize=(7, 1.6 + ROW_INCHES * len(beliefs.names))).subplots()
+        panel = Panel(ax, len(beliefs.names), agent_colour(name), beliefs.extent)
+        panel.show(beliefs, f"{name}{rounds}")
+        ax.legend(
+            handles=legend_handles(agent_colour(name)),
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            borderaxespad=4,
+            ncols=2,
+            fontsize=9,
+            frameon=False,
+        )
+    return ax
+
+
+def read_beliefs(env: Any, agent: Any, max_items: int = MAX_ITEMS) -> Beliefs:
+    cascade = cascade_env(env, "plot_beliefs(env, agent)")
+    if not (hasattr(agent, "estimates") and hasattr(agent, "scores")):
+        raise ValueError(
+            f"{_name(agent)} has no beliefs to draw: that takes the methods estimates() and "
+            "scores(), each giving a number per item. Use an index agent such as ucb1, kl-ucb or "
+            "woful, or add the two methods."
+        )
+    # Copies, since acting and scoring may use up random numbers.
+    chosen = [int(item) for item in copy.deepcopy(agent).act()]
+    twin = copy.deepcopy(agent)
+    bounds, estimates = np.array(twin.scores(), float), np.array(twin.estimates(), float)
+    if not bounds.shape == estimates.shape == (cascade.n_items,):
+        raise ValueError(
+            f"The agent's scores() and estimates() have shapes {bounds.shape} and "
+            f"{estimates.shape}, but the environment has n_items={cascade.n_items}. "
+            "Pass the environment that the agent was made for."
+        )
+    items = _items_to_draw(cascade.attraction, chosen, cascade.optimal_ranking.tolist(), max_items)
+    return Beliefs(
+        cascade.n_items,
+        [for_plot(short_name(cascade.item_names[item], _NAME_COLUMNS)) for item in items],
+        cascade.attraction[items],
+        estimates[items],
+        bounds[items],
+        [chosen.index(item) + 1 if item in chosen else 0 for item in items],
+    )
+
+
+def _name(agent: Any) -> str:
+    """A subclass of a built-in agent does not pass for it."""
+    return str(vars(type(agent)).get("name", type(agent).__name__))
+
+
+def _items_to_draw(
+    truth: NDArray[np.float64], chosen: list[int], best: list[int], limit: int
+) -> list[int]:
+    by_truth = np.argsort(-truth, kind="stable")
+    wanted = list(dict.fromkeys(chosen + best))[:limit]
+    others = by_truth[~np.isin(by_truth, wanted)]
+    places = np.linspace(0, len(others) - 1, min(limit - len(wanted), len(others)))
+    drawn = np.concatenate([wanted, others[places.round().astype(int)]])
+    return by_truth[np.isin(by_truth, drawn)].tolist()
+
+
+class Panel:
+    """One agent's axes. `show` changes what is drawn in place, which keeps animations quick."""
+
+    def __init__(self, ax: Axes, rows: int, colour: str, extent: tuple[float, float]) -> None:
+        self._ax = ax
+        margin = 0.03 * (extent[1] - extent[0])
+        self._edge = extent[1] + margin
+        ax.set(xlim=(extent[0] - margin, self._edge + margin), ylim=(rows - 0.5, -0.5))
+        ax.set_yticks(range(rows))
+        ax.tick_params(axis="y", length=0, labelsize=NAME_POINTS)
+        ax.locator_params(axis="x", nbins=6)
+        ax.grid(False, axis="y")
+        self._bands = [ax.axhspan(k - 0.5, k + 0.5, fc=_CHOSEN, zorder=0) for k in range(rows)]
+        self._positions = [
+            ax.text(1.01, k, "", transform=ax.get_yaxis_transform(), va="center", size=NAME_POINTS)
+            for k in range(rows)
+        ]
+        self._bars = LineCollection([], colors=[_tint(colour)], linewidths=5.5, capstyle="butt")
+        ax.add_collection(self._bars, autolim=False)
+        (self._ends,) = ax.plot([], [], "|", color=colour, ms=9, mew=2)
+        (self._beyond,) = ax.plot([], [], ">", color=colour, ms=7)
+        (self._estimates,) = ax.plot([], [], color=colour, **_ESTIMATE)
+        (self._truth,) = ax.plot([], [], **_TRUTH)
+
+    def show(self, beliefs: Beliefs, title: str) -> None:
+        rows = np.arange(len(beliefs.names))
+        starts = np.minimum(beliefs.estimates, self._edge)
+        ends, beyond = np.minimum(beliefs.bounds, self._edge), beliefs.bounds > self._edge
+        self._bars.set_segments([[(starts[k], k), (ends[k], k)] for k in rows])
+        self._ends.set_data(ends[~beyond], rows[~beyond])
+        self._beyond.set_data(ends[beyond], rows[beyond])
+        self._estimates.set_data(starts, rows)
+        self._truth.set_data(beliefs.truth, rows)
+        for row, position in enumerate(beliefs.positions):
+            self._bands[row].set_visible(position > 0)
+            self._positions[row].set_text(f"#{position}" if position else "")
+        self._ax.set_yticklabels(beliefs.names)
+        self._ax.title.set_text(for_plot(title))
+        part = f" ({len(rows)} of {beliefs.n_items:,} items)" if len(rows) < beliefs.n_items else ""
+        self._ax.set_xlabel(f"Attraction{part}")
+
+
+def legend_handles(colour: str) -> list[Any]:
+    return [
+        Line2D([], [], label="true attraction", **_TRUTH),
+        Line2D([], [], label="estimate", color=colour, **_ESTIMATE),
+        Patch(label="up to the upper bound (score)", color=_tint(colour)),
+        Patch(label="chosen list (# is the position)", color=_CHOSEN),
+    ]
+
+
+def _tint(colour: str) -> tuple[float, float, float]:
+    red, green, blue = (0.35 + 0.65 * part for part in to_rgb(colour))
+    return red, green, blue

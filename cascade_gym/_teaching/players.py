@@ -1,0 +1,46 @@
+"""Agents that meet the same problem and the same users, as `watch` and `play` need them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+
+from cascade_gym import _checks
+from cascade_gym._envs.unwrap import cascade_env
+from cascade_gym._experiments.agents import AgentSpec, close_agent, make_agent
+from cascade_gym._experiments.plan import Setting
+
+
+def start_env(name: str, settings: dict[str, Any], seed: int) -> gym.Env[Any, Any]:
+    """An environment that is ready to step. `seed` fixes both the problem and the users."""
+    _checks.whole_number("seed", seed, 0)
+    env = Setting.of(name, settings).make(seed)
+    env.reset(seed=seed)
+    return env
+
+
+def with_small_sizes(settings: dict[str, Any], n_items: int, list_size: int) -> dict[str, Any]:
+    """`settings`, with these sizes where the user left them open."""
+    if "attraction" in settings or "features" in settings:
+        return {"list_size": min(list_size, 2), **settings}
+    asked = _checks.whole_number("n_items", settings.get("n_items", n_items), 1)
+    return {"n_items": asked, "list_size": min(list_size, max(1, asked // 3)), **settings}
+
+
+class Player:
+    """An agent with an environment of its own, which it plays a stretch at a time."""
+
+    def __init__(self, spec: AgentSpec, env: gym.Env[Any, Any], seed: int) -> None:
+        self.label, self.env = spec.label, env
+        self.cascade = cascade_env(env, spec.label)
+        self.agent = make_agent(spec, env, seed)
+
+    def play_until(self, round_: int, on_round: Callable[[], object] = lambda: None) -> None:
+        while self.cascade._round < round_:
+            ranking = self.agent.act()
+            self.agent.update(ranking, self.env.step(ranking)[0])
+            on_round()
+
+    def close(self) -> None:
+        close_agent(self.agent)
+        self.env.close()

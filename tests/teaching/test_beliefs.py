@@ -1,0 +1,141 @@
+"""plot_beliefs and cascade-gym watch."""
+
+import copy
+import re
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from PIL import Image, ImageSequence
+
+import cascade_agents
+from cascade_gym import plot_beliefs, run
+from cascade_gym._figures.style import agent_colour
+from cascade_gym._teaching import animation
+
+
+def trained(name, env):
+    agent = cascade_agents.make(name, env, seed=0)
+    run(env, agent, seed=0, engine="gym")
+    return agent
+
+
+def drawn_items(ax):
+    return [int(label.get_text().removeprefix("item ")) for label in ax.get_yticklabels()]
+
+
+def marked_list(ax):
+    marks = {text.get_text(): item for text, item in zip(ax.texts, drawn_items(ax), strict=True)}
+    return [marks[f"#{position}"] for position in range(1, len(marks))]
+
+
+@pytest.mark.parametrize("name", ["ucb1", "kl-ucb", "woful"])
+def test_it_draws_the_agents_numbers_beside_the_truth(name):
+    env = gym.make("Cascade-Linear-v0", n_items=12, list_size=3, horizon=300)
+    agent = trained(name, env)
+    ax = plot_beliefs(env, agent)
+    items = drawn_items(ax)
+    assert items == np.argsort(-env.unwrapped.attraction).tolist()
+    by_marker = {line.get_marker(): line for line in ax.lines}
+    assert by_marker["D"].get_xdata() == pytest.approx(env.unwrapped.attraction[items])
+    assert by_marker["o"].get_xdata() == pytest.approx(agent.estimates()[items])
+    assert by_marker["|"].get_xdata() == pytest.approx(agent.scores()[items])
+    assert by_marker["|"].get_color() == agent_colour(name)
+    assert marked_list(ax) == agent.act().tolist()
+
+
+def test_drawing_does_not_change_how_the_agent_goes_on():
+    env = gym.make("Cascade-Tabular-v0", n_items=12, list_size=3, horizon=50)
+    agent = cascade_agents.make("kl-ucb", env, seed=0)  # all tied, so each act() draws
+    untouched = copy.deepcopy(agent)
+    plot_beliefs(env, agent)
+    mine, theirs = (run(env, each, engine="gym", record=True) for each in (agent, untouched))
+    assert mine.rankings.tolist() == theirs.rankings.tolist()
+
+
+def test_a_large_catalogue_shows_the_chosen_the_best_and_the_worst():
+    env = gym.make("Cascade-Tabular-v0", n_items=5000, list_size=4, horizon=10)
+    agent = trained("ucb1", env)
+    ax = plot_beliefs(env, agent, max_items=15)
+    assert marked_list(ax) == agent.act().tolist()
+    assert drawn_items(ax)[:4] == env.unwrapped.optimal_ranking.tolist()
+    assert drawn_items(ax)[-1] == env.unwrapped.attraction.argmin()
+    assert ax.get_xlabel() == "Attraction (15 of 5,000 items)"
+
+
+@pytest.mark.filterwarnings("error")
+def test_awkward_names_and_infinite_bounds_fit_in_the_figure(awkward_env):
+    class Own:
+        def act(self):
+            return [1, 0]
+
+        def estimates(self):
+            return [0, np.nan, 0.9, -0.2, 0]
+
+        def scores(self):
+            return [np.inf, np.inf, 1.4, 0.1, 0.1]
+
+    ax = plot_beliefs(awkward_env(list_size=2), Own())
+    ax.figure.canvas.draw()
+    assert all(ax.figure.bbox.contains(*corner) for corner in ax.get_tightbbox().corners())
+    assert [len(line.get_xdata()) for line in ax.lines if line.get_marker() == ">"] == [2]
+
+
+def test_wrong_arguments_are_explained():
+    env, other = gym.make("Cascade-Tabular-v0"), gym.make("Cascade-Tabular-v0", n_items=20)
+    agent = cascade_agents.make("ucb1", env)
+    with pytest.raises(ValueError, match="needs a cascade environment"):
+        plot_beliefs(agent, env)
+    with pytest.raises(ValueError, match="n_items=20"):
+        plot_beliefs(other, agent)
+    with pytest.raises(ValueError, match="random has no beliefs"):
+        plot_beliefs(env, cascade_agents.make("random", env))
+
+
+def test_watch_makes_the_papers_point_by_default(cli, tmp_path, monkeypatch):
+    drawn, draw = [], animation.draw
+    monkeypatch.setattr(animation, "draw", lambda *given: drawn.extend(given) or draw(*given))
+    code, out, _ = cli("watch", "--frames", "3")
+    assert code == 0
+    labels, moments = drawn
+    assert labels == ["ucb1", "kl-ucb"]
+    ucb1, kl_ucb = (np.mean(each.bounds - each.estimates) for each in moments[-1].beliefs)
+    assert ucb1 > 1.5 * kl_ucb
+
+    rare_clicks = {"instance": "two-level", "p": 0.03, "gap": 0.02}
+    env = gym.make("Cascade-Tabular-v0", n_items=16, list_size=4, horizon=10_000, **rare_clicks)
+    alone = run(env, cascade_agents.make("kl-ucb", env), engine="gym").regret[-1]
+    assert f"kl-ucb: regret {alone:.1f} after 10,000 rounds" in out
+
+    with Image.open(tmp_path / "beliefs.gif") as gif:
+        frames = [np.array(frame.convert("L")) for frame in ImageSequence.Iterator(gif)]
+    assert len(frames) == 3
+    for frame in frames:  # nothing touches the edge
+        assert min(frame[[0, -1]].min(), frame[:, [0, -1]].min()) > 240
+
+
+def test_watch_takes_other_agents_and_more_frames_than_rounds(cli, tmp_path):
+    arguments = "--env linear --agents woful --set n_items=5 --horizon 1 --out new/one.gif"
+    assert cli("watch", *arguments.split())[0] == 0
+    with Image.open(tmp_path / "new/one.gif") as gif:
+        assert gif.n_frames == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("--agents ucb1,klucb", "Did you mean 'kl-ucb'"),
+        ("--agents ucb1,random", "random has no beliefs"),
+        ("--env tabluar", "Did you mean 'tabular'"),
+        ("--set n_item=5", "Did you mean 'n_items'"),
+        ("--out movie.mp4", "ends in .gif"),
+        ("--frames 0", "frames must be"),
+        ("--seed -1", "seed must be"),
+    ],
+)
+def test_watch_refuses_in_one_line_and_keeps_the_old_file(cli, tmp_path, arguments, words):
+    (tmp_path / "beliefs.gif").write_text("earlier")
+    code, _, error = cli("watch", *arguments.split())
+    assert code == 1
+    assert re.fullmatch(f"Error: .*{re.escape(words)}.*\n", error)
+    assert (tmp_path / "beliefs.gif").read_text() == "earlier"
