@@ -4,18 +4,45 @@ import inspect
 import shutil
 from collections.abc import Mapping
 from textwrap import fill
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 
-def command() -> None:
+def command(
+    name: Annotated[
+        str | None, typer.Argument(help="An environment or agent to describe in full.")
+    ] = None,
+) -> None:
     """Show the environments and agents, with their parameters and defaults."""
+    if name is None:
+        _list_all()
+    else:
+        print(_manual(name))
+
+
+def _manual(name: str) -> str:
+    import cascade_agents
+    from cascade_gym import CascadeEnv, _checks, rl
+    from cascade_gym._envs import IDS
+    from cascade_gym._experiments.plan import env_class, env_spec
+
+    documented: dict[str, list[Any]] = {
+        **{short: [env_class(env_spec(short)), CascadeEnv] for short in IDS},
+        **{agent: [cascade_agents.get(agent)] for agent in cascade_agents.names()},
+        **{agent: [rl.make] for agent in rl.NAMES},
+    }
+    chosen = documented[_checks.choice("environment or agent", name, documented)]
+    return "\n\n".join(inspect.getdoc(each) or "" for each in chosen)
+
+
+def _list_all() -> None:
     import cascade_agents
     from cascade_gym import rl
     from cascade_gym._envs import IDS
     from cascade_gym._experiments.plan import env_class, env_defaults, env_spec
 
     print("Environments, for --env. Set a parameter with --set NAME=VALUE.")
-    print("None stands for a default that depends on the others; docs/environments.md has those.")
     for name, id_ in IDS.items():
         spec = env_spec(id_)
         _print_entry(name, _first_line(env_class(spec)), env_defaults(spec))
@@ -29,6 +56,9 @@ def command() -> None:
         summary = f"{name.upper()} from stable-baselines3, learning online. Needs the extra rl."
         _print_entry(name, summary, rl.parameters(name))
     _print_entry("module:Class", "Your own, from the current folder or an installed package.", {})
+    print(
+        "\nNone means that the default depends on the problem. For details: cascade-gym list NAME"
+    )
 
 
 def _first_line(documented: object) -> str:

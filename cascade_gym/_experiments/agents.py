@@ -46,7 +46,7 @@ class AgentSpec:
         parameters = {name: fingerprint(name, value) for name, value in self.parameters.items()}
         identity = {"name": self.name, "parameters": parameters}
         if self.factory is not None:
-            identity["code"] = code_digest(self.factory, whole_module=":" in self.name)
+            identity["code"] = code_digest(self.factory)
         return identity
 
     @cached_property
@@ -167,5 +167,5 @@ def _from_text(text: str) -> AgentSpec:
     factory = getattr(module, attribute, None)
     if not callable(factory):
         offered = [key for key, each in vars(module).items() if callable(each) and key[0] != "_"]
-        raise _checks.unknown(f"class in {module_name}", attribute, offered)
+        raise _checks.unknown("agent", name, [f"{module_name}:{each}" for each in offered])
     return AgentSpec(name, parameters, factory)

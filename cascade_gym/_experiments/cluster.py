@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from cascade_gym._experiments.local import Outcomes
-from cascade_gym._experiments.parcel import local_code_by_value, pack, play_parcel
+from cascade_gym._experiments.parcel import pack, play_parcel
 from cascade_gym._experiments.plan import Run
 from cascade_gym._experiments.play import Failure, one_thread
 from cascade_gym._experiments.progress import Meter
@@ -62,20 +62,19 @@ def play_on_cluster(runs: list[Run], meter: Meter, client: Any) -> Outcomes:
             finishing.add(future)
 
     try:
-        with local_code_by_value():
-            submit(_MOST_SUBMITTED)
-            for future in finishing:
-                try:
-                    outcome = future.result()
-                except Exception as error:  # the run killed its workers, or they lack a package
-                    if client.status != "running":
-                        raise OSError(
-                            "The Dask scheduler went away. Run the command again to go on."
-                        ) from error
-                    outcome = Failure.of(error)
-                yield positions.pop(future), outcome
-                future.release()
-                submit(1)
+        submit(_MOST_SUBMITTED)
+        for future in finishing:
+            try:
+                outcome = future.result()
+            except Exception as error:  # the run killed its workers, or they lack a package
+                if client.status != "running":
+                    raise OSError(
+                        "The Dask scheduler went away. Run the command again to go on."
+                    ) from error
+                outcome = Failure.of(error)
+            yield positions.pop(future), outcome
+            future.release()
+            submit(1)
     finally:
         if client.status == "running":
             client.cancel(list(positions))

@@ -41,7 +41,7 @@ def read_config(path: Path) -> dict[str, Any]:
 
 def _dotted(table: dict[str, Any]) -> dict[str, Any]:
     """TOML reads `woful.variant = ...` as a table inside a table; undo that."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in table.items():
         if isinstance(value, dict) and "." not in name:
             flat |= {f"{name}.{inner}": each for inner, each in value.items()}

@@ -11,6 +11,7 @@ from joblib import cpu_count
 from cascade_gym import _checks
 from cascade_gym._experiments.folder import Folder
 from cascade_gym._experiments.local import play_here, play_in_workers
+from cascade_gym._experiments.parcel import pack
 from cascade_gym._experiments.plan import Run
 from cascade_gym._experiments.play import Failure, one_thread, try_out
 from cascade_gym._experiments.progress import Meter, showing
@@ -63,7 +64,8 @@ def execute(runs: Iterable[Run], folder: Folder | None, workers: Workers) -> Res
                 _play_missing(missing, len(by_key), results, folder, workers)
         elif folder:
             folder.claim()
-            _say(workers, f"All {len(by_key):,} runs are already in {folder.path}.")
+            if by_key:
+                _say(workers, f"All {len(by_key):,} runs are already in {folder.path}.")
     except KeyboardInterrupt:
         kept = len(results.of(by_key.values()))
         _say(
@@ -82,6 +84,10 @@ def _play_missing(
     # Long runs go first, so that no core waits idle for one at the end.
     runs.sort(key=lambda run: (not run.agent.is_built_in, *sizes[run.setting]), reverse=True)
     meter = Meter([sizes[run.setting][0] for run in runs])
+    jobs = workers.processes(len(runs))
+    if jobs > 1 or workers.scheduler is not None:
+        for run in {run.agent.label: run for run in runs}.values():
+            pack(run)  # what cannot be sent is refused before any work
     with ExitStack() as stack:
         if workers.scheduler is not None:
             from cascade_gym._experiments import cluster
@@ -89,7 +95,7 @@ def _play_missing(
             client = stack.enter_context(cluster.connect(workers.scheduler))
             outcomes = cluster.play_on_cluster(runs, meter, client)
             where = f"Dask workers, of which {len(client.nthreads())} are up"
-        elif (jobs := workers.processes(len(runs))) > 1:
+        elif jobs > 1:
             outcomes, where = play_in_workers(runs, meter, jobs), f"{jobs} processes"
         else:
             outcomes, where = play_here(runs, meter), "1 process"

@@ -1,5 +1,6 @@
 """Reduces settings, data and users' code to JSON that changes whenever they do."""
 
+import ast
 import hashlib
 import inspect
 import json
@@ -74,36 +75,50 @@ def callable_name(factory: Any) -> str:
     return getattr(factory, "__name__", type(factory).__name__)
 
 
-def code_digest(factory: Any, *, whole_module: bool = False) -> str:
-    """A hash of a user's class or function, and of its bases.
-
-    `whole_module` hashes their files instead. That would not suit a script or a notebook, which
-    changes with every new call to `compare`.
-    """
+def code_digest(factory: Any) -> str:
+    """A hash of a user's class or function, its bases, and what they use of their own modules."""
     if isinstance(factory, partial):
         arguments = fingerprint("", [factory.args, factory.keywords])
         return digest([code_digest(factory.func), arguments])
-    parts = []
+    parts: list[Any] = []
     for owner in getattr(factory, "__mro__", [factory]):
-        module = getattr(owner, "__module__", None) or ""
-        file = getattr(sys.modules.get(module), "__file__", None)
-        if module.partition(".")[0] in _OUR_PACKAGES:
-            parts.append(callable_name(owner))
-        elif whole_module and file and os.path.isfile(file):
-            parts.append(_hash_path(Path(file)))
-        else:
-            parts.append(_describe(owner, getattr(owner, "__module__", None), set()))
+        name, home = callable_name(owner), getattr(owner, "__module__", None) or ""
+        module = sys.modules.get(home)
+        file = getattr(module, "__file__", None) or ""
+        if home.partition(".")[0] in _OUR_PACKAGES:
+            parts.append(name)
+        elif home != "__main__" and file.endswith(".py") and getattr(module, name, None) is owner:
+            # The bytecode too, since the file may have been edited after it was imported.
+            members = (owner, *vars(owner).values())
+            loaded = tuple(each.__code__ for each in members if inspect.isfunction(each))
+            parts.append([_source(name, file), _describe(loaded, home, set())])
+        else:  # in a script, a notebook or a function, whose other lines are no part of it
+            parts.append(_describe(owner, home, set()))
     return digest(parts)
 
 
-def _describe(thing: Any, module: str | None, seen: set[int]) -> Any:
-    """Bytecode, with the plain values and the functions of `module` that it uses."""
+def _source(name: str, file: str) -> list[str]:
+    """The module's statements, without comments and the definitions that `name` never reaches."""
+    body = ast.parse(Path(file).read_bytes()).body
+    unreached = [each for each in body if isinstance(each, ast.ClassDef | ast.FunctionDef)]
+    while True:
+        kept = [each for each in body if each not in unreached]
+        nodes = (node for each in kept for node in ast.walk(each))
+        used = {name, *(node.id for node in nodes if isinstance(node, ast.Name))}
+        if not any(each.name in used for each in unreached):
+            return [ast.unparse(each) for each in kept]
+        unreached = [each for each in unreached if each.name not in used]
+
+
+def _describe(thing: Any, module: str, seen: set[int]) -> Any:
+    """Bytecode, with the constants and the functions of `module` that it uses."""
     thing = getattr(thing, "__func__", None) or getattr(thing, "fget", thing)
     if isinstance(thing, CodeType):
-        constants = [_describe(each, module, seen) for each in thing.co_consts]
-        return [thing.co_code.hex(), thing.co_names, constants]
-    if isinstance(thing, bool | int | float | str | np.ndarray):
-        return repr(thing) if isinstance(thing, str) else fingerprint("", thing)
+        return [thing.co_code.hex(), thing.co_names, _describe(thing.co_consts, module, seen)]
+    if isinstance(thing, int | float | str | np.generic):
+        return repr(thing)
+    if isinstance(thing, np.ndarray):
+        return _fingerprint_array(thing)
     if isinstance(thing, tuple):
         return [_describe(each, module, seen) for each in thing]
     if id(thing) in seen or getattr(thing, "__module__", None) != module:

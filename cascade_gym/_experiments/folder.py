@@ -165,7 +165,8 @@ class Folder:
             )
 
     def _check_names(self, records: Iterable[Record], planned: Iterable[Run]) -> None:
-        agents, values = {}, {}
+        agents = {}
+        values: dict[tuple[str, Any], Any] = {}
         for record in records:
             agents[record.agent] = record.agent_identity
             values |= {(name, value): record.identity[name] for name, value in record.point.items()}

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import tempfile
 import threading
 import time
@@ -13,7 +14,8 @@ import numpy as np
 from joblib import Parallel, delayed, parallel_config
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-from cascade_gym._experiments.parcel import local_code_by_value, pack, play_parcel
+from cascade_gym._experiments.fingerprint import digest
+from cascade_gym._experiments.parcel import pack, play_parcel
 from cascade_gym._experiments.plan import Run
 from cascade_gym._experiments.play import Failure, play
 from cascade_gym._experiments.progress import Meter
@@ -36,33 +38,36 @@ def play_in_workers(runs: list[Run], meter: Meter, jobs: int) -> Outcomes:
         path = Path(folder, "rounds")
         meter.played = np.memmap(path, np.int64, "w+", shape=len(runs))
         waiting = dict(enumerate(runs))
-        with local_code_by_value():
-            for run in {run.agent.label: run for run in runs}.values():
-                pack(run)  # refuses before any work
-            while waiting:
-                try:
-                    for position, outcome in _pool(dict(waiting), path, jobs):
-                        del waiting[position]
-                        yield position, outcome
-                except TerminatedWorkerError:
-                    # One death takes the pool down. Only a run that dies alone is to blame.
-                    suspects = [position for position in waiting if meter.played[position]]
-                    for position in suspects or list(waiting)[:1]:
-                        try:
-                            yield from _pool({position: waiting.pop(position)}, path, jobs)
-                        except TerminatedWorkerError:
-                            yield position, _DIED
+        while waiting:
+            try:
+                for position, outcome in _pool(dict(waiting), path, jobs):
+                    del waiting[position]
+                    yield position, outcome
+            except TerminatedWorkerError:
+                # One death takes the pool down. Only a run that dies alone is to blame.
+                suspects = [position for position in waiting if meter.played[position]]
+                for position in suspects or list(waiting)[:1]:
+                    try:
+                        yield from _pool({position: waiting.pop(position)}, path, jobs)
+                    except TerminatedWorkerError:
+                        yield position, _DIED
 
 
 def _pool(runs: dict[int, Run], counters: Path, jobs: int) -> Outcomes:
+    # joblib keeps its workers for the next call, unless these differ from last time.
+    code = sorted(set().union(*(run.users_code for run in runs.values())))
+    inherited = digest([code, list(map(str, sys.path)), dict(os.environ)])
     with parallel_config(
-        "loky", inner_max_num_threads=1, initializer=_start_worker, initargs=(os.getpid(),)
+        "loky",
+        inner_max_num_threads=1,
+        initializer=_start_worker,
+        initargs=(os.getpid(), inherited),
     ):
         parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1)
     return parallel(delayed(_work)(at, pack(run), counters) for at, run in runs.items())
 
 
-def _start_worker(parent: int) -> None:
+def _start_worker(parent: int, _inherited: str) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it even if it is killed."""
 
     def watch() -> None:

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-import cloudpickle
+import cloudpickle  # type: ignore[import-untyped]
 
 from cascade_gym._experiments.plan import Run
 from cascade_gym._experiments.play import Failure, play
@@ -18,8 +18,7 @@ from cascade_gym._experiments.record import Record
 
 
 @contextmanager
-def local_code_by_value() -> Iterator[None]:
-    """Call `pack` inside this."""
+def _local_code_by_value() -> Iterator[None]:
     here = os.getcwd()
     registered = cloudpickle.list_registry_pickle_by_value()
     local = [
@@ -40,7 +39,10 @@ def local_code_by_value() -> Iterator[None]:
 
 
 def pack(run: Run) -> tuple[str, bytes]:
-    _ = run.key  # cached now, so that files are hashed here and once only
+    if run.users_code:
+        # Where that fails, the worker may still be able to import the module.
+        with suppress(pickle.PicklingError, TypeError), _local_code_by_value():
+            return os.getcwd(), cloudpickle.dumps(run)
     try:
         return os.getcwd(), cloudpickle.dumps(run)
     except (pickle.PicklingError, TypeError) as error:

@@ -12,7 +12,7 @@ from gymnasium.envs.registration import EnvSpec, load_env_creator
 from cascade_gym import _checks, _limits
 from cascade_gym._envs import IDS
 from cascade_gym._experiments.agents import AgentSpec, import_users_module
-from cascade_gym._experiments.fingerprint import code_digest, digest, fingerprint, input_path, shown
+from cascade_gym._experiments.fingerprint import code_digest, digest, fingerprint, shown
 
 
 class Seeds(NamedTuple):
@@ -38,7 +38,7 @@ def env_spec(name: object) -> EnvSpec:
 
 
 def env_class(spec: EnvSpec) -> Any:
-    creator = spec.entry_point
+    creator: Any = spec.entry_point
     creator = load_env_creator(creator) if isinstance(creator, str) else creator
     if not hasattr(creator, "_parameters"):
         raise ValueError(
@@ -63,8 +63,7 @@ class Value:
     @classmethod
     def of(cls, name: str, given: Any) -> "Value":
         identity = fingerprint(name, given)
-        path = input_path(name, given)
-        return cls(str(path) if path else given, identity, shown(given, identity))
+        return cls(given, identity, shown(given, identity))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +96,10 @@ class Setting:
     @cached_property
     def identity(self) -> dict[str, Any]:
         identity = {name: value.identity for name, value in self.values.items()}
-        if self.env.id not in IDS.values():
-            identity["code"] = digest(
-                [code_digest(env_class(self.env)), fingerprint("", self.env.kwargs)]
-            )
+        if not str(self.env.entry_point).startswith("cascade_gym"):
+            identity["code"] = code_digest(env_class(self.env))
+        if self.env.kwargs:
+            identity["registration"] = fingerprint("", self.env.kwargs)
         return {"env": self.env.id, **identity}
 
     @cached_property
@@ -136,6 +135,13 @@ class Run:
         return digest(
             [setting.identity, setting.point, agent.identity, agent.label, self.seed, self.index]
         )
+
+    @property
+    def users_code(self) -> set[str]:
+        """The hashes of the user's own agent and environment, where there are any."""
+        return {
+            each["code"] for each in (self.agent.identity, self.setting.identity) if "code" in each
+        }
 
     def __str__(self) -> str:
         where = "".join(f", {name}={value.shown}" for name, value in self.setting.values.items())

@@ -162,7 +162,11 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 def _table(cells: list[Cell], measures: list[Any]) -> pd.DataFrame:
     """Each cell's settings, repeated beside the columns that were measured for it."""
     lengths = [len(next(iter(each.values()))) for each in measures]
-    settings = pd.DataFrame([cell.columns() for cell in cells])
+    rows = [cell.columns() for cell in cells]
+    settings = pd.DataFrame(rows)
+    for name in settings.select_dtypes("float"):  # a gap would turn whole numbers into 20.0
+        if all(isinstance(row.get(name), int | None) for row in rows):
+            settings[name] = settings[name].astype("Int64")
     table = settings.loc[settings.index.repeat(lengths)].reset_index(drop=True)
     return table.assign(
         **{name: np.concatenate([each[name] for each in measures]) for name in measures[0]}
@@ -171,6 +175,6 @@ def _table(cells: list[Cell], measures: list[Any]) -> pd.DataFrame:
 
 def mean_and_error(values: ArrayLike) -> str:
     """Such as "2,250 ± 31": the mean across runs, and its standard error if there is one."""
-    mean, error = np.mean(values), standard_error(values)
+    mean, error = np.asarray(values).mean(), standard_error(values)
     digits = 0 if abs(mean) >= 100 else 1 if abs(mean) >= 10 else 2
     return f"{mean:,.{digits}f}" + ("" if np.isnan(error) else f" ± {error:,.{digits}f}")

@@ -40,7 +40,7 @@ def band(
     markers: bool = False,
 ) -> None:
     """The mean of `runs` (a row per run), with `spread` shaded on either side."""
-    mean = np.mean(runs, axis=0)
+    mean = np.asarray(runs).mean(axis=0)
     axes.plot(x, mean, label=label, **{**line, "marker": line["marker"] if markers else None})
     axes.fill_between(x, mean - spread, mean + spread, color=line["color"], alpha=0.2, linewidth=0)
 

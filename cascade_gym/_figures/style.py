@@ -11,7 +11,7 @@ import matplotlib
 # From the palettes of Okabe and Ito and of Paul Tol, which colour-blind readers can tell apart.
 _VERMILION, _GREEN, _BLUE, _ORANGE = "#D55E00", "#009E73", "#0072B2", "#E69F00"
 _PINK, _SKY, _INDIGO, _WINE, _OLIVE = "#CC79A7", "#56B4E9", "#332288", "#882255", "#999933"
-_PALETTE = (_WINE, _OLIVE, _INDIGO, _SKY, _PINK, _ORANGE, _GREEN, _BLUE, _VERMILION)
+_PALETTE = (_WINE, _SKY, _OLIVE, _INDIGO, _PINK, _GREEN, _BLUE, _ORANGE, _VERMILION)
 GREY = "#777777"
 
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (7, 1.5, 1, 1.5, 1, 1.5)), (0, (9, 3)))

@@ -128,10 +128,20 @@ def _above_lower_bound(tables: Tables) -> Verdict:
     return bool(least >= LOWER_BOUND), f"at least {least:.2f}, against a bound of {LOWER_BOUND:.5f}"
 
 
-def _worst_case_grows(agent: str, expected: bool, tables: Tables) -> Verdict:
-    sizes, worst = measures.worst_regret(tables["gap"], agent)
-    exponents = np.polyfit(np.log(sizes), np.log(worst.T), 1)[0]
-    return bool(exponents.mean() > 0.25) == expected, f"exponent {mean_and_error(exponents)}"
+def _exponents(table: Table, agent: str) -> Floats:
+    sizes, worst = measures.worst_regret(table, agent)
+    return np.polyfit(np.log(sizes), np.log(worst.T), 1)[0]
+
+
+def _worst_case_flat(agent: str, tables: Tables) -> Verdict:
+    exponents = _exponents(tables["gap"], agent)
+    return bool(exponents.mean() <= 0.25), f"exponent {mean_and_error(exponents)}"
+
+
+def _worst_case_grows(tables: Tables) -> Verdict:
+    flat, measured = _worst_case_flat("ucb1", tables)
+    excess = _exponents(tables["gap"], "ucb1") - _exponents(tables["gap"], "kl-ucb")
+    return not flat, f"{measured}, which is {mean_and_error(excess)} above kl-ucb's"
 
 
 _SUBLINEAR = Claim(
@@ -266,15 +276,15 @@ CLAIMS = {
                 f"{agent.upper()}'s worst regret does not grow with K.",
                 "Theorem 2",
                 "Its fitted exponent of K is nearer to 0 than to 1/2.",
-                partial(_worst_case_grows, agent, False),
+                partial(_worst_case_flat, agent),
             )
             for agent in ("ucb-v", "kl-ucb")
         ),
         Claim(
-            "UCB1's worst regret grows like √K.",
-            "Theorem 3, at a smaller L than it assumes",
+            "UCB1's worst regret grows like √K even at L = 64.",
+            "Ours; Theorem 3 claims it only for L ≥ 800K",
             "Its fitted exponent of K is nearer to 1/2 than to 0.",
-            partial(_worst_case_grows, "ucb1", True),
+            _worst_case_grows,
         ),
     ],
 }

@@ -123,7 +123,7 @@ cascade-gym measures. {escape(_METHOD)}</p>
         rows = "\n".join(
             f'<tr class="{"met" if each.holds else "unmet"}">'
             f"<td>{escape(each.claim.statement)}<br><small>{escape(each.claim.source)}</small></td>"
-            f"{''.join(f'<td>{escape(cell)}</td>' for cell in self._cells(each))}</tr>"
+            f"{''.join(map(_html_cell, self._cells(each)))}</tr>"
             for each in section.findings
         )
         return f"""<h2 id="{escape(section.name)}">{escape(section.title)}</h2>
@@ -133,3 +133,7 @@ cascade-gym measures. {escape(_METHOD)}</p>
 <tr>{"".join(f"<th>{name}</th>" for name in _HEADER)}</tr>
 {rows}
 </table></div>"""
+
+
+def _html_cell(text: str) -> str:
+    return f"<td>{escape(text).replace(' ± ', '&nbsp;±&nbsp;')}</td>"

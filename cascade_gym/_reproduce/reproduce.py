@@ -42,7 +42,8 @@ def reproduce(
         # Imported late: pandas and matplotlib would hold up the start of the work.
         from cascade_gym._reproduce.report import Report, Section
 
-        sections, used = [], {}
+        sections = []
+        used: dict[str, Record] = {}
         for name, plan in plans.items():
             runs = _runs(plan)
             if len(records := results.of(runs)) == len(runs):

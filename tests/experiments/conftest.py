@@ -1,0 +1,101 @@
+"""A scratch folder with a user's agents in it, and the command line, run in this process."""
+
+import sys
+import warnings
+from types import SimpleNamespace
+
+import pytest
+
+from cascade_gym._cli import main
+from cascade_gym._data import download
+from cascade_gym._figures import comparison
+
+USERS_AGENTS = '''
+import os
+import time
+from pathlib import Path
+
+from cascade_agents import Agent
+
+
+class Shuffler(Agent):
+    def __init__(self, n_items, list_size, seed=0, pool=20):
+        super().__init__(n_items, list_size, seed=seed)
+        self.pool = pool
+
+    def act(self):
+        return self.rng.permutation(self.pool)[: self.list_size]
+
+    def update(self, ranking, observation):
+        pass
+
+
+class Fragile(Shuffler):
+    """Fails with a pool of 13 for as long as the file `broken` exists."""
+
+    def act(self):
+        if self.pool == 13 and Path("broken").exists():
+            raise RuntimeError("unlucky")
+        return super().act()
+
+
+class Crasher(Shuffler):
+    def act(self):
+        os._exit(3)
+
+
+class Waiter(Shuffler):
+    """With a pool of 13, plays on slowly for as long as the file `wait` exists."""
+
+    def act(self):
+        if self.pool == 13 and Path("wait").exists():
+            Path(f"waiting-{os.getpid()}").touch()
+            time.sleep(0.2)
+        return super().act()
+
+
+class Threads(Shuffler):
+    def act(self):
+        from threadpoolctl import threadpool_info
+
+        assert {pool["num_threads"] for pool in threadpool_info()} == {1}
+        return super().act()
+'''
+
+
+@pytest.fixture(autouse=True)
+def workplace(tmp_path, monkeypatch):
+    """An empty current folder but for mine.py, with no data sets and no way to download them."""
+
+    def refuse(dataset, folder):
+        raise OSError(f"Could not download {dataset}: <offline>.")
+
+    (tmp_path / "mine.py").write_text(USERS_AGENTS)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(download, "download", refuse)
+    monkeypatch.setenv("CASCADE_GYM_DATA", str(tmp_path / "data"))
+    monkeypatch.setenv("CASCADE_GYM_CACHE", str(tmp_path / "cache"))
+    yield tmp_path
+    sys.modules.pop("mine", None)
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """Drawing takes most of the time of a small comparison."""
+    monkeypatch.setattr(comparison, "draw_comparison", lambda cells, folder: None)
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs `cascade-gym` with the given words."""
+
+    def run(*words):
+        monkeypatch.setattr(sys, "argv", ["cascade-gym", *" ".join(words).split()])
+        monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)  # main() sets it
+        with pytest.raises(SystemExit) as ended:
+            main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=ended.value.code, out=out, err=err)
+
+    return run

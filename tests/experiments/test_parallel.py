@@ -1,0 +1,139 @@
+"""The same results from one job, two jobs and Dask, and after Ctrl-C or `kill -9`."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from cascade_gym import compare
+from cascade_gym._experiments import progress
+
+pytestmark = pytest.mark.usefixtures("no_plots")
+SWEEP = (
+    "compare --env linear --agents woful,kl-ucb,mine:Waiter --sweep pool=12,13 "
+    "--sweep list_size=2,5 --horizon 1000 --runs 2"
+)
+
+
+def tables(folder):
+    return [Path(folder, f"{name}.csv").read_bytes() for name in ("summary", "runs", "curves")]
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+
+
+@pytest.fixture
+def one_job(cli):
+    assert cli(SWEEP, "--jobs 1 --out one").code == 0
+    return tables("one")
+
+
+@pytest.fixture
+def scheduler(tmp_path_factory, monkeypatch, workplace):
+    """A real cluster on loopback, whose worker starts in a folder without mine.py."""
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.chdir(tmp_path_factory.mktemp("elsewhere"))
+    with distributed.LocalCluster(
+        host="127.0.0.1",
+        n_workers=1,
+        threads_per_worker=1,
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        worker_dashboard_address="127.0.0.1:0",
+    ) as cluster:
+        monkeypatch.chdir(workplace)
+        yield cluster.scheduler_address
+
+
+def test_two_jobs_equal_one(cli, one_job):
+    result = cli(SWEEP, "--jobs 2 --out two")
+    assert "on 2 processes" in result.err
+    assert tables("two") == one_job
+
+
+def test_dask_equals_one_job_and_always_plays_the_current_code(cli, one_job, scheduler):
+    assert "on Dask workers" in cli(SWEEP, "--out dask --scheduler", scheduler).err
+    assert tables("dask") == one_job
+
+    Path("mine.py").write_text(Path("mine.py").read_text().replace("pool=20", "pool=100"))
+    del sys.modules["mine"]
+    Path("broken").touch()
+    arguments = {"agents": "mine:Shuffler,mine:Fragile(pool=13)", "horizon": 50, "runs": 1}
+    with pytest.warns(RuntimeWarning, match="unlucky"):
+        there, here = compare(scheduler=scheduler, **arguments), compare(jobs=1, **arguments)
+    pd.testing.assert_frame_equal(there, here)
+
+
+def test_a_bad_scheduler_address_gives_one_line(cli):
+    pytest.importorskip("distributed")
+    (line,) = cli("compare --scheduler tcp://127.0.0.1:port").err.splitlines()
+    assert "Cannot reach a Dask scheduler" in line
+    assert not Path("results").exists()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize("stop", ["kill -9", "Ctrl-C"])
+def test_a_stopped_sweep_leaves_no_worker_and_resumes_to_the_same_result(cli, one_job, stop):
+    Path("wait").touch()
+    program = [sys.executable, "-c", "from cascade_gym._cli import main; main()"]
+    with subprocess.Popen(
+        [*program, *SWEEP.split(), "--jobs", "2", "--out", "stopped"],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as process:
+        try:
+            wait_until(
+                lambda: any(Path().glob("waiting-*")) and any(Path().glob("stopped/runs/*/[!.]*"))
+            )
+            if stop == "Ctrl-C":
+                os.killpg(process.pid, signal.SIGINT)
+            else:
+                process.kill()
+            errors = process.communicate(timeout=120)[1]  # returns once no worker holds the pipe
+        except BaseException:
+            os.killpg(process.pid, signal.SIGKILL)
+            raise
+    if stop == "Ctrl-C":
+        assert process.returncode == 130
+        assert "Run it again" in errors
+        assert "Traceback" not in errors
+
+    Path("wait").unlink()
+    saved = len(list(Path().glob("stopped/runs/*/[!.]*")))
+    assert 0 < saved < 16
+    assert f"Playing {16 - saved} of 16 runs" in cli(SWEEP, "--jobs 1 --out stopped").err
+    assert tables("stopped") == one_job
+
+
+def test_a_worker_that_dies_or_raises_costs_only_its_own_run(cli):
+    Path("broken").touch()
+    agents = "--agents mine:Shuffler,mine:Crasher,mine:Fragile(pool=13),ucb1"
+    assert "2 runs failed" in cli("compare --horizon 50 --runs 1 --jobs 2 --out out", agents).err
+    assert list(pd.read_csv("out/summary.csv").agent) == ["ucb1", "mine:Shuffler"]
+    log = Path("out/failures.log").read_text()
+    assert "worker process died" in log
+    assert 'mine.py", line' in log
+
+
+def test_workers_use_one_blas_thread_whatever_the_environment_says(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    assert len(compare(agents="mine:Threads", horizon=1, runs=2, jobs=2)) == 2
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_progress_moves_within_a_run(monkeypatch, capsys, jobs):
+    monkeypatch.setattr(progress, "_LINE_SECONDS", 0.02)
+    Path("wait").touch()
+    compare(agents="mine:Waiter(pool=13)", horizon=4, runs=jobs, jobs=jobs)
+    lines = capsys.readouterr().err.splitlines()
+    assert any(line.startswith("0 of") and ", 0%" not in line for line in lines)
