@@ -24,7 +24,14 @@ _OWN: dict[str, dict[str, Any]] = {
         "clip_range": 0.5,
         "policy_kwargs": {"net_arch": []},
     },
-    "a2c": {"learning_rate": 0.002, "n_steps": 64, "normalize_advantage": True},
+    "a2c": {
+        "learning_rate": 0.003,
+        "n_steps": 64,
+        "normalize_advantage": True,
+        # Without these two, some runs settle for good on a wrong item.
+        "rms_prop_eps": 0.001,
+        "ent_coef": 0.01,
+    },
     "sac": {
         "scores": True,
         "learning_rate": 0.005,
