@@ -3,7 +3,8 @@
     python benchmarks/ratings.py [--ratings 10000000]
 
 Each measurement runs in a fresh process, on a generated file. The baseline is `pandas.read_csv`
-of the same file, which only parses it. Exits with 1 if a target is missed. Needs Linux or macOS.
+of the same file, which only parses it. Ratios are of CPU time, which other work disturbs less.
+Exits with 1 if a target is missed. Needs Linux or macOS.
 """
 
 import argparse
@@ -62,14 +63,14 @@ def build_and_play(path):
 
 
 def timed(job, path, small):
-    """Seconds and peak gigabytes. A run on a small file first pays for imports and compiling."""
+    """Seconds, CPU seconds and peak GB. A run on a small file first pays for loading code."""
     if small:
         job(small)
-    start = time.perf_counter()
+    start, cpu_start = time.perf_counter(), time.process_time()
     job(path)
-    seconds = time.perf_counter() - start
+    seconds, cpu = time.perf_counter() - start, time.process_time() - cpu_start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return seconds, cpu, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def apart(function, *arguments):
@@ -84,19 +85,19 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         small, path = Path(folder, "small.csv"), Path(folder, "table.csv")
         write_ratings(small, 2_000)
-        print(f"{'Ratings':>12} {'Seconds':>8} {'Peak GB':>8} {'× read_csv':>11}")
+        print(f"{'Ratings':>12} {'Seconds':>8} {'CPU s':>8} {'Peak GB':>8} {'× read_csv':>11}")
         measured = []
         for count in (size // 10, size):
             apart(write_ratings, path, count)
-            seconds, peak = apart(timed, build, path, small)
-            baseline, _ = apart(timed, pd.read_csv, path, small)
-            print(f"{count:>12,} {seconds:>8.2f} {peak:>8.2f} {seconds / baseline:>11.1f}")
-            measured.append(seconds)
+            seconds, cpu, peak = apart(timed, build, path, small)
+            _, baseline, _ = apart(timed, pd.read_csv, path, small)
+            print(f"{count:>12,} {seconds:>8.2f} {cpu:>8.2f} {peak:>8.2f} {cpu / baseline:>11.1f}")
+            measured.append(cpu)
         saving = measured[1] / measured[0]
-        print(f"A tenth of the ratings takes {saving:.1f} times less time.")
+        print(f"A tenth of the ratings takes {saving:.1f} times less CPU time.")
 
         apart(write_items, path, TABULAR_ITEMS)
-        took, used = apart(timed, build_and_play, path, None)
+        took, _, used = apart(timed, build_and_play, path, None)
         print(
             f"Reading {TABULAR_ITEMS:,} items and playing {ROUNDS:,} rounds of kl-ucb: "
             f"{took:.1f} s, {used:.2f} GB."

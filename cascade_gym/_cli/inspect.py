@@ -44,4 +44,6 @@ def command(
     for label, fact in description.facts:
         print(f"{label:<12} {printable(fact)}")
     print()
-    print_table(description.header, description.rows, right_from=2)
+    skip = all(str(id_) == name for id_, name, *_ in description.rows)  # ids that say nothing new
+    rows = [row[skip:] for row in description.rows]
+    print_table(description.header[skip:], rows, right_from=2 - skip)

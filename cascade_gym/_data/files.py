@@ -14,9 +14,14 @@ from cascade_gym import _limits
 
 # What the standard library raises on a damaged, encrypted or exotic archive.
 _DAMAGE = (
-    zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError, UnicodeError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    RuntimeError,
+    OSError,
     OverflowError,
-)  # fmt: skip
+)
 
 
 def is_table(value: Any) -> bool:
@@ -42,32 +47,34 @@ def read_bytes(path: Path) -> bytes:
 
 
 def gunzip(file: IO[bytes], source: str) -> bytes:
-    with refusing_damage(source), gzip.open(file) as unpacked:
+    with _refusing_damage(source), gzip.open(file) as unpacked:
         return _read_within_limit(unpacked, source)
 
 
+def members(file: Path | IO[bytes], source: str) -> list[str]:
+    """The files in a zip, without the hidden ones that macOS adds.
+
+    This checks the stated sizes against the limit; zipfile never unpacks more than is stated.
+    """
+    with _refusing_damage(source, ValueError), zipfile.ZipFile(file) as archive:
+        entries = archive.infolist()
+    check_size(source, sum(entry.file_size for entry in entries), "unpacks to")
+    names = (entry.filename for entry in entries if not entry.filename.endswith("/"))
+    return [name for name in names if not PurePosixPath(name).name.startswith(".")]
+
+
+def read_member(file: Path | IO[bytes], source: str, name: str) -> bytes:
+    """One of the files that `members` gave."""
+    with _refusing_damage(source, ValueError), zipfile.ZipFile(file) as archive:
+        return archive.read(name)
+
+
 @contextmanager
-def open_zip(file: Path | IO[bytes], source: str) -> Iterator[zipfile.ZipFile]:
-    """An archive within the limit: zipfile never unpacks more than a member's stated size."""
-    with refusing_damage(source), zipfile.ZipFile(file) as archive:
-        check_size(source, sum(member.file_size for member in archive.infolist()), "unpacks to")
-        yield archive
-
-
-def members(archive: zipfile.ZipFile) -> list[str]:
-    """The files in an archive, without the hidden ones that macOS adds."""
-    return [
-        name
-        for name in archive.namelist()
-        if not name.endswith("/") and not PurePosixPath(name).name.startswith(".")
-    ]
-
-
-@contextmanager
-def refusing_damage(source: str) -> Iterator[None]:
+def _refusing_damage(source: str, *also: type[Exception]) -> Iterator[None]:
+    damage: tuple[type[Exception], ...] = (*_DAMAGE, *also)
     try:
         yield
-    except _DAMAGE as error:
+    except damage as error:
         raise ValueError(
             f"{source} cannot be unpacked ({error}). Copy or download it again."
         ) from None

@@ -67,7 +67,7 @@ def _refuse_footnote(table: Table) -> None:
     """No number is missing from a note below an item table, so it would pass for an item."""
     if len(table) > 1 and len(table.names) > 1:
         blank = np.column_stack([is_blank(column[-100:]) for column in table.columns])
-        lone = blank[:, 1:].all(axis=1)
+        lone = np.asarray(blank[:, 1:].all(axis=1))
         notes = int(lone[::-1].argmin())  # the rows at the end with only their first cell
         if notes and notes == lone.sum():
             row = len(table) - notes

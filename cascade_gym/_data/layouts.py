@@ -80,8 +80,7 @@ class Layout:
     def _bytes(self, name: str) -> bytes:
         if self.root.is_dir():
             return files.read_bytes(self.root / name)
-        with files.open_zip(self.root, str(self.root)) as archive:
-            return archive.read(name)
+        return files.read_member(self.root, str(self.root), name)
 
 
 def find_layout(path: Path) -> Layout | None:
@@ -99,8 +98,7 @@ def find_layout(path: Path) -> Layout | None:
         beside_it = [name for name in os.listdir(path.parent) if name.lower() not in _LAYOUTS]
         return _layout_among([path.name, *beside_it], path.parent)
     if path.is_file() and zipfile.is_zipfile(path):
-        with files.open_zip(path, str(path)) as archive:
-            return _layout_among(files.members(archive), path)
+        return _layout_among(files.members(path, str(path)), path)
     return None
 
 

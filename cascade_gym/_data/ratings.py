@@ -192,7 +192,8 @@ def _by_genre(cells: list[str]) -> dict[str, list[int]]:
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     members = defaultdict(list)
     for item, cell in enumerate(cells):
-        for key, name in {genre_key(name): name.strip() for name in separator.split(cell)}.items():
+        names = filter(None, separator.split(cell))
+        for key, name in {genre_key(name): name.strip() for name in names}.items():
             if key not in ("", "(no genres listed)"):
                 spellings[key][name] += 1
                 members[key].append(item)

@@ -37,10 +37,9 @@ def parse_table(data: bytes, source: str, options: ReadOptions) -> Table:
     if data.startswith(b"\x1f\x8b"):
         data = files.gunzip(io.BytesIO(data), source)
     if data.startswith(b"PK\x03\x04"):
-        with files.open_zip(io.BytesIO(data), source) as archive:
-            names = files.members(archive)
-            if len(names) == 1:
-                data = archive.read(names[0])
+        names = files.members(io.BytesIO(data), source)
+        if len(names) == 1:
+            data = files.read_member(io.BytesIO(data), source, names[0])
     return Table(_grid(data, source, options), options)
 
 
@@ -48,12 +47,11 @@ def _grid(data: bytes, source: str, options: ReadOptions) -> Grid:
     if data.startswith(b"PK\x03\x04"):
         from cascade_gym._data.workbook import read_workbook
 
-        with files.open_zip(io.BytesIO(data), source) as archive:
-            if "[Content_Types].xml" not in archive.namelist():
-                raise ValueError(
-                    f"{source} is an archive, but not of one table, and no .xlsx workbook. "
-                    "Unpack it, or save the table as .xlsx or CSV."
-                )
+        if "[Content_Types].xml" not in files.members(io.BytesIO(data), source):
+            raise ValueError(
+                f"{source} is an archive that holds neither one table nor an .xlsx workbook. "
+                "Unpack it, or save the table as .xlsx or CSV."
+            )
         return read_workbook(data, source, options)
     if data.startswith(b"PAR1"):
         return _grid_of_parquet(data, source)

@@ -23,7 +23,7 @@ def test_click_rates(write):
         "Not used 'Note'",
         "Items 2",
     } <= set(lines)
-    assert lines[-1] == "Coffee Coffee 0.3"
+    assert lines[-1] == "Coffee 0.3"
 
 
 def test_ratings(write):
@@ -34,7 +34,7 @@ def test_ratings(write):
         "Ratings 4, from 1 to 5",
         "Likes 3 (75.0%): ratings above 2",
         "Repeated 1 of the rows; a pair's highest counts",
-        "7 7 3 100.0%",
+        "7 3 100.0%",
     } <= set(lines)
 
 

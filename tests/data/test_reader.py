@@ -123,6 +123,7 @@ WRONG = [
     ("name,ctr,CTR\na,0.1,0.2\n", "could each be the rate"),
     (b"\xd0\xcf\x11\xe0\xa1\xb1", r"old \(\.xls\)"),
     (SAME["parquet"][:-9], "damaged Parquet"),
+    (SAME["zip"][:50] + SAME["zip"][54:], "cannot be unpacked"),
     (SAME["excel"][:-9], "cannot be unpacked"),
     (workbook(S=[["name", "ctr"], [], ["a", "#DIV/0!"]]), "sheet 'S', row 3: .*'#DIV/0!'"),
     (workbook(March=ROWS, April=ROWS), "'March', 'April'. Choose one with sheet="),
