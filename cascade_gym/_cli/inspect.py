@@ -46,4 +46,4 @@ def command(
     print()
     skip = all(str(id_) == name for id_, name, *_ in description.rows)  # ids that say nothing new
     rows = [row[skip:] for row in description.rows]
-    print_table(description.header[skip:], rows, right_from=2 - skip)
+    print_table(description.header[skip:], rows)
