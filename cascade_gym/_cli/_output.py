@@ -12,23 +12,34 @@ if TYPE_CHECKING:
 
 
 def print_table(
-    header: Sequence[str], rows: Iterable[Sequence[object]], right_from: int | None = None
+    header: Sequence[str], rows: Iterable[Sequence[object]], *, numbers: bool = False
 ) -> None:
-    """Columns from `right_from` on are aligned right. In a file or pipe, no row is folded."""
+    """In a narrow terminal text wraps, while `numbers` go in blocks beside the first column."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for position, name in enumerate(header):
-        right = right_from is not None and position >= right_from
-        table.add_column(
-            Text(printable(name)), justify="right" if right else "left", overflow="fold"
-        )
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    Console(width=None if sys.stdout.isatty() else 1000).print(table)
+    console = Console(width=None if sys.stdout.isatty() else 1000)
+    lines = [[Text(printable(cell)) for cell in row] for row in (header, *rows)]
+    widths = [2 + max(cell.cell_len for cell in column) for column in zip(*lines, strict=True)]
+    blocks = [[0, 1]]
+    for column in range(2, len(header)):
+        if numbers and sum(widths[each] for each in (*blocks[-1], column)) - 2 > console.width:
+            blocks.append([0])
+        blocks[-1].append(column)
+    for block in blocks:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for column in block:
+            right = numbers and column > 0
+            table.add_column(
+                lines[0][column], justify="right" if right else "left", overflow="fold"
+            )
+        for line in lines[1:]:
+            table.add_row(*(line[column] for column in block))
+        if block is not blocks[0]:
+            console.print()
+        console.print(table)
 
 
 def raise_on_failures(results: "Results", folder: Path) -> None:

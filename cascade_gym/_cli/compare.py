@@ -97,6 +97,6 @@ def command(
             ]
             for cell in cells
         ]
-        print_table(["agent", *names, "runs", "regret ± s.e.", "µs/round"], rows, right_from=1)
+        print_table(["agent", *names, "runs", "regret ± s.e.", "µs/round"], rows, numbers=True)
         print(printable(f"Wrote summary.csv, curves.csv, regret.png and more to {folder}"))
     raise_on_failures(results, folder)

@@ -39,7 +39,7 @@ def command(
     standings, results = leaderboard(named, runs, folder, quick, workers)
     for title, header, rows in standings.tables():
         print(f"\n{title}")
-        print_table(header, rows, right_from=1)
+        print_table(header, rows, numbers=True)
     print()
     for line in (*standings.notes, f"Wrote leaderboard.md and summary.csv to {folder}"):
         print(printable(line))

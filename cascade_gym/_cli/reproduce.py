@@ -14,7 +14,7 @@ def command(
     names: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[NAME]...",
+            metavar="NAME",
             help="tabular, linear, movielens, genres, thompson or minimax.  [default: all]",
         ),
     ] = None,

@@ -3,12 +3,12 @@
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cache
 from itertools import islice
 from typing import Any
 
-from cascade_gym._experiments.local import Outcomes
+from cascade_gym._experiments.local import DIED, Outcomes
 from cascade_gym._experiments.parcel import pack, play_parcel
 from cascade_gym._experiments.plan import Run
 from cascade_gym._experiments.play import Failure, one_thread
@@ -50,15 +50,32 @@ def play_on_cluster(runs: list[Run], meter: Meter, client: Any) -> Outcomes:
     wanted = distributed.Event(topic, client)
     wanted.set()
     client.subscribe_topic(topic, lambda event: meter.advance(*event[1]))
-    waiting = enumerate(runs)
+    try:
+        suspects = []
+        with closing(_submit(dict(enumerate(runs)), client, topic)) as outcomes:
+            for position, outcome in outcomes:
+                if outcome is DIED:
+                    suspects.append(position)
+                else:
+                    yield position, outcome
+        # Dask blames every task that a dying worker held. Only a run that dies alone is to blame.
+        for position in suspects:
+            yield from _submit({position: runs[position]}, client, topic)
+    finally:
+        if client.status == "running":
+            wanted.clear()
+            client.unsubscribe_topic(topic)
+
+
+def _submit(runs: dict[int, Run], client: Any, topic: str) -> Outcomes:
+    waiting = iter(runs.items())
     positions: dict[Any, int] = {}
     finishing = distributed.as_completed(loop=client.loop)
 
     def submit(count: int) -> None:
-        for position, run in islice(waiting, count):
-            key = f"{topic}-{position}"
-            future = client.submit(_work, position, pack(run), topic, key=key, priority=-position)
-            positions[future] = position
+        for at, run in islice(waiting, count):
+            future = client.submit(_work, at, pack(run), topic, pure=False, priority=-at)
+            positions[future] = at
             finishing.add(future)
 
     try:
@@ -66,7 +83,9 @@ def play_on_cluster(runs: list[Run], meter: Meter, client: Any) -> Outcomes:
         for future in finishing:
             try:
                 outcome = future.result()
-            except Exception as error:  # the run killed its workers, or they lack a package
+            except distributed.KilledWorker:
+                outcome = DIED
+            except Exception as error:  # such as a worker that lacks a package
                 if client.status != "running":
                     raise OSError(
                         "The Dask scheduler went away. Run the command again to go on."
@@ -78,8 +97,6 @@ def play_on_cluster(runs: list[Run], meter: Meter, client: Any) -> Outcomes:
     finally:
         if client.status == "running":
             client.cancel(list(positions))
-            wanted.clear()
-            client.unsubscribe_topic(topic)
 
 
 _limit_threads_once = cache(one_thread)

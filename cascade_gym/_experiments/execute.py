@@ -50,7 +50,7 @@ class Results:
         run, failure = min(self.failures.items(), key=lambda each: str(each[0]))
         count = len(self.failures)
         which = "1 run failed:" if count == 1 else f"{count:,} runs failed, among them"
-        return f"{which} {run} ({failure.cause})."
+        return f"{which} {run} ({failure.cause.rstrip('.')})."
 
 
 def execute(runs: Iterable[Run], folder: Folder | None, workers: Workers) -> Results:
@@ -94,7 +94,7 @@ def _play_missing(
 
             client = stack.enter_context(cluster.connect(workers.scheduler))
             outcomes = cluster.play_on_cluster(runs, meter, client)
-            where = f"Dask workers, of which {len(client.nthreads())} are up"
+            where = f"Dask workers ({len(client.nthreads())} up now)"
         elif jobs > 1:
             outcomes, where = play_in_workers(runs, meter, jobs), f"{jobs} processes"
         else:

@@ -6,7 +6,8 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -24,7 +25,7 @@ from cascade_gym._experiments.record import Record
 # By position among the runs, as they finish.
 Outcomes = Generator[tuple[int, Record | Failure], None, None]
 
-_DIED = Failure("Its worker process died: it crashed, or the system ended it for lack of memory.")
+DIED = Failure("Its worker process died: it crashed, or the system ended it for lack of memory.")
 
 
 def play_here(runs: list[Run], meter: Meter) -> Outcomes:
@@ -50,7 +51,7 @@ def play_in_workers(runs: list[Run], meter: Meter, jobs: int) -> Outcomes:
                     try:
                         yield from _pool({position: waiting.pop(position)}, path, jobs)
                     except TerminatedWorkerError:
-                        yield position, _DIED
+                        yield position, DIED
 
 
 def _pool(runs: dict[int, Run], counters: Path, jobs: int) -> Outcomes:
@@ -64,7 +65,22 @@ def _pool(runs: dict[int, Run], counters: Path, jobs: int) -> Outcomes:
         initargs=(os.getpid(), inherited),
     ):
         parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1)
-    return parallel(delayed(_work)(at, pack(run), counters) for at, run in runs.items())
+    with _deaf_to_ctrl_c():
+        return parallel(delayed(_work)(at, pack(run), counters) for at, run in runs.items())
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Processes started in here inherit this, and so print no traceback while they start up."""
+    handler = signal.getsignal(signal.SIGINT)
+    if handler is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def _start_worker(parent: int, _inherited: str) -> None:

@@ -7,11 +7,10 @@ from cascade_gym._text import printable
 
 
 def markdown_table(
-    header: Sequence[str], rows: Iterable[Sequence[str]], right_from: int | None = None
+    header: Sequence[str], rows: Iterable[Sequence[str]], *, numbers: bool = False
 ) -> str:
-    """Cells stay plain text. Columns from `right_from` on are aligned right."""
-    left = len(header) if right_from is None else right_from
-    rule = ["---"] * left + ["---:"] * (len(header) - left)
+    """Cells stay plain text. With `numbers`, all columns but the first are aligned right."""
+    rule = ["---", *["---:" if numbers else "---"] * (len(header) - 1)]
     top, *body = ([escaped(cell) for cell in row] for row in (header, *rows))
     return "".join(f"| {' | '.join(row)} |\n" for row in (top, rule, *body))
 

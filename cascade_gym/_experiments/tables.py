@@ -164,7 +164,8 @@ def _table(cells: list[Cell], measures: list[Any]) -> pd.DataFrame:
     lengths = [len(next(iter(each.values()))) for each in measures]
     rows = [cell.columns() for cell in cells]
     settings = pd.DataFrame(rows)
-    for name in settings.select_dtypes("float"):  # a gap would turn whole numbers into 20.0
+    # A gap in a column would turn 20 into 20.0.
+    for name in settings.select_dtypes("float").columns:
         if all(isinstance(row.get(name), int | None) for row in rows):
             settings[name] = settings[name].astype("Int64")
     table = settings.loc[settings.index.repeat(lengths)].reset_index(drop=True)

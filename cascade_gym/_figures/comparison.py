@@ -62,10 +62,11 @@ def _draw_curves(axes: Axes, cells: list[Cell], lines: Lines) -> str:
 def _draw_final_regret(axes: Axes, cells: list[Cell], lines: Lines, along: str) -> str:
     values = list(dict.fromkeys(cell.first.point[along] for cell in cells))
     numeric = all(type(value) in (int, float) for value in values)
-    for agent, line in lines.items():
+    for rank, (agent, line) in enumerate(lines.items()):
+        aside = 0.5 * ((rank + 0.5) / len(lines) - 0.5)  # so that no agent hides another
         own = [cell for cell in cells if cell.first.agent == agent]
         x = [cell.first.point[along] for cell in own]
-        x = x if numeric else [values.index(value) for value in x]
+        x = x if numeric else [values.index(value) + aside for value in x]
         means = [cell.regret.mean() for cell in own]
         errors = [standard_error(cell.regret) for cell in own]
         axes.plot(x, means, label=agent, **(line if numeric else {**line, "linestyle": "none"}))

@@ -60,7 +60,7 @@ class Standings:
     def write(self, folder: Path) -> None:
         parts = [f"{escaped(note)}\n" for note in self.notes]
         for title, header, rows in self.tables():
-            parts += [f"### {title}\n", markdown_table(header, rows, right_from=1)]
+            parts += [f"### {title}\n", markdown_table(header, rows, numbers=True)]
         write_text(folder / "leaderboard.md", "\n".join(parts))
         listed = [(name, cell) for name, cells in self.cells.items() for cell in cells.values()]
         if listed:

@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 import cascade_agents
+from cascade_gym._cli._output import print_table
 
 SMALL = "compare --horizon 200 --runs 3 --jobs 1"
 
@@ -144,3 +145,10 @@ def test_list_shows_everything_with_its_parameters(cli):
     assert "dataset=ml-1m" in shown
     assert "two-level" in cli("list tabular").out
     assert "Did you mean 'woful'?" in cli("list wofull").err
+
+
+def test_a_wide_table_is_split_in_a_narrow_terminal(monkeypatch, capsys):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "40")
+    print_table(["agent", *"abcd"], [["epsilon-greedy", *["1,000 ± 10"] * 4]], numbers=True)
+    assert capsys.readouterr().out.count("epsilon-greedy  1,000 ± 10  1,000 ± 10") == 2
