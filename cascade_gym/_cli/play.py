@@ -38,7 +38,7 @@ def command(
     from cascade_gym._teaching.players import Player, start_env, with_small_sizes
 
     seed = secrets.randbelow(10_000) if seed is None else seed
-    arguments = with_small_sizes({"horizon": horizon, **parse_settings(settings)}, 6, 2)
+    arguments = with_small_sizes(env, {"horizon": horizon, **parse_settings(settings)}, 6, 2)
     with ExitStack() as stack:
         game = Game(stack.enter_context(start_env(env, arguments, seed)))
         # Built first, so that a wrong name does not cost the student a finished game.

@@ -58,7 +58,7 @@ def command(
     out = out.expanduser()
     if out.suffix.lower() != ".gif" or out.is_dir():
         raise ValueError(f"--out is {str(out)!r}. Give the name of a file that ends in .gif.")
-    arguments = with_small_sizes({"horizon": horizon, **parse_settings(settings)}, 16, 4)
+    arguments = with_small_sizes(env, {"horizon": horizon, **parse_settings(settings)}, 16, 4)
     if env_spec(env).id == IDS["tabular"] and not {"instance", "attraction"} & set(arguments):
         arguments = _RARE_CLICKS | arguments
 

@@ -86,7 +86,7 @@ def show_in_window(figure: Any, frame: NDArray[np.uint8], seconds: float) -> Non
         figure.axes[0].set_axis_off()
         figure.canvas.manager.set_window_title("cascade-gym")
         figure.show()
-    figure.canvas.draw_idle()
+    figure.canvas.draw()  # not draw_idle: Tk swallows a Ctrl-C that lands in its callbacks
     figure.canvas.start_event_loop(seconds)
 
 

@@ -103,7 +103,10 @@ def save_gif(frames: list[Image.Image], path: Path) -> None:
 def replay(frames: list[Image.Image]) -> None:
     """Play the frames in a window until the user closes it. Does nothing without a screen."""
     window = open_window()
-    while window is not None and plt.fignum_exists(window.number):
+    if window is None:
+        return
+    print("Close the window to finish.")
+    while plt.fignum_exists(window.number):
         for frame in frames:
             pause = _LAST_FRAME_MS if frame is frames[-1] else _FRAME_MS
             show_in_window(window, np.asarray(frame), pause / 1000)

@@ -78,7 +78,10 @@ def plot_beliefs(
     with look():
         if ax is None:
             ax = plt.figure(figsize=(7, 1.6 + ROW_INCHES * len(beliefs.names))).subplots()
-        panel = Panel(ax, len(beliefs.names), agent_colour(name), beliefs.extent)
+        low, high = beliefs.extent
+        if not ax.get_autoscalex_on():  # a neighbour on a shared axis must keep its room
+            low, high = min(low, ax.get_xlim()[0]), max(high, ax.get_xlim()[1])
+        panel = Panel(ax, len(beliefs.names), agent_colour(name), (low, high))
         panel.show(beliefs, f"{name}{rounds}")
         ax.legend(
             handles=legend_handles(agent_colour(name)),
@@ -130,10 +133,10 @@ def _items_to_draw(
     truth: NDArray[np.float64], chosen: list[int], best: list[int], limit: int
 ) -> list[int]:
     by_truth = np.argsort(-truth, kind="stable")
-    wanted = list(dict.fromkeys(chosen + best))[:limit]
-    others = by_truth[~np.isin(by_truth, wanted)]
-    places = np.linspace(0, len(others) - 1, min(limit - len(wanted), len(others)))
-    drawn = np.concatenate([wanted, others[places.round().astype(int)]])
+    # The spread does not depend on the chosen list, so most rows are the same in every picture.
+    places = np.linspace(len(truth) - 1, 0, max(0, limit - 2 * len(best)), endpoint=False)
+    spread, top = by_truth[places.astype(int)].tolist(), by_truth[:limit].tolist()
+    drawn = list(dict.fromkeys(chosen + best + spread + top))[:limit]
     return by_truth[np.isin(by_truth, drawn)].tolist()
 
 

@@ -107,7 +107,7 @@ class Game:
             try:
                 return parse_list(text, cascade.n_items, cascade.list_size)
             except ValueError as error:
-                self._console.print(f"{error} Try again, as in: {self._example} (or q to quit)")
+                self._console.print(f"{error}\nTry again, as in: {self._example} (or q to quit)")
 
     def _show_to_user(self, ranking: list[int]) -> None:
         observation = self._env.step(ranking)[0]
@@ -118,11 +118,11 @@ class Game:
         self._console.print(f"Your reward so far: {self._cascade._total_reward:,.0f}")
 
     def _tally(self, *, reveal: bool) -> Table:
-        table = _table("number  name", "seen", "clicked", "rate", *["true chance"] * reveal)
+        table = _table(" #  name", "seen", "clicked", "rate", *["true chance"] * reveal)
         for item, name in enumerate(self._cascade.item_names):
             seen, clicked = self._seen[item], self._clicked[item]
             table.add_row(
-                Text(f"{item:>6}  {short_name(name, 32)}"),
+                Text(f"{item:>2}  {short_name(name, 30)}"),
                 str(seen),
                 str(clicked),
                 f"{clicked / seen:.0%}" if seen else "?",

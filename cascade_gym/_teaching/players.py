@@ -8,7 +8,7 @@ import gymnasium as gym
 from cascade_gym import _checks
 from cascade_gym._envs.unwrap import cascade_env
 from cascade_gym._experiments.agents import AgentSpec, close_agent, make_agent
-from cascade_gym._experiments.plan import Setting
+from cascade_gym._experiments.plan import Setting, env_defaults, env_spec
 
 
 def start_env(name: str, settings: dict[str, Any], seed: int) -> gym.Env[Any, Any]:
@@ -19,12 +19,18 @@ def start_env(name: str, settings: dict[str, Any], seed: int) -> gym.Env[Any, An
     return env
 
 
-def with_small_sizes(settings: dict[str, Any], n_items: int, list_size: int) -> dict[str, Any]:
-    """`settings`, with these sizes where the user left them open."""
+def with_small_sizes(
+    name: str, settings: dict[str, Any], n_items: int, list_size: int
+) -> dict[str, Any]:
+    """`settings`, with these sizes, or smaller ones that fit, where the user left them open."""
     if "attraction" in settings or "features" in settings:
-        return {"list_size": min(list_size, 2), **settings}
-    asked = _checks.whole_number("n_items", settings.get("n_items", n_items), 1)
-    return {"n_items": asked, "list_size": min(list_size, max(1, asked // 3)), **settings}
+        return {"list_size": 2, **settings}
+    n_items = _checks.whole_number("n_items", settings.get("n_items", n_items), 1)
+    sizes = {"n_items": n_items, "list_size": min(list_size, max(1, n_items // 3))}
+    dim = env_defaults(env_spec(name)).get("dim")
+    if dim and dim > n_items:  # an SVD has no more dimensions than items
+        sizes["dim"] = max(1, n_items // 2)
+    return sizes | settings
 
 
 class Player:

@@ -4,6 +4,7 @@ import copy
 import re
 
 import gymnasium as gym
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from PIL import Image, ImageSequence
@@ -79,6 +80,15 @@ def test_awkward_names_and_infinite_bounds_fit_in_the_figure(awkward_env):
     ax.figure.canvas.draw()
     assert all(ax.figure.bbox.contains(*corner) for corner in ax.get_tightbbox().corners())
     assert [len(line.get_xdata()) for line in ax.lines if line.get_marker() == ">"] == [2]
+
+
+def test_a_shared_axis_keeps_room_for_both_agents():
+    env = gym.make("Cascade-Tabular-v0", attraction=[0.02, 0.01], list_size=1, horizon=1000)
+    wide, narrow = trained("ucb1", env), trained("kl-ucb", env)
+    _, (left, right) = plt.subplots(1, 2, sharex=True)
+    plot_beliefs(env, wide, ax=left)
+    plot_beliefs(env, narrow, ax=right)
+    assert left.get_xlim()[1] > wide.scores().max() > 1.5 * narrow.scores().max()
 
 
 def test_wrong_arguments_are_explained():

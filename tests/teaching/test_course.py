@@ -1,0 +1,86 @@
+"""Runs the course. The solutions assert their own answers."""
+
+import re
+import textwrap
+from pathlib import Path
+
+import pytest
+
+from cascade_gym._figures.style import agent_colour
+
+nbclient = pytest.importorskip("nbclient")
+nbformat = pytest.importorskip("nbformat")
+
+COURSE = Path(__file__).parents[2] / "examples/course"
+LESSONS = sorted(path.name for path in COURSE.glob("*.ipynb"))
+NOTEBOOKS = [*LESSONS, *(f"solutions/{name}" for name in LESSONS)]
+
+# What each lesson's text says of its results. These run as one more cell.
+CLAIMS = {
+    "1_cascade_model.ipynb": """
+        assert observation.tolist() == [1, 2, 0]
+        assert final["greedy"].min() < final["kl-ucb"].min()
+        assert np.median(final["greedy"]) > 2 * final["kl-ucb"].max()
+    """,
+    "2_optimism.ipynb": """
+        share = dict(zip(rates, bonus["kl-ucb"] / bonus["ucb1"]))
+        assert np.allclose([share[0.01], share[0.5]], [1 / 4, 3 / 4], atol=0.03)
+        assert list(bonus["ucb-v"] < bonus["ucb1"]) == list(rates <= 0.1)
+        assert 1.7 < regret["ucb1"] / regret["kl-ucb"] < 2.5
+        mean = table.pivot_table("regret", "list_size", "agent")
+        assert 1.7 < mean["ucb1"][16] / mean["ucb1"][2] < 2.5
+        assert mean["ucb-v"].is_monotonic_decreasing and mean.loc[2].idxmax() == "ucb-v"
+        assert set(mean.idxmin(axis=1)) == {"kl-ucb"}
+    """,
+    "3_features.ipynb": """
+        assert correlation > 0.9 and np.median(movies.attraction) < 0.05
+        assert 0.35 < np.sort(movies.attraction)[-4:].mean() < 0.45
+        assert final["lin-ucb"].mean() < final["kl-ucb"].mean() / 3
+        assert 0 < (final["lin-ucb"] - final["woful"]).mean() < np.ptp(final["woful"])
+        assert agent.estimates().min() < 0
+    """,
+    "4_bandits_against_rl.ipynb": """
+        end = {name: result.regret[-1] for name, result in results.items()}
+        assert 3 * max(end["ts"], end["kl-ucb"]) < end["ppo"] < 0.8 * end["random"]
+        assert rl.parameters("ppo")["gamma"] == 0 and repeats["ppo"] > 0
+    """,
+}
+
+
+def read(name):
+    return nbformat.read(COURSE / name, as_version=4)
+
+
+def exercises(name):
+    text = "\n".join(cell.source for cell in read(name).cells if cell.cell_type == "markdown")
+    return re.findall(r"(?m)^#+ (Exercise \d.*)$", text)
+
+
+def test_four_lessons_have_a_solution_to_each_exercise():
+    assert list(CLAIMS) == LESSONS
+    for name in LESSONS:
+        assert len(exercises(name)) >= 3
+        assert exercises(name) == exercises(f"solutions/{name}")
+
+
+def test_agents_have_their_usual_colours():
+    code = "\n".join(cell.source for name in NOTEBOOKS for cell in read(name).cells)
+    pairs = set(re.findall(r'"([a-z0-9-]+)": (?:\([\w.]*,? ?)?"(#\w{6})"', code))
+    pairs = {(agent, colour) for agent, colour in pairs if agent != "greedy"}
+    assert len(pairs) >= 8
+    assert pairs == {(agent, agent_colour(agent)) for agent, _ in pairs}
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_notebook_runs_cleanly_and_draws(name, tmp_path, monkeypatch):
+    notebook = read(name)
+    nbformat.validate(notebook)
+    assert not any(cell.get("outputs") for cell in notebook.cells), "Clear the outputs."
+    notebook.cells.append(nbformat.v4.new_code_cell(textwrap.dedent(CLAIMS.get(name, ""))))
+    monkeypatch.delenv("MPLBACKEND", raising=False)  # the kernel then draws inline
+    monkeypatch.setenv("CASCADE_GYM_DATA", str(tmp_path))
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    nbclient.execute(notebook, cwd=tmp_path, timeout=600)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    assert any("image/png" in output.get("data", {}) for output in outputs)
