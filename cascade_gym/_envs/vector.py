@@ -87,7 +87,7 @@ class CascadeVectorEnv(VectorEnv):
     ) -> tuple[Ints, dict[str, Any]]:
         """Copy i gets `seed + i`, or `seed[i]`. `options["reset_mask"]` picks the copies."""
         seeds = self._checked_seeds(seed)
-        for i in np.flatnonzero(self._checked_mask((options or {}).get("reset_mask"))):
+        for i in np.flatnonzero(self._checked_mask((options or {}).get("reset_mask"))).tolist():
             self._reset_copy(i, seeds[i])
         return self._observations.copy(), {}
 
@@ -105,16 +105,16 @@ class CascadeVectorEnv(VectorEnv):
         truncations = playing & (self._rounds == self._length)
         if span := self._env.change_every:
             due = playing & (self._rounds % span == 0) & (self._rounds < self.horizon)
-            for i in np.flatnonzero(due):
+            for i in np.flatnonzero(due).tolist():
                 self._copies[i]._install(self._copies[i]._problem_after(int(self._rounds[i])))
                 self._load_problem(i)
         if self.render_mode == "human":
-            for i in np.flatnonzero(playing):
+            for i in np.flatnonzero(playing).tolist():
                 self._up_to_date(i).render()
 
         info: dict[str, Any] = {}
         same_step = self.autoreset_mode is AutoresetMode.SAME_STEP
-        for i in np.flatnonzero(truncations if same_step else ~playing):
+        for i in np.flatnonzero(truncations if same_step else ~playing).tolist():
             if same_step:
                 final = {"final_obs": self._observations[i].copy(), "final_info": {}}
                 info = self._add_info(info, final, i)
@@ -205,7 +205,7 @@ class CascadeVectorEnv(VectorEnv):
             rankings = rankings.astype(np.int64, copy=False)
         else:  # the single environment's check names the fault
             rows, rankings = rankings.tolist(), np.zeros_like(self._rankings)
-            for i in np.flatnonzero(playing):
+            for i in np.flatnonzero(playing).tolist():
                 try:
                     rankings[i] = self._env._checked_ranking(rows[i])[0]
                 except ValueError as error:

@@ -57,6 +57,11 @@ class Coroutine:
         self._outbox.put((None, failure))
 
     def _pause(self, value: Any) -> Any:
+        if threading.current_thread() is not self._thread:  # it would wait for ever
+            raise ValueError(
+                "Only the agent can step its model's environment. To train the model further, "
+                "call model.set_env(env) first."
+            )
         self._outbox.put((value, None))
         return self._wait()
 

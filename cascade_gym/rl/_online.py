@@ -2,7 +2,7 @@
 
 import weakref
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import gymnasium as gym
 import numpy as np
@@ -89,6 +89,11 @@ class OnlineAgent:
     def close(self) -> None:
         """Stop learning before the horizon."""
         self._finalizer()
+
+    def __getstate__(self) -> NoReturn:
+        raise TypeError(
+            "An RL agent cannot be pickled or copied. To keep its policy, use agent.model.save()."
+        )
 
     def _resume(self) -> Any:
         try:

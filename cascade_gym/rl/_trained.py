@@ -46,6 +46,7 @@ class TrainedAgent:
         self._generators = PrivateGenerators(seed)
         with PrivateGenerators(seed).installed():  # building a network draws its first weights
             self._policy = _policy_of(model)
+        self._memory = self._next_memory = None  # a recurrent policy's hidden state
         actions, observations = self._policy.action_space, self._policy.observation_space
         self._view = View(
             self.n_items,
@@ -70,14 +71,15 @@ class TrainedAgent:
     def act(self) -> NDArray[np.int64]:
         """The ranking for this round."""
         with self._generators.installed(), one_thread():
-            action, _ = self._policy.predict(
-                self._view.observation(), deterministic=self._deterministic
+            action, self._next_memory = self._policy.predict(
+                self._view.observation(), self._memory, deterministic=self._deterministic
             )
         return self._view.ranking(action)
 
     def update(self, ranking: ArrayLike, observation: ArrayLike) -> None:
         """Take the feedback into the policy's next observation."""
         self._view.record(ranking, observation)
+        self._memory = self._next_memory
 
 
 def load(

@@ -51,7 +51,7 @@ class RankByScores(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructor
         if scores.shape != self.action_space.shape:
             raise ValueError(
                 f"RankByScores takes one score for each of the n_items={self._cascade.n_items}, "
-                f"but this has shape {scores.shape}."
+                f"but this has shape {scores.shape}. To play rankings, leave out the wrapper."
             )
         if np.isnan(scores).any():
             raise ValueError(

@@ -90,7 +90,7 @@ class RecordRegret(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
         return tuple(map(np.array, zip(*self._source.call("_ledger"), strict=True)))
 
     def _finish_episodes(self, mask: Any) -> None:
-        for i in np.flatnonzero(self._open & mask):
+        for i in np.flatnonzero(self._open & mask).tolist():
             self.curves[i].append(self._curve_of(i))
             self._open[i] = False
 
