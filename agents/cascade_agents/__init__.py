@@ -7,6 +7,7 @@ what the user did. Agents know nothing of environments, so one can rank for a li
 from cascade_agents._core.agent import Agent, build
 from cascade_agents._core.built_in import IndexAgent
 from cascade_agents._registry import get, load, make, names
+from cascade_agents._zoo.auto.ranker import AutoRanker
 from cascade_agents._zoo.bayes_ucb import BayesUCB
 from cascade_agents._zoo.dcm_kl_ucb import DCMKLUCB
 from cascade_agents._zoo.discounted_ucb import DiscountedUCB
@@ -30,6 +31,7 @@ __all__ = [
     "DCMKLUCB",
     "PBMUCB",
     "Agent",
+    "AutoRanker",
     "BayesUCB",
     "CascadeKLUCB",
     "CascadeLinTS",

@@ -5,6 +5,7 @@ from typing import Any
 
 from cascade_agents._core import checks, storage
 from cascade_agents._core.built_in import BuiltInAgent
+from cascade_agents._zoo.auto.ranker import AutoRanker
 from cascade_agents._zoo.bayes_ucb import BayesUCB
 from cascade_agents._zoo.dcm_kl_ucb import DCMKLUCB
 from cascade_agents._zoo.discounted_ucb import DiscountedUCB
@@ -46,6 +47,7 @@ _AGENTS: dict[str, Any] = {
         PBMUCB,
         DiscountedUCB,
         SlidingWindowUCB,
+        AutoRanker,
     )
 }
 
