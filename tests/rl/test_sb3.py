@@ -46,17 +46,25 @@ def test_check_env_passes_without_a_warning(env_id):
     check_env(ObserveStatistics(RankByScores(env)))
 
 
-@pytest.mark.parametrize("vec_env_cls", [DummyVecEnv, SubprocVecEnv])
-def test_make_vec_env(vec_env_cls):
-    envs = make_vec_env(
-        TABULAR, 2, seed=0, env_kwargs=SMALL, wrapper_class=RecordRegret, vec_env_cls=vec_env_cls
-    )
+# A worker process has not imported cascade_gym, so there the ID names the package.
+@pytest.mark.parametrize(
+    ("vec_env_cls", "env_id"), [(DummyVecEnv, TABULAR), (SubprocVecEnv, f"cascade_gym:{TABULAR}")]
+)
+def test_make_vec_env(vec_env_cls, env_id):
+    envs = make_vec_env(env_id, 2, seed=0, env_kwargs=SMALL, vec_env_cls=vec_env_cls)
     try:
-        A2C("MlpPolicy", envs, seed=0).learn(40)
-        assert [len(curves) for curves in envs.get_attr("curves")] == [2, 2]
+        model = A2C("MlpPolicy", envs, seed=0).learn(40)
+        assert [episode["l"] for episode in model.ep_info_buffer] == [10] * 4
         assert envs.render().shape[2] == 3
     finally:
         envs.close()
+
+
+def test_regret_curves_outlast_sb3s_automatic_resets():
+    envs = make_vec_env(TABULAR, 2, seed=0, env_kwargs=SMALL, wrapper_class=RecordRegret)
+    A2C("MlpPolicy", envs, seed=0).learn(40)
+    for curves in envs.get_attr("curves"):
+        assert [curve.rounds[-1] for curve in curves] == [10, 10]
 
 
 @pytest.mark.parametrize("algorithm", [SAC, TD3])
