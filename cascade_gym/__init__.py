@@ -19,10 +19,11 @@ if TYPE_CHECKING:
     from cascade_gym._envs.tabular import TabularEnv
     from cascade_gym._experiments.compare import compare
     from cascade_gym._teaching.beliefs import plot_beliefs
-    from cascade_gym._teaching.check import check_agent
+    from cascade_gym._teaching.check import AgentReport, check_agent
 
 __version__ = _version("cascade-gym")
 __all__ = [
+    "AgentReport",
     "CascadeEnv",
     "Feedback",
     "LinearEnv",
@@ -36,6 +37,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "AgentReport": "_teaching.check",
     "CascadeEnv": "_envs.base",
     "LinearEnv": "_envs.linear",
     "MovieLensEnv": "_envs.movielens",

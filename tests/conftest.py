@@ -18,6 +18,13 @@ settings.load_profile("seeded")
 REAL_DATA = Path(os.environ.get("CASCADE_GYM_DATA") or Path(__file__).parents[2] / "shared/data")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CASCADE_GYM_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """Maps a name such as "ml-1m" to its path, or skips the test where that is absent."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cascade_gym._curve import CurveRecorder
 from cascade_gym._envs.base import CascadeEnv
@@ -21,7 +22,7 @@ class Episode:
         self._progress = progress
         self._reported = 0
 
-    def keep(self, rankings: Ints, observations: Ints) -> None:
+    def keep(self, rankings: ArrayLike, observations: ArrayLike) -> None:
         self.rankings.append(np.array(rankings, ndmin=2))
         self.observations.append(np.array(observations, ndmin=2))
 

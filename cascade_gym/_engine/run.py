@@ -101,7 +101,9 @@ def _check_fit(agent: BuiltInAgent, env: CascadeEnv, *, sizes: bool) -> None:
             f"list_size={env.list_size} and n_items={env.n_items}. Build it with for_env(env)."
         )
     features = agent._arguments.get("features")
-    if env.resample and features is not None and not np.array_equal(features, env.features):
+    if features is None or env.features is None:
+        return
+    if env.resample and not np.array_equal(features, env.features):
         raise ValueError(
             "resample=True drew new features at the reset, so the agent's are out of date. Call "
             "env.reset(seed=s), then build the agent, then run with the same seed."

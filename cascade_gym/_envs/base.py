@@ -84,6 +84,7 @@ class CascadeEnv(gym.Env[Ints, Any]):
         "render_fps": 4,
     }
     _NOT_TAKEN: tuple[str, ...] = ()  # arguments below that a subclass does not offer
+    _names: tuple[str, ...] | None  # made on first use: a million of them take a while
 
     def __init__(
         self,
@@ -180,7 +181,8 @@ class CascadeEnv(gym.Env[Ints, Any]):
             )
         observation = np.empty(self.list_size, np.int64)
         self.np_random.random(out=self._draws)
-        reward, expected = kernels.step(self._users, ranking, self._draws, self._shown, observation)
+        step = kernels.unchecked_step()
+        reward, expected = step(self._users, ranking, self._draws, self._shown, observation)
         if type(self).expected_reward is not CascadeEnv.expected_reward:
             expected = self.expected_reward(ranking)
         regret = self._optimal_reward - expected
@@ -287,7 +289,7 @@ class CascadeEnv(gym.Env[Ints, Any]):
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[1]))
         self._instance: Problem = self._given or self._draw_problem(rng)
         self._deal_seed = int(rng.integers(2**63))
-        self._names: tuple[str, ...] | None = None
+        self._names = None
 
     def _install(self, problem: Problem) -> None:
         self._problem = problem

@@ -58,13 +58,13 @@ class ClickModel:
     def users(self, problem: Problem) -> UserModel:
         population = problem.population or Population(np.zeros((0, 0), np.uint64), 0)
         return UserModel(
-            problem.attraction,
+            np.ascontiguousarray(problem.attraction, np.float64),
             self.satisfaction,
             self.examination,
             self.termination,
             self.persistence,
             self.name == "pbm",
-            population.likes,
+            np.ascontiguousarray(population.likes, np.uint64),
             int(population.size),
         )
 

@@ -11,6 +11,7 @@ Everything is in one file because numba's cache does not notice edits to a calle
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 import numba
@@ -171,3 +172,11 @@ def step_copies(
             )
             luck = draws[i, rounds[i] % draws.shape[1]]
             rewards[i], expected[i] = step(users, rankings[i], luck, shown, observations[i])
+
+
+@cache
+def unchecked_step() -> Callable[..., tuple[float, float]]:
+    """`step` for contiguous arrays, without the look at argument types that costs more than it."""
+    floats, ints = np.empty(0), np.empty(0, np.int64)
+    users = UserModel(floats, floats, floats, floats, 1.0, False, np.empty((0, 0), np.uint64), 0)
+    return step.compile(numba.typeof((users, ints, floats, ints, ints)).types)  # type: ignore[attr-defined]

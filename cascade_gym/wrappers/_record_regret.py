@@ -59,9 +59,9 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         if ledger is before:  # an inner wrapper reset the environment instead of stepping it
             regret, total = 0.0, self._cascade._total_regret
         else:
-            earlier = before if before.episode == episode else before._make((episode, 0, 0.0, 0.0))
-            if round_ > earlier.round + 1:  # an inner wrapper played several rounds
-                regret = total - earlier.cumulative_regret
+            continued = before.episode == episode
+            if round_ > continued * before.round + 1:  # an inner wrapper played several rounds
+                regret = total - continued * before.cumulative_regret
             self._recorder_of(episode).add(round_, total)
             if terminated or truncated:
                 self._finish_episode()

@@ -46,12 +46,9 @@ def test_check_env_passes_without_a_warning(env_id):
     check_env(ObserveStatistics(RankByScores(env)))
 
 
-# A worker process has not imported cascade_gym, so there the ID names the package.
-@pytest.mark.parametrize(
-    ("vec_env_cls", "env_id"), [(DummyVecEnv, TABULAR), (SubprocVecEnv, f"cascade_gym:{TABULAR}")]
-)
-def test_make_vec_env(vec_env_cls, env_id):
-    envs = make_vec_env(env_id, 2, seed=0, env_kwargs=SMALL, vec_env_cls=vec_env_cls)
+@pytest.mark.parametrize("vec_env_cls", [DummyVecEnv, SubprocVecEnv])
+def test_make_vec_env(vec_env_cls):
+    envs = make_vec_env(TABULAR, 2, seed=0, env_kwargs=SMALL, vec_env_cls=vec_env_cls)
     try:
         model = A2C("MlpPolicy", envs, seed=0).learn(40)
         assert [episode["l"] for episode in model.ep_info_buffer] == [10] * 4

@@ -31,7 +31,7 @@ class Agent(ABC):
         ...     def update(self, ranking, observation):
         ...         pass
         >>> Shuffler(n_items=10, list_size=3, seed=0).act()
-        array([3, 7, 5])
+        array([7, 9, 3])
     """
 
     name: ClassVar[str]

@@ -1,10 +1,12 @@
 """The file format of saved agents: a NumPy .npz archive with a JSON header, and no pickle.
 
-The header holds the format version, the agent's name, its round and its scalar arguments. Arrays
-are stored as `arguments/NAME` and `state/PATH`, where PATH follows the fields of the agent's rule.
+The header holds the format version, the agent's name, round and scalar arguments, and a checksum
+of the state: compiled code trusts its arrays, so an edited one must not reach it. Arrays are
+stored as `arguments/NAME` and `state/PATH`, where PATH follows the fields of the agent's rule.
 Renaming or reshaping a rule's field therefore needs a new version and a migration in `read`.
 """
 
+import hashlib
 import json
 import os
 import uuid
@@ -37,6 +39,7 @@ def write(
     path = Path(path).expanduser()
     scalars = {key: value for key, value in arguments.items() if not isinstance(value, np.ndarray)}
     header = {"format": FORMAT, "version": VERSION, "agent": name, "round": round_}
+    header["checksum"] = _checksum(state)
     arrays: dict[str, Any] = {"header": np.array(json.dumps(header | {"arguments": scalars}))}
     arrays |= {f"arguments/{key}": arguments[key] for key in arguments if key not in scalars}
     arrays |= {f"state/{key}": value for key, value in state.items()}
@@ -97,5 +100,14 @@ def _unpack(archive: Any, path: str | os.PathLike[str]) -> Saved:
     def group(prefix: str) -> dict[str, np.ndarray]:
         return {key.removeprefix(prefix): archive[key] for key in archive if key.startswith(prefix)}
 
-    arguments = header["arguments"] | group("arguments/")
-    return Saved(header["agent"], header["round"], arguments, group("state/"))
+    state = group("state/")
+    if _checksum(state) != header["checksum"]:
+        raise ValueError("its arrays do not match their checksum")
+    return Saved(header["agent"], header["round"], header["arguments"] | group("arguments/"), state)
+
+
+def _checksum(state: dict[str, np.ndarray]) -> str:
+    digest = hashlib.sha256()
+    for key in sorted(state):
+        digest.update(key.encode() + state[key].tobytes())
+    return digest.hexdigest()

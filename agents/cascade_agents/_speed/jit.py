@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import types
+from numba.core.types import NamedTuple as NamedTupleType
 from numba.extending import models, overload_method, register_jitable, register_model, typeof_impl
 from numpy.typing import NDArray
 
@@ -32,12 +32,12 @@ _method_names: set[str] = set()
 _entries: dict[tuple[Any, ...], Any] = {}
 
 
-class _RuleType(types.NamedTuple):
+class _RuleType(NamedTupleType):
     """A type of our own, so that our methods do not appear on other programs' named tuples."""
 
     def __init__(self, members: tuple[Any, ...], cls: type) -> None:
         super().__init__(members, cls)
-        self.name = f"{cls.__module__}.{self.name}"
+        self.name: str = f"{cls.__module__}.{self.name}"
 
 
 register_model(_RuleType)(models.TupleModel)

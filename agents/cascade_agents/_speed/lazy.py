@@ -85,9 +85,11 @@ class Lazy(NamedTuple):
     def find_leaders(self, level: float, salt: np.uint64) -> None:
         top, tree, scored = self.top, self.tree, self.scored
         size, n_items = len(top.items), len(scored)
+        # Score first and sort afterwards, or every comparison would wait for a square root.
         for k in range(size):
-            item = top.items[k]
-            top.insert(k, item, self.rule.upper_bound(item, level), salt)
+            top.values[k] = self.rule.upper_bound(top.items[k], level)
+        for k in range(1, size):
+            top.insert(k, top.items[k], top.values[k], salt)
         count, budget = 0, 2 * size + n_items // 128
         while tree[1] >= top.lowest() and count < budget:
             item, last = _highest_leaf(tree), top.items[size - 1]

@@ -74,8 +74,8 @@ class DiscountedUCB(IndexAgent):
         n_items: The number of items.
         list_size: The length of the list.
         horizon: The number of rounds; it only sets the default discount.
-        discount: γ. The memory is about 1/(1 − γ) rounds; aim at half the time between changes.
-            Default: a memory of a tenth of the horizon.
+        discount: γ. The memory is about 1/(1 − γ) rounds; aim at the time between changes.
+            Default: a memory of a fifth of the horizon.
         order: "descending", or "ascending" for the same items, least promising first.
         seed: Seeds the tie-breaks.
 
@@ -100,7 +100,7 @@ class DiscountedUCB(IndexAgent):
         seed: int | None = 0,
     ) -> None:
         super().__init__(n_items, list_size, order, seed)
-        default = 1 - 1 / max(checks.horizon(horizon) / 10, 10)
+        default = 1 - 1 / max(checks.horizon(horizon) / 5, 20)
         discount = checks.number("discount", default if discount is None else discount, 0.001, 1)
         self._keep(discount=discount)
         rule = _Rule(Counts.new(self.n_items), discount, np.zeros(1, np.int64))

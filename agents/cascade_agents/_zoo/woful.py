@@ -85,7 +85,7 @@ class CascadeWOFUL(LinearAgent):
         >>> for _ in range(1000):
         ...     agent.update([0, 1], [1, 2])
         >>> agent.scores().round(3)
-        array([0.156, 1.   , 0.985])
+        array([0.155, 1.   , 0.994])
     """
 
     name = "woful"

@@ -1,6 +1,6 @@
 """AutoRanker: when to refit, how to order the list, and when to start again."""
 
-from math import inf, log, sqrt
+from math import exp, inf, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from cascade_agents._core import checks
 from cascade_agents._core.built_in import BuiltInAgent
 from cascade_agents._core.counts import CLICKED, UNSEEN, to_first_click
-from cascade_agents._speed.draws import Rng
+from cascade_agents._speed.draws import Rng, uniform
 from cascade_agents._speed.jit import Floats, Ints, compiled
 from cascade_agents._speed.lazy import Lazy
 from cascade_agents._zoo.auto.beliefs import Beliefs
@@ -20,7 +20,9 @@ from cascade_agents._zoo.auto.regression import design_matrix
 _NEXT_REFIT, _START, _ALARM = range(3)
 _REFIT_GROWTH = 0.04  # refit whenever the history has grown by this share
 _LOOK_AHEAD = 30  # explore as if the run went on for at most this many times its age
-_RARELY_REACHED = 0.2
+_RARELY_REACHED = 0.1
+_SHUFFLE = 0.55  # the largest relative noise in an item's place in the order
+_SHUFFLE_CLICKS = 400  # the item's clicks over which that noise fades
 _COLLAPSE = 0.6  # the alarm listens for clicks falling to this share of those expected
 _ALARM_LEVEL = 25  # log-likelihood ratio; steady users reach it about once in e²⁵ rounds
 
@@ -30,14 +32,18 @@ class _Rule(NamedTuple):
     lazy: Lazy  # around Beliefs
     horizon: int
     status: Floats
+    merits: Floats  # scratch
 
     def act(self, t: int, rng: Rng, ranking: Ints) -> None:
         self.refit_if_due(t)
         self.lazy.act(t, rng, ranking)
-        for k in range(1, len(ranking)):
-            place = k
-            while place and self.merit(ranking[place - 1]) < self.merit(ranking[k]):
+        merits = self.merits
+        for k in range(len(ranking)):
+            merit, place = self.merit(ranking[k], rng), k
+            while place and merits[place - 1] < merit:
+                merits[place] = merits[place - 1]
                 place -= 1
+            merits[place] = merit
             self.lift(ranking, k, place)
         self.lift(ranking, self.newcomer(t, ranking), 0)
 
@@ -59,16 +65,24 @@ class _Rule(NamedTuple):
             wait = _REFIT_GROWTH * min(age, max(left, age / 10))
             self.status[_NEXT_REFIT] = t + max(int(wait), 1)
 
-    def merit(self, item: int) -> float:
-        """What orders the list: halfway between an item's estimate and its index."""
-        return self.lazy.rule.means[item] + self.lazy.rule.indices[item]
+    def merit(self, item: int, rng: Rng) -> float:
+        """What orders the list: the estimate, with some hope or, given features, early noise.
+
+        Real users' likes overlap, so a higher place flatters an item. Features settle the list so
+        fast that an accident of order would last, unless close rivals trade places for a while.
+        """
+        beliefs = self.lazy.rule
+        if not beliefs.regression.has_features():
+            return (beliefs.means[item] + beliefs.indices[item]) / 2
+        noise = _SHUFFLE * exp(-beliefs.counts.clicks[item] / _SHUFFLE_CLICKS)
+        return beliefs.means[item] * (1 + noise * (2 * uniform(rng) - 1))
 
     def newcomer(self, t: int, ranking: Ints) -> int:
         """The position of a little-examined item that is better tried at the top, or 0.
 
         A trial costs the same anywhere in the list, but only teaches when the user gets there. With
-        features it must be starved to qualify: real users' likes overlap, which flatters whatever
-        is on top, and the regression would pass that on to every similar item.
+        features it must be starved to qualify: the top flatters an item (see `merit`), and the
+        regression would pass that on to every similar one.
         """
         beliefs = self.lazy.rule
         low_enough = _RARELY_REACHED if beliefs.regression.has_features() else inf
@@ -106,7 +120,7 @@ class AutoRanker(BuiltInAgent):
     """Our default: learns its prior across items and uses features where they help. No tuning.
 
     It shows the items of highest Bayesian index, best first, except that an item on trial may be
-    lifted to the top for its first examinations. It explores less as the horizon nears, and starts
+    placed higher for its first examinations. It explores less as the horizon nears, and starts
     afresh when clicks collapse.
 
     Args:
@@ -148,7 +162,7 @@ class AutoRanker(BuiltInAgent):
         self._keep(horizon=horizon, features=features)
         beliefs = Beliefs.new(design_matrix(self.n_items, features))
         lazy = Lazy.around(beliefs, self.n_items, np.arange(self.list_size), cap=inf)
-        self._rule = _Rule(lazy, horizon, np.zeros(3))
+        self._rule = _Rule(lazy, horizon, np.zeros(3), np.zeros(self.list_size))
 
     def estimates(self) -> Floats:
         """Every item's estimated attraction."""

@@ -11,7 +11,7 @@ _SLOPE_PRIOR_WEIGHT = 2.0  # how many slopes' worth of evidence the prior on the
 
 
 def design_matrix(n_items: int, features: Floats | None) -> Floats:
-    """A column of ones, then the features whitened, so that their units and offsets do not matter."""
+    """A column of ones, then the features whitened, so that units and offsets do not matter."""
     ones = np.ones((n_items, 1))
     if features is None:
         return ones
