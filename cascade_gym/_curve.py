@@ -1,5 +1,6 @@
 """Cumulative regret over one episode, in bounded memory."""
 
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +41,8 @@ class CurveRecorder:
     """Keeps the cumulative regret at the checkpoints, and at the latest round."""
 
     def __init__(self, horizon: int) -> None:
-        self._checkpoints = checkpoints(horizon)
-        self._next = int(self._checkpoints[0])
+        self._checkpoints: list[int] = checkpoints(horizon).tolist()
+        self._next = self._checkpoints[0]
         self._rounds: list[int] = []
         self._regret: list[float] = []
         self.round, self.total = 0, 0.0
@@ -51,8 +52,8 @@ class CurveRecorder:
         if round_ >= self._next:
             self._rounds.append(round_)
             self._regret.append(total)
-            ahead = self._checkpoints[self._checkpoints.searchsorted(round_, "right") :]
-            self._next = int(ahead[0]) if len(ahead) else round_ + 1
+            ahead = bisect_right(self._checkpoints, round_)
+            self._next = self._checkpoints[ahead] if ahead < len(self._checkpoints) else round_ + 1
 
     def extend(self, totals: NDArray[np.float64]) -> None:
         """Add the cumulative regret of each of the next `len(totals)` rounds."""

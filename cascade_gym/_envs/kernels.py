@@ -31,7 +31,7 @@ WASTED = -1  # stands in a slot that repeats an item
 
 def kernel(function: F) -> F:
     # No kernel allocates, and without reference counting, passing arrays is nearly free.
-    options = {"_nrt": False, "error_model": "numpy"}
+    options = {"_nrt": False, "error_model": "numpy", "forceinline": True}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # nowhere to write the cache
@@ -179,4 +179,5 @@ def unchecked_step() -> Callable[..., tuple[float, float]]:
     """`step` for contiguous arrays, without the look at argument types that costs more than it."""
     floats, ints = np.empty(0), np.empty(0, np.int64)
     users = UserModel(floats, floats, floats, floats, 1.0, False, np.empty((0, 0), np.uint64), 0)
-    return step.compile(numba.typeof((users, ints, floats, ints, ints)).types)  # type: ignore[attr-defined]
+    dispatcher: Any = step
+    return dispatcher.compile(numba.typeof((users, ints, floats, ints, ints)).types)

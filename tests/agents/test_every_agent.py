@@ -124,7 +124,9 @@ def test_edge_cases_have_no_regret(name, attraction, list_size, horizon):
     features = np.eye(len(attraction))
     env = gym.make(
         "Cascade-Linear-v0",
-        features=features, attraction=attraction, list_size=list_size,
+        features=features,
+        attraction=attraction,
+        list_size=list_size,
         horizon=horizon,
         strict=True,
     )

@@ -68,8 +68,9 @@ class Lazy(NamedTuple):
 
     def renew(self, t: int) -> None:
         tree, status, n_items = self.tree, self.status, len(self.scored)
-        # Longer spans renew less often but waste more: steer to where both cost the same.
-        span = status[_SPAN] * (0.8 if status[_WASTED] > n_items / 4 else 1.25)
+        # Longer spans renew less often but waste more: steer to where both cost the same. A renewal
+        # runs in one straight pass, so per item it is far cheaper than a trip through the tree.
+        span = status[_SPAN] * (0.8 if status[_WASTED] > n_items / 32 else 1.25)
         status[_SPAN] = min(max(span, 1.0), float(t))
         status[_UNTIL], status[_WASTED] = t + int(status[_SPAN]), 0
         level = status[_LEVEL] = self.rule.level(int(status[_UNTIL])) * _SOLVER_MARGIN

@@ -43,9 +43,9 @@ class Top(NamedTuple):
         items[k], values[k] = item, value
 
     def offer(self, item: int, value: float, salt: np.uint64) -> None:
-        last = len(self.items) - 1
+        last = np.uint64(len(self.items) - 1)
         if outranks(item, value, self.items[last], self.values[last], salt):
-            self.insert(last, item, value, salt)
+            self.insert(len(self.items) - 1, item, value, salt)
 
     def select(self, scores: Floats, candidates: Any, salt: np.uint64) -> None:
         """Keep the best of `candidates`, which include the items held now. Spoils `scores`."""
