@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from cascade_gym._experiments.tables import Cell, standard_deviation
 from cascade_gym._figures import charts
@@ -86,7 +86,7 @@ def _movielens(tables: Tables) -> Figure:
     relative.axhline(0.66, color=GREY, linestyle="--", label="the paper's 66%")
     charts.rounds_axis(relative)
     charts.label_axes(relative, "Round n", "woful / lin-ucb", "Relative regret")
-    relative.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    _percent_axis(relative)
     charts.legend(figure)
     return figure
 
@@ -124,7 +124,7 @@ def _genres(tables: Tables) -> Figure:
     scatter.axhline(overall, color=GREY, linestyle="--", label="relative regret on all movies")
     scatter.set(xlabel="Click probability of the greedy list", ylabel="woful / lin-ucb")
     scatter.set_title("Relative regret, by genre number")
-    scatter.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    _percent_axis(scatter)
     figure.legend(loc="outside lower center", ncols=3)
     return figure
 
@@ -185,3 +185,9 @@ DRAWINGS = {
         "taken over seven gaps from p/8 to p, and the instance of Theorem 1.",
     ),
 }
+
+
+def _percent_axis(axes: Axes) -> None:
+    # Round steps, or a tick at 57.5% would be labelled 58%.
+    axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
