@@ -15,7 +15,7 @@ from cascade_gym._data.movielens import is_available
 from cascade_gym._envs import IDS
 from cascade_gym._leaderboard.suite import SUITE
 
-SEEDS = range(7_000_000, 7_000_020)
+FIRST_SEED = 7_000_000
 # Each problem, with the paper's best agent if it is one of the three defaults.
 PROBLEMS = {
     "low-ctr": "kl-ucb",
@@ -36,7 +36,9 @@ def regret(problem_name: str, agent_name: str, seed: int) -> float:
 
 
 def measure(problem: str, agent: str) -> tuple[float, str]:
-    regrets = np.array(Parallel(-1)(delayed(regret)(problem, agent, seed) for seed in SEEDS))
+    runs = 100 if problem == "movielens" else 20  # regret on real users has a long tail
+    seeds = range(FIRST_SEED, FIRST_SEED + runs)
+    regrets = np.array(Parallel(-1)(delayed(regret)(problem, agent, seed) for seed in seeds))
     error = regrets.std(ddof=1) / np.sqrt(len(regrets))
     return regrets.mean(), f"{regrets.mean():,.0f} ± {error:,.0f}"
 
