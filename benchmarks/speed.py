@@ -10,7 +10,7 @@ import tempfile
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import Any
 
 import gymnasium as gym
@@ -151,14 +151,19 @@ def scaling() -> None:
         row(f"`{name}`", *(f"{x:.1f}×" for x in (large / base, huge / large, long / base, memory)))
 
 
-def whole_command_seconds() -> float:
-    """A comparison of one round per run, so that starting and finishing is all there is to time."""
+def first_run_seconds() -> float:
+    """From typing `cascade-gym compare` until a worker's first run is on disk."""
     program = Path(sys.executable).with_name("cascade-gym")
     with tempfile.TemporaryDirectory() as folder:
-        start = perf_counter()
-        command = [str(program), "compare", "--horizon", "1", "--out", folder]
-        subprocess.run(command, check=True, capture_output=True)
-        return perf_counter() - start
+        start, quiet = perf_counter(), subprocess.DEVNULL
+        command = [str(program), "compare", "--out", folder]
+        with subprocess.Popen(command, stdout=quiet, stderr=quiet) as p:
+            while p.poll() is None and not any(Path(folder).glob("runs/*/*.json")):
+                sleep(0.02)
+            seconds = perf_counter() - start
+        if p.returncode:
+            raise subprocess.CalledProcessError(p.returncode, p.args)
+        return seconds
 
 
 if __name__ == "__main__":
@@ -166,5 +171,5 @@ if __name__ == "__main__":
         compiled_engine()
         stepping()
         scaling()
-    seconds = fastest(whole_command_seconds, 3)
-    print(f"\nA warm `cascade-gym compare --horizon 1`, from start to saved plot: {seconds:.1f} s")
+    seconds = fastest(first_run_seconds, 3)
+    print(f"\nA warm `cascade-gym compare` has saved its first run after {seconds:.1f} seconds.")

@@ -31,13 +31,18 @@ class Lazy(NamedTuple):
     scored: Ints  # scratch
     status: Floats
     cap: float  # no index exceeds it
+    renewal_cost: float  # in items scored in vain
 
     @classmethod
-    def around(cls, rule: Any, n_items: int, slots: Ints, cap: float = 1.0) -> "Lazy":
+    def around(
+        cls, rule: Any, n_items: int, slots: Ints, cap: float = 1.0, *, closed_form: bool = False
+    ) -> "Lazy":
+        # One straight pass over a closed form costs far less per item than a trip through the tree.
+        cost = n_items / (32 if closed_form else 2)
         leaves = 1 << (n_items - 1).bit_length()
         status = np.array([0.0, 1.0, 0.0, 0.0])
         tree = np.full(2 * leaves, -inf)
-        return cls(rule, Top.new(slots), tree, np.zeros(n_items, np.int64), status, cap)
+        return cls(rule, Top.new(slots), tree, np.zeros(n_items, np.int64), status, cap, cost)
 
     def act(self, t: int, rng: Rng, ranking: Ints) -> None:
         level = self.rule.level(t)
@@ -68,9 +73,8 @@ class Lazy(NamedTuple):
 
     def renew(self, t: int) -> None:
         tree, status, n_items = self.tree, self.status, len(self.scored)
-        # Longer spans renew less often but waste more: steer to where both cost the same. A renewal
-        # runs in one straight pass, so per item it is far cheaper than a trip through the tree.
-        span = status[_SPAN] * (0.8 if status[_WASTED] > n_items / 32 else 1.25)
+        # Longer spans renew less often but waste more: steer to where both cost the same.
+        span = status[_SPAN] * (0.8 if status[_WASTED] > self.renewal_cost else 1.25)
         status[_SPAN] = min(max(span, 1.0), float(t))
         status[_UNTIL], status[_WASTED] = t + int(status[_SPAN]), 0
         level = status[_LEVEL] = self.rule.level(int(status[_UNTIL])) * _SOLVER_MARGIN

@@ -78,4 +78,4 @@ class PBMUCB(IndexAgent):
         self._keep(examination=examination, epsilon=epsilon)
         self._place_by(examination)
         rule = _Rule(Counts.new(self.n_items), np.zeros(self.n_items), examination, epsilon)
-        self._rule = Lazy.around(rule, self.n_items, self._slots, cap=inf)
+        self._rule = Lazy.around(rule, self.n_items, self._slots, cap=inf, closed_form=True)

@@ -49,4 +49,5 @@ class CascadeUCB1(IndexAgent):
         self, n_items: int, list_size: int, *, order: str = "descending", seed: int | None = 0
     ) -> None:
         super().__init__(n_items, list_size, order, seed)
-        self._rule = Lazy.around(_Rule(Counts.new(self.n_items)), self.n_items, self._slots)
+        rule = _Rule(Counts.new(self.n_items))
+        self._rule = Lazy.around(rule, self.n_items, self._slots, closed_form=True)
