@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core.types import NamedTuple as NamedTupleType
+from numba.core.types.containers import NamedTuple as NamedTupleType
 from numba.extending import models, overload_method, register_jitable, register_model, typeof_impl
 from numpy.typing import NDArray
 
