@@ -1,59 +1,77 @@
 """Gymnasium environments for cascading bandits, and the tools to compare agents on them.
 
-Importing the package registers `Cascade-Tabular-v0`, `Cascade-Linear-v0` and
-`Cascade-MovieLens-v0`. Everything heavy loads on first use.
+Importing the package registers `Cascade-Tabular-v0`, `Cascade-Linear-v0`, `Cascade-MovieLens-v0`,
+`Cascade-Contextual-v0` and `Cascade-Personal-v0`. Everything heavy loads on first use.
 """
 
-from importlib import import_module as _import_module
-from importlib.metadata import version as _version
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from cascade_gym._envs import register as _register
-from cascade_gym._envs.feedback import Feedback
+from cascade_gym._base.feedback import Feedback
+from cascade_gym._base.lazy import lazy_names as _lazy_names
+from cascade_gym._base.version import __version__ as __version__
+from cascade_gym._moved import keep_old_paths as _keep_old_paths
+from cascade_gym.envs._registration import register as _register
 
 if TYPE_CHECKING:
     from cascade_gym._engine.run import RunResult, run
-    from cascade_gym._envs.base import CascadeEnv
-    from cascade_gym._envs.linear import LinearEnv
-    from cascade_gym._envs.movielens import MovieLensEnv
-    from cascade_gym._envs.tabular import TabularEnv
-    from cascade_gym._experiments.compare import compare
     from cascade_gym._teaching.beliefs import plot_beliefs
     from cascade_gym._teaching.check import AgentReport, check_agent
+    from cascade_gym._teaching.check_model import check_click_model
+    from cascade_gym._teaching.exercises import check_exercise
+    from cascade_gym.click_models import ClickModel
+    from cascade_gym.envs.cascade import CascadeEnv
+    from cascade_gym.envs.contextual import ContextualEnv
+    from cascade_gym.envs.linear import LinearEnv
+    from cascade_gym.envs.movielens import MovieLensEnv
+    from cascade_gym.envs.personal import PersonalEnv
+    from cascade_gym.envs.tabular import TabularEnv
+    from cascade_gym.experiments.comparison import compare
+    from cascade_gym.experiments.results import Results, load_results
+    from cascade_gym.fitting import fit_clicks
 
-__version__ = _version("cascade-gym")
 __all__ = [
     "AgentReport",
     "CascadeEnv",
+    "ClickModel",
+    "ContextualEnv",
     "Feedback",
     "LinearEnv",
     "MovieLensEnv",
+    "PersonalEnv",
+    "Results",
     "RunResult",
     "TabularEnv",
     "check_agent",
+    "check_click_model",
+    "check_exercise",
     "compare",
+    "fit_clicks",
+    "load_results",
     "plot_beliefs",
     "run",
 ]
 
 _HOMES = {
     "AgentReport": "_teaching.check",
-    "CascadeEnv": "_envs.base",
-    "LinearEnv": "_envs.linear",
-    "MovieLensEnv": "_envs.movielens",
+    "CascadeEnv": "envs",
+    "ClickModel": "click_models",
+    "ContextualEnv": "envs",
+    "LinearEnv": "envs",
+    "MovieLensEnv": "envs",
+    "PersonalEnv": "envs",
+    "Results": "experiments",
     "RunResult": "_engine.run",
-    "TabularEnv": "_envs.tabular",
+    "TabularEnv": "envs",
     "check_agent": "_teaching.check",
-    "compare": "_experiments.compare",
+    "check_click_model": "_teaching.check_model",
+    "check_exercise": "_teaching.exercises",
+    "compare": "experiments",
+    "fit_clicks": "fitting",
+    "load_results": "experiments",
     "plot_beliefs": "_teaching.beliefs",
     "run": "_engine.run",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = _lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:
@@ -61,3 +79,4 @@ def __dir__() -> list[str]:
 
 
 _register()
+_keep_old_paths()

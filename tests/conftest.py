@@ -1,10 +1,14 @@
 """Fixtures for real data, and settings that keep every test seeded and off the internet."""
 
 import os
+from itertools import count
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 from hypothesis import settings
+
+pytest_plugins = ["workplace"]
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -35,3 +39,28 @@ def real_data():
         return REAL_DATA / name
 
     return find
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Saves text or bytes as a new file, and returns its path."""
+    numbers = count()
+
+    def save(content, name=None):
+        path = tmp_path / (name or f"table{next(numbers)}.csv")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save
+
+
+@pytest.fixture
+def tabular(write):
+    """The tabular environment of a table, which may be given as its text or bytes."""
+
+    def make(table, **options):
+        source = write(table) if isinstance(table, str | bytes) else table
+        return gym.make("Cascade-Tabular-v0", attraction=source, list_size=1, **options).unwrapped
+
+    return make

@@ -5,30 +5,41 @@ what the user did. Agents know nothing of environments, so one can rank for a li
 """
 
 from cascade_agents._core.agent import Agent, build
-from cascade_agents._core.built_in import IndexAgent
+from cascade_agents._core.bernoulli import kl_upper_bound
+from cascade_agents._core.compiled_agent import CompiledAgent
+from cascade_agents._core.count_agents import CountIndex, CountSampler
+from cascade_agents._core.index_agent import IndexAgent
 from cascade_agents._registry import get, load, make, names
-from cascade_agents._zoo.auto.ranker import AutoRanker
-from cascade_agents._zoo.bayes_ucb import BayesUCB
-from cascade_agents._zoo.dcm_kl_ucb import DCMKLUCB
-from cascade_agents._zoo.discounted_ucb import DiscountedUCB
-from cascade_agents._zoo.epsilon_greedy import EpsilonGreedy
-from cascade_agents._zoo.kl_ucb import CascadeKLUCB
-from cascade_agents._zoo.lin_ts import CascadeLinTS, LinTSCascade
-from cascade_agents._zoo.lin_ucb import CascadeLinUCB
-from cascade_agents._zoo.pbm_ucb import PBMUCB
-from cascade_agents._zoo.random_ranker import RandomRanker
-from cascade_agents._zoo.ranked_kl_ucb import RankedKLUCB
-from cascade_agents._zoo.sliding_window_ucb import SlidingWindowUCB
-from cascade_agents._zoo.toprank import TopRank
-from cascade_agents._zoo.ts import CascadeTS
-from cascade_agents._zoo.ts_cascade import TSCascade
-from cascade_agents._zoo.ucb1 import CascadeUCB1
-from cascade_agents._zoo.ucb_v import CascadeUCBV
-from cascade_agents._zoo.weighted_lin_ts import WeightedLinTS
-from cascade_agents._zoo.woful import CascadeWOFUL
+from cascade_agents.auto import AutoRanker
+from cascade_agents.linear import (
+    C3UCB,
+    CascadeLinTS,
+    CascadeLinUCB,
+    CascadeWOFUL,
+    LinTSCascade,
+    WeightedLinTS,
+)
+from cascade_agents.positional import DCMKLUCB, GRAB, PBMTS, PBMUCB, RankedKLUCB, TopRank
+from cascade_agents.tabular import (
+    MOSSV,
+    BayesUCB,
+    CascadeKLUCB,
+    CascadeTS,
+    CascadeUCB1,
+    CascadeUCBV,
+    DiscountedUCB,
+    EpsilonGreedy,
+    RandomRanker,
+    SlidingWindowUCB,
+    TSCascade,
+)
 
 __all__ = [
+    "C3UCB",
     "DCMKLUCB",
+    "GRAB",
+    "MOSSV",
+    "PBMTS",
     "PBMUCB",
     "Agent",
     "AutoRanker",
@@ -40,6 +51,9 @@ __all__ = [
     "CascadeUCB1",
     "CascadeUCBV",
     "CascadeWOFUL",
+    "CompiledAgent",
+    "CountIndex",
+    "CountSampler",
     "DiscountedUCB",
     "EpsilonGreedy",
     "IndexAgent",
@@ -52,6 +66,7 @@ __all__ = [
     "WeightedLinTS",
     "build",
     "get",
+    "kl_upper_bound",
     "load",
     "make",
     "names",

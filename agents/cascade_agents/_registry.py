@@ -4,26 +4,30 @@ import os
 from typing import Any
 
 from cascade_agents._core import checks, storage
-from cascade_agents._core.built_in import BuiltInAgent
-from cascade_agents._zoo.auto.ranker import AutoRanker
-from cascade_agents._zoo.bayes_ucb import BayesUCB
-from cascade_agents._zoo.dcm_kl_ucb import DCMKLUCB
-from cascade_agents._zoo.discounted_ucb import DiscountedUCB
-from cascade_agents._zoo.epsilon_greedy import EpsilonGreedy
-from cascade_agents._zoo.kl_ucb import CascadeKLUCB
-from cascade_agents._zoo.lin_ts import CascadeLinTS, LinTSCascade
-from cascade_agents._zoo.lin_ucb import CascadeLinUCB
-from cascade_agents._zoo.pbm_ucb import PBMUCB
-from cascade_agents._zoo.random_ranker import RandomRanker
-from cascade_agents._zoo.ranked_kl_ucb import RankedKLUCB
-from cascade_agents._zoo.sliding_window_ucb import SlidingWindowUCB
-from cascade_agents._zoo.toprank import TopRank
-from cascade_agents._zoo.ts import CascadeTS
-from cascade_agents._zoo.ts_cascade import TSCascade
-from cascade_agents._zoo.ucb1 import CascadeUCB1
-from cascade_agents._zoo.ucb_v import CascadeUCBV
-from cascade_agents._zoo.weighted_lin_ts import WeightedLinTS
-from cascade_agents._zoo.woful import CascadeWOFUL
+from cascade_agents._core.rule_agent import RuleAgent
+from cascade_agents.auto import AutoRanker
+from cascade_agents.linear import (
+    C3UCB,
+    CascadeLinTS,
+    CascadeLinUCB,
+    CascadeWOFUL,
+    LinTSCascade,
+    WeightedLinTS,
+)
+from cascade_agents.positional import DCMKLUCB, GRAB, PBMTS, PBMUCB, RankedKLUCB, TopRank
+from cascade_agents.tabular import (
+    MOSSV,
+    BayesUCB,
+    CascadeKLUCB,
+    CascadeTS,
+    CascadeUCB1,
+    CascadeUCBV,
+    DiscountedUCB,
+    EpsilonGreedy,
+    RandomRanker,
+    SlidingWindowUCB,
+    TSCascade,
+)
 
 _AGENTS: dict[str, Any] = {
     agent.name: agent
@@ -39,12 +43,16 @@ _AGENTS: dict[str, Any] = {
         CascadeTS,
         TSCascade,
         CascadeLinTS,
+        C3UCB,
         BayesUCB,
+        MOSSV,
         EpsilonGreedy,
         RankedKLUCB,
         TopRank,
         DCMKLUCB,
         PBMUCB,
+        PBMTS,
+        GRAB,
         DiscountedUCB,
         SlidingWindowUCB,
         AutoRanker,
@@ -57,7 +65,7 @@ def names() -> list[str]:
     return list(_AGENTS)
 
 
-def get(name: str) -> type[BuiltInAgent]:
+def get(name: str) -> type[RuleAgent]:
     """The class of the agent called `name`."""
     return _AGENTS[checks.one_of("agent", name, _AGENTS)]
 
@@ -76,12 +84,19 @@ def load(path: str | os.PathLike[str]) -> Any:
         )
     try:
         agent = _AGENTS[saved.name](**saved.arguments)
-        agent._t = checks.integer("round", saved.round, 1, 2**62)
-    except (TypeError, ValueError) as error:
+        agent._clock[0] = checks.integer("round", saved.round, 1, 2**62)
+        state = agent._migrated(saved.state) if saved.revision < agent.revision else saved.state
+    except (KeyError, TypeError, ValueError) as error:
         raise storage.damaged(path, str(error)) from error
+    if saved.revision > agent.revision:
+        raise ValueError(
+            f"{path} holds revision {saved.revision} of {saved.name}, which is newer than this "
+            "release's. Upgrade cascade-gym."
+        )
     for key, array in agent._arrays().items():
-        stored = saved.state.get(key)
+        stored = state.get(key)
         if stored is None or (stored.shape, stored.dtype.type) != (array.shape, array.dtype.type):
             raise storage.damaged(path, f"{key} is missing or has the wrong shape")
         array[...] = stored
+    agent._restored()
     return agent

@@ -7,10 +7,13 @@ import pkgutil
 import sys
 import warnings
 from importlib import import_module
+from typing import Annotated, NoReturn
 
 import typer
 
-from cascade_gym._text import printable
+from cascade_gym._base.text import printable
+from cascade_gym._base.version import __version__
+from cascade_gym._cli._output import forgiving_streams
 
 
 def build_app() -> typer.Typer:
@@ -20,8 +23,9 @@ def build_app() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
     )
-    app.callback()(lambda: None)
+    app.callback()(_program_options)
     for module in pkgutil.iter_modules(__path__):
         if not module.name.startswith("_"):
             app.command(module.name)(import_module(f"{__name__}.{module.name}").command)
@@ -31,7 +35,31 @@ def build_app() -> typer.Typer:
 def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {printable(message)}\n"
     try:
-        build_app()()
-    except (ValueError, OSError, ImportError) as error:
-        print(f"Error: {printable(' '.join(str(error).splitlines()))}", file=sys.stderr)
+        with forgiving_streams():
+            build_app()()
+    except BrokenPipeError:  # the reader has seen enough, as with `| head`
         sys.exit(1)
+    except MemoryError as error:
+        cause = f" ({error})" if str(error) else ""
+        _fail(f"Out of memory{cause}. Use a smaller problem or fewer --jobs.")
+    except (ValueError, OSError, ImportError) as error:
+        _fail(str(error))
+
+
+def _fail(message: str) -> NoReturn:
+    print(f"Error: {printable(' '.join(message.splitlines()))}", file=sys.stderr)
+    sys.exit(1)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"cascade-gym {__version__}")
+        raise typer.Exit
+
+
+def _program_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass

@@ -1,14 +1,52 @@
-"""What the commands that play experiments print."""
+"""How the commands print."""
 
+import codecs
+import io
+import os
+import re
 import sys
-from collections.abc import Iterable, Sequence
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from cascade_gym._text import printable
+from cascade_gym._base.text import printable
 
 if TYPE_CHECKING:
-    from cascade_gym._experiments.execute import Results
+    from cascade_gym.experiments._workers.execute import Execution
+
+_PLAIN_SIGNS = {
+    "±": "+/-", "×": "x", "·": "*", "−": "-", "≤": "<=", "≥": ">=", "√": "sqrt ", "²": "^2",
+    "µ": "u", "…": "...", "⟨": "<", "⟩": ">", "‖": "||", "⁻": "^-", "¹": "1", "ᵀ": "^T",
+    "ŵ": "w_hat", "\N{COMBINING CIRCUMFLEX ACCENT}": "_hat",
+}  # fmt: skip
+
+
+@contextmanager
+def forgiving_streams() -> Iterator[None]:
+    """Spell out what the output's encoding lacks, and raise here if it cannot be written."""
+    codecs.register_error("cascade-gym", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="cascade-gym")
+    try:
+        yield
+    finally:
+        try:
+            print(end="", flush=True)
+        except OSError:
+            # Or Python would try again as it exits, and print a second error.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise
+
+
+def _spell_out(error: Any) -> tuple[str, int]:
+    sign = error.object[error.start]
+    if greek := re.fullmatch(r"GREEK \w+ LETTER (\w+)", unicodedata.name(sign, "")):
+        name = greek[1].replace("LAMDA", "LAMBDA")  # Unicode's spelling
+        return name.title() if sign.isupper() else name.lower(), error.start + 1
+    return _PLAIN_SIGNS.get(sign, ascii(sign)[1:-1]), error.start + 1
 
 
 def print_table(
@@ -42,8 +80,8 @@ def print_table(
         console.print(table)
 
 
-def raise_on_failures(results: "Results", folder: Path) -> None:
-    from cascade_gym._experiments.folder import FAILURES
+def raise_on_failures(results: "Execution", folder: Path) -> None:
+    from cascade_gym.experiments._store.folder import FAILURES
 
     if results.failures:
         raise ValueError(

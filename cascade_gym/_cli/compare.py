@@ -1,14 +1,16 @@
 """`cascade-gym compare`."""
 
+import sys
 from pathlib import Path
+from statistics import mean
 from typing import Annotated, Any
 
 import typer
 
-from cascade_gym._cli._options import Jobs, Scheduler
+from cascade_gym._base.text import printable
+from cascade_gym._cli._options import Jobs, Scheduler, count
 from cascade_gym._cli._output import print_table, raise_on_failures
-from cascade_gym._experiments.values import parse_settings, parse_sweeps
-from cascade_gym._text import printable
+from cascade_gym.experiments._plan.values import parse_settings, parse_sweeps
 
 
 def command(
@@ -17,7 +19,11 @@ def command(
     ] = None,
     env: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="tabular (the default), linear, movielens or a full ID."),
+        typer.Option(
+            metavar="NAME",
+            help="tabular (the default), linear, movielens, contextual, personal, a full ID or "
+            "module:Class.",
+        ),
     ] = None,
     agents: Annotated[
         list[str] | None,
@@ -39,11 +45,10 @@ def command(
     horizon: Annotated[
         str | None, typer.Option(metavar="N", help="Rounds in a run.  [default: 100000]")
     ] = None,
-    runs: Annotated[
-        int | None, typer.Option(metavar="N", help="Runs per agent and setting.  [default: 5]")
-    ] = None,
-    seed: Annotated[
-        int | None, typer.Option(metavar="N", help="Decides every random draw.  [default: 0]")
+    runs: Annotated[int | None, count("Runs per agent and setting.  [default: 5]")] = None,
+    seed: Annotated[int | None, count("Decides every random draw.  [default: 0]")] = None,
+    batch: Annotated[
+        int | None, count("Agents get their feedback after every N rounds.  [default: 1]")
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -53,13 +58,15 @@ def command(
     ] = None,
 ) -> None:
     """Compare agents' regret, and write tables and plots."""
-    from cascade_gym._experiments.compare import default_folder, run_sweep
-    from cascade_gym._experiments.config import read_config
-    from cascade_gym._experiments.execute import Workers
-    from cascade_gym._experiments.sweep import plan_sweep
+    from cascade_gym.experiments._plan.config import read_config
+    from cascade_gym.experiments._plan.sweep import plan_sweep
+    from cascade_gym.experiments._workers.execute import Workers
+    from cascade_gym.experiments.comparison import default_folder, run_sweep
 
     options: dict[str, Any] = {"env": "tabular", "runs": 5, "seed": 0, "set": {}, "sweep": {}}
     options |= read_config(file) if file else {}
+    if file:  # so that module:name finds a module beside the file
+        sys.path.append(str(file.parent.resolve()))
     flags: dict[str, Any] = {
         "env": env,
         "runs": runs,
@@ -69,7 +76,9 @@ def command(
     }
     flags |= {"out": out, "agents": None if agents is None else ",".join(agents)}
     options |= {name: value for name, value in flags.items() if value is not None}
-    settings = parse_settings([*(set_ or ()), *([f"horizon={horizon}"] if horizon else ())])
+    own_flags = {"horizon": horizon, "batch": batch}
+    spelt = [f"{name}={value}" for name, value in own_flags.items() if value is not None]
+    settings = parse_settings([*(set_ or ()), *spelt])
     swept = parse_sweeps(sweep)
     plan = plan_sweep(
         options["env"],
@@ -79,24 +88,45 @@ def command(
         options["runs"],
         options["seed"],
     )
+    for fitted in {
+        run.setting.fitted.arguments["click_model"] for run in plan.runs if run.setting.fitted
+    }:
+        print(f"The users follow {fitted}, fitted to the log.", file=sys.stderr)
     folder = options.get("out") or default_folder(plan)
     workers = Workers(options.get("jobs"), options.get("scheduler"), progress=True, announce=True)
     results = run_sweep(plan, folder, workers)
 
-    from cascade_gym._experiments.tables import cells_of, in_order, mean_and_error
+    from cascade_gym.envs import PersonalEnv
+    from cascade_gym.experiments._plan.runs import env_class
+    from cascade_gym.experiments.paired import verdicts
+    from cascade_gym.experiments.results import groups_in, results_of
+    from cascade_gym.experiments.tables import cells_of, in_order, mean_and_error
 
     if cells := cells_of(in_order(results.records.values())):
         names = cells[0].first.swept
+        # There, regret is against a list that knows each user's likes, and says little alone.
+        rated = issubclass(env_class(plan.runs[0].setting.env), PersonalEnv)
         rows = [
             [
                 cell.first.agent,
                 *(cell.first.point[name] for name in names),
                 len(cell.records),
                 mean_and_error(cell.regret),
+                *[f"{mean(run.reward / run.horizon for run in cell.records):.1%}"] * rated,
                 f"{cell.microseconds.mean():,.1f}",
             ]
             for cell in cells
         ]
-        print_table(["agent", *names, "runs", "regret ± s.e.", "µs/round"], rows, numbers=True)
+        header = ["agent", *names, "runs", "regret ± s.e.", *["click rate"] * rated, "µs/round"]
+        print_table(header, rows, numbers=True)
+        for line in verdicts(groups_in(results_of(results.records.values()))):
+            print(printable(line))
+        for run in {str(cell.first.point): cell.first for cell in cells}.values():
+            if run.logged_regret is not None:
+                where = "".join(f", {name}={value}" for name, value in run.point.items())
+                regret = f"{run.logged_regret * run.horizon:,.1f}"
+                print(
+                    printable(f"The logged ranking{where}: regret {regret}, if the fit is right.")
+                )
         print(printable(f"Wrote summary.csv, curves.csv, regret.png and more to {folder}"))
     raise_on_failures(results, folder)

@@ -1,15 +1,13 @@
 """`cascade-gym inspect`."""
 
-import io
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from cascade_gym._base.text import printable
 from cascade_gym._cli._options import parse_settings
 from cascade_gym._cli._output import print_table
-from cascade_gym._text import printable
 
 
 def command(
@@ -21,7 +19,7 @@ def command(
         typer.Option(
             "--as",
             metavar="KIND",
-            help="attraction, features, ratings or items.  [default: told by the columns]",
+            help="attraction, features, ratings, items or clicks.  [default: told by the columns]",
         ),
     ] = None,
     set_: Annotated[
@@ -35,15 +33,15 @@ def command(
     ] = None,
     top: Annotated[int, typer.Option(metavar="N", min=1, help="How many items to show.")] = 10,
 ) -> None:
-    """Show how a file of click rates, features or ratings is understood."""
-    from cascade_gym._data.describe import describe
+    """Show how a file of click rates, features, ratings or logged clicks is understood."""
+    from cascade_gym._datasets.describe import describe
 
     description = describe(path, kind, top, parse_settings(set_))
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack some names' letters
-        sys.stdout.reconfigure(errors="backslashreplace")
     for label, fact in description.facts:
         print(f"{label:<12} {printable(fact)}")
     print()
-    skip = all(str(id_) == name for id_, name, *_ in description.rows)  # ids that say nothing new
+    skip = all(
+        str(id_) == str(name) for id_, name, *_ in description.rows
+    )  # ids that say nothing new
     rows = [row[skip:] for row in description.rows]
     print_table(description.header[skip:], rows)

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from cascade_gym._cli._options import Jobs, Quick, Scheduler
+from cascade_gym._base.text import printable
+from cascade_gym._cli._options import Jobs, Quick, Scheduler, count
 from cascade_gym._cli._output import print_table, raise_on_failures
-from cascade_gym._text import printable
 
 
 def command(
@@ -15,32 +15,33 @@ def command(
         list[str] | None,
         typer.Option(metavar="A,B", help="Names or module:Class.  [default: the whole zoo]"),
     ] = None,
+    suite: Annotated[int | None, count("1 or 2.  [default: that of --out, or else 2]")] = None,
     runs: Annotated[
-        int | None, typer.Option(metavar="N", help="Runs per agent and problem.  [default: 5]")
+        int | None, count("Runs per agent and problem.  [default: 10; 5 in suite 1]")
     ] = None,
     quick: Quick = False,
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="DIR", help="The result folder.  [default: results/leaderboard-VERSION]"
+            metavar="DIR", help="The result folder.  [default: results/leaderboard-vSUITE]"
         ),
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Rank agents on a fixed suite of problems."""
-    from cascade_gym._experiments.execute import Workers
-    from cascade_gym._leaderboard.leaderboard import leaderboard
-    from cascade_gym._leaderboard.suite import VERSION
+    """Rank agents among the zoo, on a fixed suite of problems."""
+    from cascade_gym._leaderboard.leaderboard import choose_suite, leaderboard
+    from cascade_gym.experiments._workers.execute import Workers
 
-    folder = out or Path("results", f"leaderboard-v{VERSION}{'-quick' if quick else ''}")
+    chosen = choose_suite(suite, out)
+    folder = out or Path("results", f"leaderboard-v{chosen.number}{'-quick' if quick else ''}")
     workers = Workers(jobs, scheduler, progress=True, announce=True)
     named = None if agents is None else ",".join(agents)
-    standings, results = leaderboard(named, runs, folder, quick, workers)
+    standings, results = leaderboard(chosen, named, runs, folder, quick, workers)
     for title, header, rows in standings.tables():
         print(f"\n{title}")
         print_table(header, rows, numbers=True)
     print()
-    for line in (*standings.notes, f"Wrote leaderboard.md and summary.csv to {folder}"):
+    for line in (*standings.notes, f"Wrote leaderboard.md and its CSV files to {folder}"):
         print(printable(line))
     raise_on_failures(results, folder)

@@ -1,46 +1,89 @@
 """`cascade-gym list`."""
 
 import inspect
+import re
 import shutil
 from collections.abc import Mapping
+from itertools import zip_longest
 from textwrap import fill
 from typing import Annotated, Any
 
 import typer
 
+from cascade_gym._base.text import printable
+
+_SUPPLIED = ("n_items", "list_size", "features", "seed", "env", "rng")  # by the run, not the user
+
 
 def command(
     name: Annotated[
-        str | None, typer.Argument(help="An environment or agent to describe in full.")
+        str | None,
+        typer.Argument(help="An environment, an agent or module:Class to describe in full."),
     ] = None,
 ) -> None:
     """Show the environments and agents, with their parameters and defaults."""
     if name is None:
         _list_all()
     else:
-        print(_manual(name))
+        print(_plain(_own_manual(name) if ":" in name else _manual(name)))
 
 
 def _manual(name: str) -> str:
     import cascade_agents
-    from cascade_gym import CascadeEnv, _checks, rl
-    from cascade_gym._envs import IDS
-    from cascade_gym._experiments.plan import env_class, env_spec
+    from cascade_gym import CascadeEnv, rl
+    from cascade_gym._base import checks
+    from cascade_gym.envs._registration import IDS
+    from cascade_gym.experiments._plan.runs import env_class, env_spec
 
     documented: dict[str, list[Any]] = {
         **{short: [env_class(env_spec(short)), CascadeEnv] for short in IDS},
         **{agent: [cascade_agents.get(agent)] for agent in cascade_agents.names()},
         **{agent: [rl.make] for agent in rl.NAMES},
     }
-    chosen = documented[_checks.choice("environment or agent", name, documented)]
+    chosen = documented[checks.choice("environment or agent", name, documented)]
     return "\n\n".join(inspect.getdoc(each) or "" for each in chosen)
+
+
+def _own_manual(name: str) -> str:
+    from cascade_gym.experiments._plan import references
+    from cascade_gym.experiments._plan.runs import env_class, env_defaults, env_spec
+
+    kinds = (references.is_agent, references.is_environment, references.is_click_model)
+    if name.rpartition(":")[2].isidentifier():
+        found = references.find("class", name, lambda each: any(fits(each) for fits in kinds))
+    else:
+        found = env_class(env_spec(name))
+    if references.is_environment(found):
+        parameters = env_defaults(env_spec(name))
+    else:
+        parameters = {
+            key: "(required)" if each.default is each.empty else each.default
+            for key, each in inspect.signature(found).parameters.items()
+            if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD) and key not in _SUPPLIED
+        }
+    listed = ", ".join(f"{key}={value}" for key, value in parameters.items())
+    # Only its own docstring: a base's would describe another class.
+    return f"{inspect.cleandoc(found.__doc__ or name)}\n\nParameters: {listed or 'none'}"
+
+
+def _plain(manual: str) -> str:
+    """Without the Markdown that the docstrings have for the reference."""
+    manual = re.sub(r"^#+ (.*)", r"\1:", manual, flags=re.MULTILINE).replace("`", "")
+    manual = re.sub(r"(^\|.*\|$\n?)+", lambda table: _aligned(table[0]), manual, flags=re.MULTILINE)
+    return "\n".join(map(printable, manual.splitlines()))
+
+
+def _aligned(table: str) -> str:
+    rows = [line.strip("| ").split(" | ") for line in table.splitlines() if line.strip("|-: ")]
+    widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
+    return "".join(f"    {'  '.join(map(str.ljust, row, widths)).rstrip()}\n" for row in rows)
 
 
 def _list_all() -> None:
     import cascade_agents
     from cascade_gym import rl
-    from cascade_gym._envs import IDS
-    from cascade_gym._experiments.plan import env_class, env_defaults, env_spec
+    from cascade_gym.envs._registration import IDS
+    from cascade_gym.experiments._plan.runs import env_class, env_defaults, env_spec
 
     print("Environments, for --env. Set a parameter with --set NAME=VALUE.")
     for name, id_ in IDS.items():

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cascade_gym._cli._options import parse_settings
+from cascade_gym._cli._options import count, parse_settings
 
 
 def command(
@@ -14,7 +14,8 @@ def command(
         str, typer.Option(metavar="NAMES", help="The agents to compete with, joined by commas.")
     ] = "random,ucb1,kl-ucb,ts",
     env: Annotated[
-        str, typer.Option(metavar="NAME", help="tabular, linear, movielens or a full ID.")
+        str,
+        typer.Option(metavar="NAME", help="tabular, linear, movielens, a full ID or module:Class."),
     ] = "tabular",
     settings: Annotated[
         list[str] | None,
@@ -24,18 +25,16 @@ def command(
             help="An environment argument; repeat for more.  [default: n_items=6, list_size=2]",
         ),
     ] = None,
-    horizon: Annotated[
-        int, typer.Option("--horizon", "--rounds", metavar="N", help="Rounds to play.")
-    ] = 25,
+    horizon: Annotated[int, count("Rounds to play.", "--horizon", "--rounds")] = 25,
     seed: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Fixes the problem and the users.  [default: a new game]"),
+        count("Fixes the problem and the users.  [default: a new game]"),
     ] = None,
 ) -> None:
     """Pick the lists yourself, then see your regret beside the agents'."""
-    from cascade_gym._experiments.agents import agent_specs
     from cascade_gym._teaching.game import Game
     from cascade_gym._teaching.players import Player, start_env, with_small_sizes
+    from cascade_gym.experiments._plan.agents import agent_specs
 
     seed = secrets.randbelow(10_000) if seed is None else seed
     arguments = with_small_sizes(env, {"horizon": horizon, **parse_settings(settings)}, 6, 2)

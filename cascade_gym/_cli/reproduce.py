@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from cascade_gym._cli._options import Jobs, Quick, Scheduler
+from cascade_gym._base.text import printable
+from cascade_gym._cli._options import Jobs, Scheduler
 from cascade_gym._cli._output import print_table, raise_on_failures
-from cascade_gym._text import printable
 
 
 def command(
@@ -18,7 +18,9 @@ def command(
             help="tabular, linear, movielens, genres, thompson or minimax.  [default: all]",
         ),
     ] = None,
-    quick: Quick = False,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Cut the slow presets short, and give them no verdict.")
+    ] = False,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -29,20 +31,20 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Rerun the paper's experiments, and report which claims hold."""
-    from cascade_gym._experiments.execute import Workers
     from cascade_gym._reproduce.reproduce import reproduce
+    from cascade_gym.experiments._workers.execute import Workers
 
     folder = out or Path("results", "paper-quick" if quick else "paper")
     workers = Workers(jobs, scheduler, progress=True, announce=True)
     report, results = reproduce(names or (), folder, quick, workers)
     rows = [
-        (section.name, each.claim.statement, each.measured, report.verdict(each))
+        (section.name, each.claim.statement, each.measured, section.verdict(each))
         for section in report.sections
         for each in section.findings
     ]
     if rows:
         print_table(("preset", "claim", "measured", "verdict"), rows)
-        for line in (report.headline(), *report.gaps(), f"Wrote {folder / 'report.html'}"):
+        for line in (report.headline(), *report.notes(), f"Wrote {folder / 'report.html'}"):
             print(printable(line))
     raise_on_failures(results, folder)
     if all(each.missing for each in report.sections if not names or each.name in names):

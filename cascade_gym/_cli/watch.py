@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from cascade_gym import _checks
-from cascade_gym._cli._options import parse_settings
-from cascade_gym._envs import IDS
-from cascade_gym._text import printable
+from cascade_gym._base import checks
+from cascade_gym._base.text import printable
+from cascade_gym._cli._options import count, parse_settings
+from cascade_gym.envs._registration import IDS
 
 _MAX_AGENTS, _MAX_FRAMES = 4, 300
 _RARE_CLICKS = {"instance": "two-level", "p": 0.03, "gap": 0.02}
@@ -21,7 +21,8 @@ def command(
         str, typer.Option(metavar="NAMES", help="Up to four index agents, joined by commas.")
     ] = "ucb1,kl-ucb",
     env: Annotated[
-        str, typer.Option(metavar="NAME", help="tabular, linear, movielens or a full ID.")
+        str,
+        typer.Option(metavar="NAME", help="tabular, linear, movielens, a full ID or module:Class."),
     ] = "tabular",
     settings: Annotated[
         list[str] | None,
@@ -32,9 +33,9 @@ def command(
             "for tabular, also instance=two-level, p=0.03, gap=0.02]",
         ),
     ] = None,
-    horizon: Annotated[int, typer.Option(metavar="N", help="Rounds to play.")] = 10_000,
-    seed: Annotated[int, typer.Option(metavar="N", help="Fixes the problem and the users.")] = 0,
-    frames: Annotated[int, typer.Option(metavar="N", help="Pictures in the animation.")] = 40,
+    horizon: Annotated[int, count("Rounds to play.")] = 10_000,
+    seed: Annotated[int, count("Fixes the problem and the users.")] = 0,
+    frames: Annotated[int, count("Pictures in the animation.")] = 40,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The GIF to write.")] = Path(
         "beliefs.gif"
     ),
@@ -46,20 +47,22 @@ def command(
     from rich.console import Console
     from rich.progress import Progress
 
-    from cascade_gym._experiments.agents import agent_specs
-    from cascade_gym._experiments.plan import env_spec
     from cascade_gym._teaching import animation
     from cascade_gym._teaching.beliefs import read_beliefs
     from cascade_gym._teaching.players import Player, start_env, with_small_sizes
+    from cascade_gym.experiments._plan.agents import agent_specs
+    from cascade_gym.experiments._plan.runs import env_spec
 
     specs = agent_specs(agents)
-    _checks.whole_number("the number of agents", len(specs), 1, _MAX_AGENTS)
-    _checks.whole_number("frames", frames, 1, _MAX_FRAMES)
+    checks.whole_number("the number of agents", len(specs), 1, _MAX_AGENTS)
+    checks.whole_number("frames", frames, 1, _MAX_FRAMES)
     out = out.expanduser()
     if out.suffix.lower() != ".gif" or out.is_dir():
         raise ValueError(f"--out is {str(out)!r}. Give the name of a file that ends in .gif.")
     arguments = with_small_sizes(env, {"horizon": horizon, **parse_settings(settings)}, 16, 4)
-    if env_spec(env).id == IDS["tabular"] and not {"instance", "attraction"} & set(arguments):
+    if env_spec(env).id == IDS["tabular"] and not {"instance", "attraction", "clicks"} & {
+        *arguments
+    }:
         arguments = _RARE_CLICKS | arguments
 
     console = Console(stderr=True)
@@ -68,12 +71,12 @@ def command(
             stack.enter_context(closing(Player(spec, start_env(env, arguments, seed), seed)))
             for spec in specs
         ]
-        for player in players:  # refuse an agent with no beliefs before playing any
-            read_beliefs(player.env, player.agent)
+        # Refuse an agent with no beliefs before playing any.
+        read_beliefs(players[0].env, [player.agent for player in players])
         out.parent.mkdir(parents=True, exist_ok=True)
         progress = Progress(console=console, transient=True, disable=not console.is_terminal)
         stack.enter_context(progress)
-        playing = progress.add_task("Playing", total=len(players) * players[0].cascade.horizon)
+        playing = progress.add_task("Playing", total=len(players) * players[0].simulation.horizon)
         moments = animation.record(players, frames, lambda: progress.advance(playing))
         labels = [player.label for player in players]
         drawing = animation.draw(labels, moments)

@@ -1,86 +1,155 @@
-"""The compiled engine: the same loop, on the same rules and the same user, in machine code."""
+"""The compiled engine: the same loop, on the same rules and the same users, in machine code."""
 
+from math import inf
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
+from cascade_agents._core.driver import Driver
 from cascade_agents._speed.draws import Rng
-from cascade_agents._speed.jit import entry
+from cascade_agents._speed.pointers import at, call
+from cascade_gym._base.arrays import Floats, Ints
+from cascade_gym._engine import interrupts
 from cascade_gym._engine.eligibility import layers
 from cascade_gym._engine.episode import Episode
-from cascade_gym._envs import kernels
-from cascade_gym._envs.base import CascadeEnv
-from cascade_gym._envs.kernels import Floats, Ints, UserModel, expected_reward, simulate
-from cascade_gym.wrappers import RecordRegret
+from cascade_gym.envs._simulation import Luck
+from cascade_gym.envs._unwrap import simulation_of
+from cascade_gym.wrappers.record_regret import RecordRegret, extend_curve
 
 # Python gets control back after each block of rounds, for progress and Ctrl-C.
 _BLOCK_SECONDS = 0.05
 _BLOCK_POSITIONS = 20_000  # few enough for the buffers to stay in the processor's cache
 
+# In `tally`, which holds even if a round fails: the next row to play and the next to learn from,
+# the totals, the last and the lowest regret of a round, and whether the users are at work.
+_PLAYED, _LEARNT, _TOTAL_REWARD, _TOTAL_REGRET, _REGRET, _LOWEST, _WITH_USERS = range(7)
 
-def _play_block(
-    rule: Any,
-    t: int,
+
+def _loop_block(
+    pointer: Any,
+    clock: Ints,
     rng: Rng,
-    users: UserModel,
+    code: int,
+    data: int,
     best: float,
-    total: float,
+    meet: int,
+    arrivals: int,
+    key: int,
     draws: Floats,
+    context: Floats,
+    batch: int,
+    tally: Floats,
     rankings: Ints,
     observations: Ints,
     totals: Floats,
-) -> tuple[float, float]:
-    """Fills the last three arrays. Returns the total reward and the last round's regret."""
-    reward = regret = 0.0
+) -> None:
+    """The first rows of `rankings` and `observations` may hold feedback that is still waiting.
+
+    If there is a context, `key` is that of the first row's round.
+    """
+    rule, row, learnt = at(pointer), int(tally[_PLAYED]), 0
     for i in range(len(draws)):
-        ranking, observation = rankings[i], observations[i]
-        rule.act(t + i, rng, ranking)
-        # Built-in agents never repeat an item, so there are no repeats to mark.
-        reward += simulate(users, ranking, draws[i], observation)
-        rule.update(t + i, ranking, observation)
-        regret = best - expected_reward(users, ranking)
-        total += regret
-        totals[i] = total
-    return reward, regret
+        if len(context):
+            best, _ = call(meet, arrivals, (key + row, context))
+        rule.act(clock[0], rng, rankings[row])
+        tally[_WITH_USERS] = True
+        # Rules never repeat an item, so there are no repeats to mark.
+        reward, expected = call(code, data, (rankings[row], draws[i], observations[row]))
+        row, regret = row + 1, best - expected
+        tally[_PLAYED], tally[_REGRET], tally[_LOWEST] = row, regret, min(tally[_LOWEST], regret)
+        tally[_TOTAL_REWARD] += reward
+        tally[_TOTAL_REGRET] = totals[i] = tally[_TOTAL_REGRET] + regret
+        tally[_WITH_USERS] = False
+        if row - learnt == batch:
+            while learnt < row:
+                if len(context) and batch > 1:
+                    call(meet, arrivals, (key + learnt, context))
+                rule.update(clock[0], rankings[learnt], observations[learnt])
+                clock[0] += 1
+                learnt += 1
+            tally[_LEARNT] = learnt
 
 
-def play(env: Any, inner: CascadeEnv, agent: Any, episode: Episode) -> None:
+def loop(env: Any, agent: Any, episode: Episode) -> None:
     """Play the episode that `env` was just reset to, and leave everything as stepping would."""
-    longest = max(_BLOCK_POSITIONS // inner.list_size, 1)
-    draws = np.empty((longest, kernels.draws_per_round(inner._users)))
-    rankings = np.empty((longest, inner.list_size), np.int64)
-    observations, totals = np.empty_like(rankings), np.empty(longest)
-    play_block = entry(
-        _play_block,
-        *(agent._rule, 1, agent._rng, inner._users, 0.0, 0.0),
-        *(draws, rankings, observations, totals),
-        sources=(Path(kernels.__file__),),
-    )
-    recorders = [layer for layer in layers(env) if isinstance(layer, RecordRegret)]
-    span, block = inner.change_every or inner.horizon, 1
+    blocks, size = _Blocks(env, agent, episode), 1
+    with interrupts.held_back() as release:
+        try:
+            while blocks.simulation.round < blocks.simulation.horizon:
+                start = perf_counter()
+                blocks.run(size)
+                elapsed = perf_counter() - start
+                episode.seconds += elapsed
+                size = (
+                    max(size // 2, 1) if elapsed > _BLOCK_SECONDS else min(2 * size, blocks.longest)
+                )
+                release()
+                episode.report()
+        finally:
+            blocks.deliver()
 
-    while inner._round < inner.horizon:
-        start = perf_counter()
-        size = min(block, inner.horizon - inner._round, span - inner._round % span)
-        inner.np_random.random(out=draws[:size])
-        reward, regret = play_block(
-            *(agent._rule, agent._t, agent._rng, inner._users),
-            *(inner._optimal_reward, inner._total_regret),
-            *(draws[:size], rankings, observations, totals),
-        )
-        agent._t += size
-        inner._last_played = (rankings[size - 1].tolist(), observations[size - 1].tolist())
-        inner._advance(size, reward, regret, float(totals[size - 1]))
-        episode.curve.extend(totals[:size])
-        for recorder in recorders:
-            recorder._recorder_of(inner._episode).extend(totals[:size])
-        elapsed = perf_counter() - start
-        episode.seconds += elapsed
-        block = max(block // 2, 1) if elapsed > _BLOCK_SECONDS else min(2 * block, longest)
-        if episode.record:
-            episode.keep(rankings[:size], observations[:size])
-        episode.report()
-    for recorder in recorders:
-        recorder._finish_episode()
+
+class _Blocks:
+    """Runs blocks of rounds, and books each."""
+
+    def __init__(self, env: Any, agent: Any, episode: Episode) -> None:
+        self.simulation, self._rng = simulation_of(env), env.unwrapped.np_random
+        self.longest = longest = max(_BLOCK_POSITIONS // agent.list_size, 1)
+        self._driver, self._episode = Driver(agent), episode
+        self._recorders = [layer for layer in layers(env) if isinstance(layer, RecordRegret)]
+        self._draws = np.empty((longest, *self.simulation.users.draws_shape))
+        self._rankings = np.empty((longest + episode.batch, agent.list_size), np.int64)
+        self._observations, self._waiting = np.empty_like(self._rankings), 0
+        self._tally, self._totals = np.zeros(7), np.empty(longest)
+        context = self.simulation.context if self._driver.context is None else self._driver.context
+        outputs = (self._tally, self._rankings, self._observations, self._totals)
+        self._rest = (context.reshape(-1), episode.batch, *outputs)
+        examples = (0, 0, 0.0, 0, 0, 0, self._draws, *self._rest)
+        self._loop = self._driver.compile(_loop_block, *examples, source=Path(__file__))
+
+    def run(self, most: int) -> None:
+        simulation, tally = self.simulation, self._tally
+        draws = self._draws[: min(most, simulation.steady_rounds())]
+        visit, meet = simulation.users.closure[:2], (simulation.users.arrival or (0, 0))[:2]
+        key = simulation.first_key + simulation.round - self._waiting
+        tally[:] = self._waiting, 0, simulation.total_reward, simulation.total_regret, 0, inf, False
+        luck = Luck(self._rng, draws)
+        try:
+            self._loop(*visit, simulation.optimal_reward, *meet, key, draws, *self._rest)
+        except Exception as error:
+            ranking = self._rankings[int(tally[_PLAYED])].copy()
+            self._book(luck)
+            if tally[_WITH_USERS]:
+                raise simulation.blame(error, ranking) from error
+            self._waiting = 0  # an agent that has failed is told no more
+            raise self._driver.blame(error) from error
+        except BaseException:
+            self._book(luck)
+            raise
+        self._book(luck)
+
+    def deliver(self) -> None:
+        """Give the agent the feedback of a batch that was cut short."""
+        waiting, played = self._waiting, self.simulation.round
+        contexts = map(self.simulation.context_of, range(played - waiting, played))
+        self._driver.teach(self._rankings[:waiting], self._observations[:waiting], contexts)
+
+    def _book(self, luck: Luck) -> None:
+        end, learnt, total_reward, total_regret, regret, lowest, _ = self._tally.tolist()
+        new, waiting = slice(self._waiting, int(end)), slice(int(learnt), int(end))
+        rankings, observations = self._rankings[new], self._observations[new]
+        luck.keep_only(len(rankings))
+        if len(rankings):
+            last = rankings[-1].tolist(), observations[-1].tolist()
+            self.simulation.book(len(rankings), total_reward, total_regret, regret, *last)
+            self._episode.curve.extend(self._totals[: len(rankings)])
+            for recorder in self._recorders:
+                extend_curve(recorder, self._totals[: len(rankings)])
+            if self._episode.record:
+                self._episode.keep(rankings, observations)
+        self._waiting = int(end - learnt)
+        for rows in (self._rankings, self._observations) if learnt else ():
+            rows[: self._waiting] = rows[waiting]
+        self.simulation.doubt_best(lowest)

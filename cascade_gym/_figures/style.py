@@ -11,7 +11,9 @@ import matplotlib
 # From the palettes of Okabe and Ito and of Paul Tol, which colour-blind readers can tell apart.
 _VERMILION, _GREEN, _BLUE, _ORANGE = "#D55E00", "#009E73", "#0072B2", "#E69F00"
 _PINK, _SKY, _INDIGO, _WINE, _OLIVE = "#CC79A7", "#56B4E9", "#332288", "#882255", "#999933"
-_PALETTE = (_WINE, _SKY, _OLIVE, _INDIGO, _PINK, _GREEN, _BLUE, _ORANGE, _VERMILION)
+_BLACK = "#000000"
+_BRIGHT = (_SKY, _OLIVE, _PINK, _GREEN, _BLUE, _ORANGE, _VERMILION)  # for users' agents
+_LOOKS_LIKE = {_INDIGO: _BLACK, _WINE: _BLACK, _ORANGE: _VERMILION}  # as a thin line
 GREY = "#777777"
 
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (7, 1.5, 1, 1.5, 1, 1.5)), (0, (9, 3)))
@@ -30,18 +32,23 @@ _LINES = {
     "ts": (_PINK, 0),
     "ts-cascade": (_OLIVE, 1),
     "lin-ts": (_PINK, 1),
+    "c3-ucb": (_GREEN, 1),
     "bayes-ucb": (_SKY, 1),
-    "epsilon-greedy": (_ORANGE, 2),
+    "moss-v": (_WINE, 0),
+    "epsilon-greedy": (_INDIGO, 1),
     "ranked-kl-ucb": (_INDIGO, 2),
     "toprank": (_WINE, 2),
-    "dcm-kl-ucb": (_BLUE, 3),
+    "dcm-kl-ucb": (_OLIVE, 4),
     "pbm-ucb": (_VERMILION, 3),
+    "pbm-ts": (_SKY, 4),
+    "grab": (_GREEN, 3),
     "discounted-ucb": (_GREEN, 2),
     "sliding-window-ucb": (_OLIVE, 2),
-    "auto": ("#000000", 0),
+    "auto": (_BLACK, 0),
     "ppo": (_WINE, 3),
-    "a2c": (_ORANGE, 3),
+    "a2c": (_SKY, 3),
     "sac": (_OLIVE, 3),
+    "dqn": (_GREEN, 4),
 }
 
 _LOOK: dict[Any, Any] = {
@@ -80,17 +87,23 @@ def agent_lines(names: Iterable[str]) -> dict[str, dict[str, Any]]:
         if name in lines:
             continue
         own = _own_line(name)
-        colours = [own[0], *_PALETTE]
+        colours = [own[0], *_BRIGHT, _WINE, _INDIGO]
+        taken = {(_shade(colour), dash) for colour, dash in lines.values()}
         if _stem(name) not in _LINES:  # a user's agent gives way to the colours in use
-            used = {colour for colour, _ in lines.values()}
-            colours.sort(key=used.__contains__)
+            used = {shade for shade, _ in taken}
+            colours.sort(key=lambda colour: _shade(colour) in used)
         choices = [(colours[0], own[1]), *product(colours, range(len(_DASHES)))]
-        lines[name] = next((line for line in choices if line not in lines.values()), own)
+        free = (line for line in choices if (_shade(line[0]), line[1]) not in taken)
+        lines[name] = next(free, own)
     return {
         name: {"color": colour, "linestyle": _DASHES[dash], "marker": _MARKERS[dash]}
         for name in names
         for colour, dash in [lines[name]]
     }
+
+
+def _shade(colour: str) -> str:
+    return _LOOKS_LIKE.get(colour, colour)
 
 
 def _stem(name: str) -> str:
@@ -99,4 +112,4 @@ def _stem(name: str) -> str:
 
 def _own_line(name: str) -> tuple[str, int]:
     stem = _stem(name)
-    return _LINES.get(stem) or (_PALETTE[zlib.crc32(stem.encode()) % len(_PALETTE)], 0)
+    return _LINES.get(stem) or (_BRIGHT[zlib.crc32(stem.encode()) % len(_BRIGHT)], 0)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cascade_gym._envs.linear import LinearEnv
-from cascade_gym._envs.problem import Problem
+from cascade_gym._base.problem import Problem
+from cascade_gym.envs.linear import LinearEnv
 
 
 class MisleadingEnv(LinearEnv):

@@ -1,85 +1,151 @@
 """The leaderboard's tables."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from math import inf
-from pathlib import Path
-from statistics import geometric_mean
+from math import ceil, inf, isnan, nan
+from statistics import fmean, geometric_mean
 
-from cascade_gym._experiments.folder import write_text
-from cascade_gym._experiments.markdown import escaped, markdown_table
-from cascade_gym._experiments.tables import Cell, mean_and_error, summary_table, write_csv
-from cascade_gym._leaderboard.suite import SUITE
+import pandas as pd
+
+from cascade_gym._base.markdown import escaped, markdown_table
+from cascade_gym._leaderboard.shipped import Result
+from cascade_gym._leaderboard.suite import Suite
+from cascade_gym.experiments.tables import mean_and_error, standard_error
 
 Table = tuple[str, list[str], list[list[str]]]  # title, header, rows
+_SHIPPED = " †"
+
+
+def mean(result: Result) -> float:
+    return fmean(result.regrets.values())
+
+
+def worst_decile(result: Result) -> float:
+    """The mean regret of the worst tenth of the runs, rounded up. Fewer than ten have none."""
+    regrets = sorted(result.regrets.values())
+    return fmean(regrets[-ceil(len(regrets) / 10) :]) if len(regrets) >= 10 else nan
 
 
 @dataclass(frozen=True)
 class Standings:
-    """`cells` holds the results by problem, then by agent."""
+    """`remarks` follow the notes on how to read the tables."""
 
-    cells: Mapping[str, Mapping[str, Cell]]
-    notes: list[str]
-
-    def scores(self, problems: list[str]) -> dict[str, float]:
-        """Best first: the geometric mean of each agent's regret over the best agent's.
-
-        It is infinite for an agent that lacks one of the problems.
-        """
-        ratios: dict[str, list[float]] = {}
-        for problem in problems:
-            # At least 1: against MovieLens's greedy list, regret can be zero or negative.
-            means = {name: max(each.regret.mean(), 1) for name, each in self.cells[problem].items()}
-            for agent, mean in means.items():
-                ratios.setdefault(agent, []).append(mean / min(means.values()))
-        scores = {
-            agent: geometric_mean(each) if len(each) == len(problems) else inf
-            for agent, each in ratios.items()
-        }
-        return dict(sorted(scores.items(), key=lambda item: item[1]))
+    suite: Suite
+    results: list[Result]
+    remarks: list[str]
 
     def tables(self) -> Iterator[Table]:
         for features, kind in ((False, "without"), (True, "with")):
-            problems = [name for name in self.cells if SUITE[name].has_features == features]
-            if scores := self.scores(problems):
-                rows = [
-                    [
-                        agent,
-                        "" if score == inf else f"{score:.2f}",
-                        *self._row(agent, problems, _regret),
-                    ]
-                    for agent, score in scores.items()
-                ]
-                yield f"Regret {kind} features", ["agent", "× best", *problems], rows
-        problems = list(self.cells)
-        agents = sorted({agent for cells in self.cells.values() for agent in cells})
-        if agents:
-            rows = [[agent, *self._row(agent, problems, _time)] for agent in agents]
-            yield "Microseconds per round", ["agent", *problems], rows
+            problems = self.suite.problems
+            own = [each for each in self.results if problems[each.problem].has_features == features]
+            if own:
+                means = _scores(own, mean)
+                columns = {"× best": means}
+                if self._has_deciles:
+                    columns["worst × best"] = _scores(own, worst_decile)
+                order = sorted(means, key=means.__getitem__)
+                yield f"Regret {kind} features", *self._grid(own, order, columns, _regret)
+        if self.results:
+            agents = sorted({each.agent for each in self.results})
+            yield "Microseconds per round", *self._grid(self.results, agents, {}, _time)
 
-    def write(self, folder: Path) -> None:
+    @property
+    def notes(self) -> list[str]:
+        counts = " or ".join(map(str, sorted({len(each.regrets) for each in self.results})))
+        notes = [
+            f"Suite {self.suite.number}: regret as mean ± standard error"
+            f"{' (worst decile)' * self._has_deciles}; runs per cell: {counts or 0}. "
+            "'× best' is the geometric mean of an agent's regret over each column's lowest"
+            + (", and 'worst × best' that of its worst decile." if self._has_deciles else ".")
+        ]
+        if any(each.shipped for each in self.results):
+            notes.append(
+                f"Rows with a{_SHIPPED} came with the package and were not played here. Their "
+                "times are another machine's. To play one, name it in --agents."
+            )
+        tally = Counter(frozenset(each.regrets) for each in self.results)
+        if len(tally) > 1:
+            ((usual, _),) = tally.most_common(1)
+            odd = {
+                f"{each.agent} has {len(each.regrets)}"
+                for each in self.results
+                if each.regrets.keys() != usual
+            }
+            notes.append(
+                f"The runs are unequal, so the rows were not all ranked on the same instances. "
+                f"Most cells have {len(usual)}, but {', '.join(sorted(odd))}. For a fair ranking, "
+                "name every agent that you compare in --agents, with enough --runs for all."
+            )
+        return notes + self.remarks
+
+    def markdown(self) -> str:
         parts = [f"{escaped(note)}\n" for note in self.notes]
         for title, header, rows in self.tables():
             parts += [f"### {title}\n", markdown_table(header, rows, numbers=True)]
-        write_text(folder / "leaderboard.md", "\n".join(parts))
-        listed = [(name, cell) for name, cells in self.cells.items() for cell in cells.values()]
-        if listed:
-            summary = summary_table([cell for _, cell in listed])
-            summary.insert(0, "problem", [name for name, _ in listed])
-            write_csv(summary, folder / "summary.csv")
-            timings = summary[["problem", "agent", "runs"]].assign(
-                microseconds_per_round=[cell.microseconds.mean() for _, cell in listed]
-            )
-            write_csv(timings, folder / "timings.csv")
+        return "\n".join(parts)
 
-    def _row(self, agent: str, problems: list[str], show: Callable[[Cell], str]) -> list[str]:
-        cells = (self.cells[problem].get(agent) for problem in problems)
-        return ["" if cell is None else show(cell) for cell in cells]
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                "problem": each.problem,
+                "agent": each.agent,
+                "shipped": each.shipped,
+                "runs": len(each.regrets),
+                "regret_mean": mean(each),
+                "regret_sem": standard_error(list(each.regrets.values())),
+                "regret_worst_decile": worst_decile(each),
+                "microseconds_per_round": each.microseconds,
+            }
+            for each in self.results
+        )
+
+    @property
+    def _has_deciles(self) -> bool:
+        return any(not isnan(worst_decile(each)) for each in self.results)
+
+    def _grid(
+        self,
+        results: list[Result],
+        agents: list[str],
+        scores: dict[str, dict[str, float]],
+        show: Callable[[Result], str],
+    ) -> tuple[list[str], list[list[str]]]:
+        cells = {(each.agent, each.problem): show(each) for each in results}
+        problems = [name for name in self.suite.problems if any(name in key[1:] for key in cells)]
+        shipped = {each.agent for each in results if each.shipped}
+        rows = [
+            [
+                agent + _SHIPPED * (agent in shipped),
+                *("" if each[agent] == inf else f"{each[agent]:.2f}" for each in scores.values()),
+                *(cells.get((agent, problem), "") for problem in problems),
+            ]
+            for agent in agents
+        ]
+        return ["agent", *scores, *problems], rows
 
 
-def _regret(cell: Cell) -> str:
-    return mean_and_error(cell.regret)
+def _scores(results: list[Result], measure: Callable[[Result], float]) -> dict[str, float]:
+    """The geometric mean of each agent's measure over the lowest; infinite if one is lacking."""
+    # At least 1: against MovieLens's greedy list, regret can be zero or negative.
+    values = [(each, max(measure(each), 1)) for each in results if not isnan(measure(each))]
+    lowest = dict.fromkeys((each.problem for each in results), inf)
+    for each, value in values:
+        lowest[each.problem] = min(lowest[each.problem], value)
+    ratios: dict[str, list[float]] = {each.agent: [] for each in results}
+    for each, value in values:
+        ratios[each.agent].append(value / lowest[each.problem])
+    return {
+        agent: geometric_mean(each) if len(each) == len(lowest) else inf
+        for agent, each in ratios.items()
+    }
 
 
-def _time(cell: Cell) -> str:
-    return f"{cell.microseconds.mean():,.1f}"
+def _regret(result: Result) -> str:
+    worst = worst_decile(result)
+    beside = "" if isnan(worst) else f" ({mean_and_error([worst])})"
+    return mean_and_error(list(result.regrets.values())) + beside
+
+
+def _time(result: Result) -> str:
+    return f"{result.microseconds:,.1f}"

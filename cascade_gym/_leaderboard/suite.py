@@ -1,17 +1,20 @@
-"""The leaderboard's problems. Any change to them needs a new VERSION."""
+"""The leaderboard's problems. A problem never changes: a new one gets a new name and suite."""
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from gymnasium.envs.registration import EnvSpec
 
-from cascade_gym._experiments.plan import Setting
+import cascade_agents
+from cascade_gym.experiments._plan.agents import AgentSpec
+from cascade_gym.experiments._plan.runs import Run, Setting, cross
 
-VERSION = 1
+VERSION = 2
 HORIZON = 100_000
-RUNS, QUICK_RUNS = 5, 2
-QUICK_SHORTENING = 100  # a quick horizon, and the time between changes, is this many times shorter
+QUICK_RUNS = 2
+QUICK_SHORTENING = 100  # every span of rounds is this many times shorter in a quick trial
 
 _MISLEADING = EnvSpec("Cascade-Misleading-v0", "cascade_gym._leaderboard.misleading:MisleadingEnv")
 
@@ -28,14 +31,44 @@ class Problem:
     def setting(self, quick: bool) -> Setting:
         arguments = {**self.arguments, "horizon": HORIZON}
         if quick:
-            for name in arguments.keys() & {"horizon", "change_every"}:
+            for name in arguments.keys() & {"horizon", "change_every", "batch"}:
                 arguments[name] //= QUICK_SHORTENING
         return Setting.of(self.env, arguments)
 
 
-_SMALL = {"n_items": 30, "list_size": 5}
+@dataclass(frozen=True)
+class Suite:
+    """With a `yardstick`, no other built-in agent that ignores features plays where there are."""
 
-SUITE = {
+    number: int
+    problems: Mapping[str, Problem]
+    runs: int
+    yardstick: str | None = None
+
+    def default_runs(self, quick: bool) -> int:
+        return QUICK_RUNS if quick else self.runs
+
+    def plays(self, agent: AgentSpec, problem: str) -> bool:
+        rule = cascade_agents.get(agent.name) if agent.is_built_in else agent.factory
+        if not self.problems[problem].has_features:
+            return not getattr(rule, "needs_features", False)
+        if self.yardstick in (None, agent.name) or not agent.is_built_in:
+            return True
+        return "features" in inspect.signature(cascade_agents.get(agent.name)).parameters
+
+    def plans(self, agents: list[AgentSpec], runs: int, quick: bool) -> dict[str, list[Run]]:
+        return {
+            name: cross([problem.setting(quick)], [a for a in agents if self.plays(a, name)], runs)
+            for name, problem in self.problems.items()
+        }
+
+
+_SMALL = {"n_items": 30, "list_size": 5}
+# Like the results of one search: few, and as a rule one or two stand out.
+_SEARCH = {"n_items": 10, "list_size": 5, "instance": "beta", "beta_prior": (1.5, 7)}
+_SATISFACTION = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.8)
+
+_FIRST = {
     "low-ctr": Problem("tabular"),
     "high-ctr": Problem("tabular", {**_SMALL, "instance": "two-level", "p": 0.4, "gap": 0.15}),
     "large": Problem("tabular", {"n_items": 1000, "list_size": 5}),
@@ -48,3 +81,17 @@ SUITE = {
     "misleading": Problem(_MISLEADING, {"geometry": "spread"}),
     "movielens": Problem("movielens"),
 }
+SUITE = _FIRST | {
+    "search": Problem(
+        "tabular", {**_SEARCH, "click_model": "pbm", "examination": (1, 0.9, 0.75, 0.6, 0.45)}
+    ),
+    "unordered": Problem(
+        "tabular", {**_SEARCH, "click_model": "pbm", "examination": (0.5, 0.9, 0.3, 1, 0.7)}
+    ),
+    "satisfaction": Problem(
+        "tabular", {**_SEARCH, "click_model": "dbn", "satisfaction": _SATISFACTION}
+    ),
+    "late": Problem("tabular", {**_SMALL, "batch": 1000}),
+    "bayes": Problem("tabular", {**_SMALL, "instance": "beta", "beta_prior": (1, 19)}),
+}
+SUITES = {1: Suite(1, _FIRST, runs=5), 2: Suite(2, SUITE, runs=10, yardstick="kl-ucb")}

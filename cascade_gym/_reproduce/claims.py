@@ -11,10 +11,10 @@ from functools import partial
 import numpy as np
 from scipy.stats import pearsonr
 
-from cascade_gym._experiments.tables import Cell, mean_and_error, standard_error
 from cascade_gym._reproduce import measures
 from cascade_gym._reproduce.measures import LOWER_BOUND, Floats, Table, Tables
 from cascade_gym._reproduce.presets import ALL_MOVIES, MIDDLE
+from cascade_gym.experiments.tables import Cell, mean_and_error, standard_error
 
 Verdict = tuple[bool, str]  # whether it holds, and the measured value
 

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from cascade_gym._experiments.tables import Cell, standard_deviation
+from cascade_gym._base.text import for_plot
 from cascade_gym._figures import charts
 from cascade_gym._figures.style import GREY, agent_colour, agent_lines
 from cascade_gym._reproduce import measures
-from cascade_gym._reproduce.measures import LOWER_BOUND, Floats, Table, Tables
-from cascade_gym._reproduce.presets import ALL_MOVIES, MIDDLE
-from cascade_gym._text import for_plot
+from cascade_gym._reproduce.measures import Floats, Table, Tables
+from cascade_gym._reproduce.presets import ALL_MOVIES, MIDDLE, MINIMAX_GAPS
+from cascade_gym.experiments.tables import Cell, standard_deviation
 
 _K, _D = "List size K", "Dimension d"
 
@@ -25,7 +25,7 @@ class Drawing:
     caption: str
 
 
-def _bands(axes: Axes, x: Sequence[int], by_agent: Mapping[str, Floats]) -> None:
+def _bands(axes: Axes, x: Sequence[float], by_agent: Mapping[str, Floats]) -> None:
     for agent, line in agent_lines(by_agent).items():
         runs = by_agent[agent]
         charts.band(axes, x, runs, standard_deviation(runs), agent, line, markers=True)
@@ -55,6 +55,7 @@ def _horizon(table: Table) -> str:
 
 def _tabular(tables: Tables) -> Figure:
     figure, (regret, time, rounds) = charts.panels(3)
+    rounds.sharey(regret)
     table = tables["K"]
     _against(regret, table)
     charts.label_axes(regret, _K, "Regret", _horizon(table))
@@ -66,7 +67,7 @@ def _tabular(tables: Tables) -> Figure:
 
 
 def _linear(tables: Tables) -> Figure:
-    figure, (by_size, by_dim, rounds) = charts.panels(3)
+    figure, (by_size, by_dim, rounds) = charts.panels(3, share_y=True)
     for axes, name, label, other in ((by_size, "K", _K, "d"), (by_dim, "d", _D, "K")):
         _against(axes, tables[name])
         charts.label_axes(axes, label, "Regret", f"{other} = {MIDDLE}, {_horizon(tables[name])}")
@@ -130,27 +131,34 @@ def _genres(tables: Tables) -> Figure:
 
 
 def _thompson(tables: Tables) -> Figure:
-    figure, (everyone, closest) = charts.panels(2)
-    cells = tables["K"][MIDDLE]
-    _curves(everyone, cells, f"K = d = {MIDDLE}")
-    pair = {agent: cells[agent] for agent in ("lin-ts", "weighted-lin-ts")}
-    _curves(closest, pair, "The effect of weighting alone")
+    figure, (axes,) = charts.panels(1)
+    axes.set_yscale("log")  # the samplers lie far below the rest
+    _curves(axes, tables["K"][MIDDLE], f"K = d = {MIDDLE}")
+    axes.set_ylim(bottom=10)
     charts.legend(figure)
     return figure
 
 
 def _minimax(tables: Tables) -> Figure:
-    figure, (close, whole) = charts.panels(2)
+    figure, (by_size, by_gap) = charts.panels(2, share_y=True)
     table = tables["gap"]
-    worst = {agent: measures.worst_regret(table, agent) for agent in measures.agents_of(table)}
-    sizes = next(iter(worst.values()))[0]
-    whole.set_yscale("log")
-    for axes, title in ((close, _horizon(table)), (whole, "On a logarithmic axis")):
-        axes.set_xscale("log", base=2)
-        _bands(axes, sizes, {agent: runs for agent, (_, runs) in worst.items()})
-        axes.axhline(LOWER_BOUND, color=GREY, linestyle="--", label="lower bound of Theorem 1")
-        axes.xaxis.set_major_formatter("{x:g}")
-        charts.label_axes(axes, _K, "Worst regret / √(nL)", title)
+    agents = measures.agents_of(table)
+    worst = {agent: measures.worst_regret(table, agent) for agent in agents}
+    sizes = worst[agents[0]][0]
+    by_size.set_xscale("log", base=2)
+    _bands(by_size, sizes, {agent: runs for agent, (_, runs) in worst.items()})
+    by_size.xaxis.set_major_formatter("{x:g}")
+    charts.label_axes(by_size, _K, "Regret / √(nL)", f"At the worst gap, {_horizon(table)}")
+
+    gaps = {share: table[sizes[-1], share] for share in MINIMAX_GAPS}
+    scaled = {
+        agent: np.transpose([measures.scaled_regret(cells[agent]) for cells in gaps.values()])
+        for agent in agents
+    }
+    by_gap.set_xscale("log", base=2)
+    _bands(by_gap, MINIMAX_GAPS, scaled)
+    by_gap.set_xticks(MINIMAX_GAPS[::2], ["p", "p/2", "p/4", "p/8"])
+    charts.label_axes(by_gap, "Gap", "Regret / √(nL)", f"At each gap, K = {sizes[-1]}")
     charts.legend(figure)
     return figure
 
@@ -182,7 +190,8 @@ DRAWINGS = {
     "minimax": Drawing(
         _minimax,
         "L = 64. K items have attraction p = 1/2K, and the rest fall short by a gap. The worst is "
-        "taken over seven gaps from p/8 to p, and the instance of Theorem 1.",
+        "taken over seven gaps from p/8 to p, and the instance of Theorem 1. That theorem's lower "
+        "bound, 1/160, is too close to zero to draw.",
     ),
 }
 

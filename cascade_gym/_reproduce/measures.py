@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cascade_gym._experiments.tables import Cell
+from cascade_gym.experiments.tables import Cell
 
 Floats = NDArray[np.float64]
 Table = Mapping[Any, Mapping[str, Cell]]  # a grid's results: by point, then by agent
@@ -46,11 +46,14 @@ def catalogue_size(table: Table) -> NDArray[np.int64]:
     return np.array([cells["woful"].first.n_items for cells in table.values()])
 
 
+def scaled_regret(cell: Cell) -> Floats:
+    """Each run's regret/√(nL)."""
+    return cell.regret / sqrt(cell.first.horizon * cell.first.n_items)
+
+
 def worst_regret(table: Table, agent: str) -> tuple[list[int], Floats]:
     """Each K, and regret/√(nL) at the gap with the highest mean. A row per run, a column per K."""
     by_size: dict[int, list[Floats]] = {}
     for (size, _), cells in table.items():
-        cell = cells[agent]
-        scale = sqrt(cell.first.horizon * cell.first.n_items)
-        by_size.setdefault(size, []).append(cell.regret / scale)
+        by_size.setdefault(size, []).append(scaled_regret(cells[agent]))
     return list(by_size), np.transpose([max(gaps, key=np.mean) for gaps in by_size.values()])

@@ -1,15 +1,14 @@
 """The paper's experiments, as data. L is n_items, K is list_size, d is dim and n is horizon."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from cascade_gym._experiments.agents import agent_specs
-from cascade_gym._experiments.plan import Run, Setting, cross
-from cascade_gym._experiments.sweep import LINEAR_AGENTS, TABULAR_AGENTS
+from cascade_gym.experiments._plan.agents import agent_specs
+from cascade_gym.experiments._plan.runs import Run, Setting, cross
+from cascade_gym.experiments._plan.sweep import LINEAR_AGENTS, TABULAR_AGENTS
 
 RUNS, QUICK_RUNS = 5, 2
-QUICK_SHORTENING = 100  # a quick horizon is this many times shorter
 SIZES = range(4, 17, 2)
 MIDDLE = 10  # the K and d at which the paper draws regret against n
 ALL_MOVIES = "All movies"
@@ -25,16 +24,22 @@ MINIMAX_GAPS = tuple(2 ** (-step / 2) for step in range(7))  # as shares of p = 
 
 @dataclass(frozen=True)
 class Grid:
-    """Agents on one environment, with the arguments for each point of a figure's axis."""
+    """Agents on one environment, with the arguments for each point of a figure's axis.
+
+    With a `quick_horizon`, a quick trial plays that far and fewer runs. Else it plays everything,
+    because the tabular agents' trends in K reverse at short horizons.
+    """
 
     env: str
     agents: tuple[str, ...]
     points: Mapping[Any, Mapping[str, Any]]
     horizon: int = 100_000
+    quick_horizon: int | None = None
 
     def plan(self, quick: bool) -> dict[Any, list[Run]]:
-        horizon = self.horizon // QUICK_SHORTENING if quick else self.horizon
-        agents, runs = agent_specs(self.agents), QUICK_RUNS if quick else RUNS
+        cut = quick and self.quick_horizon
+        horizon, runs = (cut, QUICK_RUNS) if cut else (self.horizon, RUNS)
+        agents = agent_specs(self.agents)
         return {
             point: cross([Setting.of(self.env, {**arguments, "horizon": horizon})], agents, runs)
             for point, arguments in self.points.items()
@@ -50,6 +55,17 @@ class Preset:
     def needs_movielens(self) -> bool:
         return any(grid.env == "movielens" for grid in self.grids.values())
 
+    @property
+    def quick_cut(self) -> str:
+        """How a quick trial falls short of it, if it does."""
+        for grid in self.grids.values():
+            if grid.quick_horizon:
+                return (
+                    f"{QUICK_RUNS} runs of {grid.quick_horizon:,} rounds, "
+                    f"in place of {RUNS} of {grid.horizon:,}"
+                )
+        return ""
+
 
 def _minimax_points() -> dict[Any, dict[str, Any]]:
     points: dict[Any, dict[str, Any]] = {}
@@ -64,8 +80,8 @@ def _minimax_points() -> dict[Any, dict[str, Any]]:
 
 _BY_K = {size: {"list_size": size} for size in SIZES}
 _BY_D = {dim: {} if dim == MIDDLE else {"dim": dim} for dim in SIZES}  # {} shares runs with _BY_K
-_MOVIES = Grid("movielens", LINEAR_AGENTS, {ALL_MOVIES: {}}, 10**6)
-_GENRES = Grid("movielens", LINEAR_AGENTS, {genre: {"genre": genre} for genre in GENRES}, 10**6)
+_MOVIES = Grid("movielens", LINEAR_AGENTS, {ALL_MOVIES: {}}, 10**6, quick_horizon=10**5)
+_GENRES = replace(_MOVIES, points={genre: {"genre": genre} for genre in GENRES})
 _SAMPLERS = (*LINEAR_AGENTS, "lin-ts-cascade", "lin-ts", "weighted-lin-ts")
 
 PRESETS = {
@@ -79,6 +95,6 @@ PRESETS = {
     "thompson": Preset("Thompson sampling", {"K": Grid("linear", _SAMPLERS, {MIDDLE: {}})}),
     "minimax": Preset(
         "Worst-case regret (not in the paper)",
-        {"gap": Grid("tabular", TABULAR_AGENTS, _minimax_points())},
+        {"gap": Grid("tabular", TABULAR_AGENTS, _minimax_points(), quick_horizon=10**5)},
     ),
 }

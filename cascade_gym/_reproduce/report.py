@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 
-from cascade_gym._experiments.markdown import escaped, markdown_table
+from cascade_gym._base.markdown import escaped, markdown_table
 from cascade_gym._reproduce.claims import Claim
 
 _HEADER = ("Claim", "Criterion", "Measured", "Verdict")
-_QUICK = (
-    "This is a quick trial with short horizons and two runs. It is not a verdict on the paper: "
-    "for that, run without --quick."
-)
+_TITLE = "Minimax Regret for Cascading Bandits"
+_CLASSES = {"holds": "met", "does not hold": "unmet", "no verdict": "open"}
 _METHOD = (
     "Values are means ± standard errors across runs. A slope or a difference counts as positive "
     "when it exceeds two standard errors. Bands and bars in the figures are one standard "
@@ -48,7 +46,11 @@ class Finding:
 
 @dataclass(frozen=True)
 class Section:
-    """One preset's part of the report. With `missing`, which says why, it has no results."""
+    """One preset's part of the report.
+
+    With `missing`, which says why, it has no results. With `cut`, which says how it falls short of
+    the preset, it has no verdicts.
+    """
 
     name: str
     title: str
@@ -56,6 +58,13 @@ class Section:
     picture: Path | None = None
     caption: str = ""
     missing: str = ""
+    cut: str = ""
+
+    def verdict(self, finding: Finding) -> str:
+        return "no verdict" if self.cut else "holds" if finding.holds else "does not hold"
+
+    def cells(self, finding: Finding) -> tuple[str, str, str]:
+        return finding.claim.criterion, finding.measured, self.verdict(finding)
 
 
 @dataclass(frozen=True)
@@ -64,16 +73,18 @@ class Report:
     quick: bool
     provenance: str
 
-    def verdict(self, finding: Finding) -> str:
-        if self.quick:
-            return "met in trial" if finding.holds else "not met in trial"
-        return "holds" if finding.holds else "does not hold"
-
     def headline(self) -> str:
-        held = [finding.holds for section in self.sections for finding in section.findings]
-        if self.quick:
-            return _QUICK
-        return f"{sum(held)} of {len(held)} claims hold." if held else "No claim was measured."
+        held = [each.holds for part in self.sections if not part.cut for each in part.findings]
+        count = f"{sum(held)} of {len(held)} claims hold." if held else "No claim was judged."
+        if not self.quick:
+            return count
+        unjudged = sum(len(part.findings) for part in self.sections if part.cut)
+        more = f" {unjudged} get no verdict; for that, run without --quick." * bool(unjudged)
+        return f"A quick trial. {count}{more}"
+
+    def notes(self) -> list[str]:
+        cuts = [f"Cut short: {each.name}, to {each.cut}." for each in self.sections if each.cut]
+        return [*cuts, *self.gaps()]
 
     def gaps(self) -> list[str]:
         """A sentence for each reason why presets are missing."""
@@ -85,26 +96,27 @@ class Report:
 
     def markdown(self) -> str:
         rows = [
-            (section.name, f"{each.claim.statement} ({each.claim.source})", *self._cells(each))
+            (section.name, f"{each.claim.statement} ({each.claim.source})", *section.cells(each))
             for section in self.sections
             for each in section.findings
         ]
-        notes = "".join(f"{escaped(note)}\n\n" for note in (self.headline(), *self.gaps()))
+        notes = "".join(f"{escaped(note)}\n\n" for note in (self.headline(), *self.notes()))
         return notes + markdown_table(("Preset", *_HEADER), rows)
 
     def html(self) -> str:
-        notes = "".join(f'<p class="note">{escape(gap)}</p>' for gap in self.gaps())
+        notes = "".join(f'<p class="note">{escape(note)}</p>' for note in self.notes())
+        title = f"{_TITLE}: {'a quick trial' if self.quick else 'the claims, tested'}"
         sections = "\n".join(self._section(each) for each in self.sections if not each.missing)
         return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Minimax Regret for Cascading Bandits, reproduced</title>
+<title>{title}</title>
 <style>{_STYLE}</style>
 </head>
 <body>
-<h1>Minimax Regret for Cascading Bandits, reproduced</h1>
+<h1>{title}</h1>
 <p>The claims of Vial, Sanghavi, Shakkottai and Srikant (NeurIPS 2022), each beside what
 cascade-gym measures. {escape(_METHOD)}</p>
 <p class="{"note" if self.quick else "headline"}"><strong>{escape(self.headline())}</strong></p>
@@ -115,15 +127,12 @@ cascade-gym measures. {escape(_METHOD)}</p>
 </html>
 """
 
-    def _cells(self, finding: Finding) -> tuple[str, str, str]:
-        return finding.claim.criterion, finding.measured, self.verdict(finding)
-
     def _section(self, section: Section) -> str:
         picture = b64encode(section.picture.read_bytes()).decode() if section.picture else ""
         rows = "\n".join(
-            f'<tr class="{"met" if each.holds else "unmet"}">'
+            f'<tr class="{_CLASSES[section.verdict(each)]}">'
             f"<td>{escape(each.claim.statement)}<br><small>{escape(each.claim.source)}</small></td>"
-            f"{''.join(map(_html_cell, self._cells(each)))}</tr>"
+            f"{''.join(map(_html_cell, section.cells(each)))}</tr>"
             for each in section.findings
         )
         return f"""<h2 id="{escape(section.name)}">{escape(section.title)}</h2>

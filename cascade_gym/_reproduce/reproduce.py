@@ -4,13 +4,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cascade_gym import _checks
-from cascade_gym._experiments.execute import Results, Workers, execute
-from cascade_gym._experiments.folder import Folder, write_text
-from cascade_gym._experiments.plan import Run
-from cascade_gym._experiments.play import one_thread
-from cascade_gym._experiments.record import Record
+from cascade_gym._base import checks
+from cascade_gym._base.writing import write_text
 from cascade_gym._reproduce.presets import PRESETS
+from cascade_gym.experiments._plan.runs import Run
+from cascade_gym.experiments._store.folder import Folder
+from cascade_gym.experiments._store.record import Record
+from cascade_gym.experiments._workers.execute import Execution, Workers, execute
+from cascade_gym.experiments._workers.perform import one_thread
 
 if TYPE_CHECKING:
     from cascade_gym._reproduce.report import Report, Section
@@ -20,9 +21,9 @@ Plan = dict[str, dict[Any, list[Run]]]  # a preset's runs: by grid, then by poin
 
 def reproduce(
     names: Iterable[str], out: Path, quick: bool, workers: Workers
-) -> tuple["Report", Results]:
+) -> tuple["Report", Execution]:
     """Play the named presets, or all. The report also covers any that the folder held already."""
-    asked = [_checks.choice("preset", name, PRESETS) for name in names] or list(PRESETS)
+    asked = [checks.choice("preset", name, PRESETS) for name in names] or list(PRESETS)
     plans = {
         name: {axis: grid.plan(quick) for axis, grid in preset.grids.items()}
         for name, preset in PRESETS.items()
@@ -47,7 +48,7 @@ def reproduce(
         for name, plan in plans.items():
             runs = _runs(plan)
             if len(records := results.of(runs)) == len(runs):
-                sections.append(_section(name, plan, results, folder.path))
+                sections.append(_section(name, plan, quick, results, folder.path))
                 used |= {record.key: record for record in records}
             elif name in asked:
                 why = missing.get(name, "Some runs failed; failures.log says why.")
@@ -73,12 +74,12 @@ def _why_unavailable(run: Run) -> str:
     return ""
 
 
-def _section(name: str, plan: Plan, results: Results, folder: Path) -> "Section":
-    from cascade_gym._experiments.tables import cells_of
+def _section(name: str, plan: Plan, quick: bool, results: Execution, folder: Path) -> "Section":
     from cascade_gym._figures import charts, style
     from cascade_gym._reproduce.claims import CLAIMS
     from cascade_gym._reproduce.figures import DRAWINGS
     from cascade_gym._reproduce.report import Finding, Section
+    from cascade_gym.experiments.tables import cells_of
 
     tables = {
         axis: {
@@ -91,13 +92,15 @@ def _section(name: str, plan: Plan, results: Results, folder: Path) -> "Section"
     with style.look():
         charts.save(drawing.draw(tables), stem)
     findings = tuple(Finding(claim, *claim.judge(tables)) for claim in CLAIMS[name])
-    return Section(name, PRESETS[name].title, findings, stem.with_suffix(".png"), drawing.caption)
+    preset, picture = PRESETS[name], stem.with_suffix(".png")
+    cut = preset.quick_cut if quick else ""
+    return Section(name, preset.title, findings, picture, drawing.caption, cut=cut)
 
 
 def _write_summary(
-    plans: dict[str, Plan], done: list[str], results: Results, folder: Folder
+    plans: dict[str, Plan], done: list[str], results: Execution, folder: Folder
 ) -> None:
-    from cascade_gym._experiments.tables import cells_of, summary_table, write_csv
+    from cascade_gym.experiments.tables import cells_of, summary_table, write_csv
 
     cells = {
         (name, cell.first.key): cell

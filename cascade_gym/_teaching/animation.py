@@ -14,7 +14,6 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.textpath import text_to_path
 from PIL import Image
 
-from cascade_gym._envs.rendering import open_window, short_name, show_in_window
 from cascade_gym._figures.style import GREY, agent_lines, look
 from cascade_gym._teaching.beliefs import (
     NAME_POINTS,
@@ -25,6 +24,7 @@ from cascade_gym._teaching.beliefs import (
     read_beliefs,
 )
 from cascade_gym._teaching.players import Player
+from cascade_gym.envs.rendering import open_window, short_name, show_in_window
 
 _FRAME_MS, _LAST_FRAME_MS = 200, 3000
 
@@ -39,12 +39,12 @@ class Moment(NamedTuple):
 
 def record(players: list[Player], frames: int, on_round: Callable[[], object]) -> list[Moment]:
     """Play to the horizon, with moments closer together at the start, where beliefs move most."""
-    horizon, moments = players[0].cascade.horizon, []
+    horizon, moments = players[0].simulation.horizon, []
     for round_ in sorted({-(-horizon * k**2 // frames**2) for k in range(1, frames + 1)}):
         for player in players:
             player.play_until(round_, on_round)
-        beliefs = [read_beliefs(player.env, player.agent) for player in players]
-        regrets = [player.cascade._total_regret for player in players]
+        beliefs = read_beliefs(players[0].env, [player.agent for player in players])
+        regrets = [player.simulation.total_regret for player in players]
         moments.append(Moment(round_, beliefs, regrets))
     return moments
 

@@ -10,13 +10,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from numpy.typing import NDArray
 
-from cascade_gym import _checks
-from cascade_gym._envs.rendering import short_name
-from cascade_gym._envs.unwrap import cascade_env
+from cascade_gym._base import checks
+from cascade_gym._base.arrays import Floats
+from cascade_gym._base.text import for_plot
 from cascade_gym._figures.style import agent_colour, look
-from cascade_gym._text import for_plot
+from cascade_gym.envs._unwrap import cascade_env
+from cascade_gym.envs.rendering import short_name
 
 MAX_ITEMS = 30
 ROW_INCHES, NAME_POINTS = 0.19, 8.5
@@ -31,9 +31,9 @@ class Beliefs(NamedTuple):
 
     n_items: int
     names: list[str]
-    truth: NDArray[np.float64]
-    estimates: NDArray[np.float64]
-    bounds: NDArray[np.float64]
+    truth: Floats
+    estimates: Floats
+    bounds: Floats
     positions: list[int]  # in the chosen list, from 1; 0 for the other items
 
     @property
@@ -72,7 +72,7 @@ def plot_beliefs(
         >>> plot_beliefs(env, agent).get_title()
         'kl-ucb after 500 rounds'
     """
-    beliefs = read_beliefs(env, agent, _checks.whole_number("max_items", max_items, 1, 1000))
+    (beliefs,) = read_beliefs(env, [agent], checks.whole_number("max_items", max_items, 1, 1000))
     name = _name(agent)
     rounds = f" after {agent.round - 1:,} rounds" if hasattr(agent, "round") else ""
     with look():
@@ -95,8 +95,28 @@ def plot_beliefs(
     return ax
 
 
-def read_beliefs(env: Any, agent: Any, max_items: int = MAX_ITEMS) -> Beliefs:
+def read_beliefs(env: Any, agents: list[Any], max_items: int = MAX_ITEMS) -> list[Beliefs]:
+    """Each agent's beliefs about the same items, so that their rows can be compared."""
     cascade = cascade_env(env, "plot_beliefs(env, agent)")
+    minds = [_read_mind(agent, cascade.n_items) for agent in agents]
+    lists, best = [chosen for chosen, *_ in minds], cascade.optimal_ranking.tolist()
+    items = _items_to_draw(cascade.attraction, lists, best, max_items)
+    names = [for_plot(short_name(cascade.item_names[item], _NAME_COLUMNS)) for item in items]
+    return [
+        Beliefs(
+            cascade.n_items,
+            names,
+            cascade.attraction[items],
+            estimates[items],
+            bounds[items],
+            [chosen.index(item) + 1 if item in chosen else 0 for item in items],
+        )
+        for chosen, estimates, bounds in minds
+    ]
+
+
+def _read_mind(agent: Any, n_items: int) -> tuple[list[int], Floats, Floats]:
+    """The list that it would show, and each item's estimate and bound."""
     if not (hasattr(agent, "estimates") and hasattr(agent, "scores")):
         raise ValueError(
             f"{_name(agent)} has no beliefs to draw: that takes the methods estimates() and "
@@ -107,21 +127,13 @@ def read_beliefs(env: Any, agent: Any, max_items: int = MAX_ITEMS) -> Beliefs:
     chosen = [int(item) for item in copy.deepcopy(agent).act()]
     twin = copy.deepcopy(agent)
     bounds, estimates = np.array(twin.scores(), float), np.array(twin.estimates(), float)
-    if not bounds.shape == estimates.shape == (cascade.n_items,):
+    if not bounds.shape == estimates.shape == (n_items,):
         raise ValueError(
             f"The agent's scores() and estimates() have shapes {bounds.shape} and "
-            f"{estimates.shape}, but the environment has n_items={cascade.n_items}. "
+            f"{estimates.shape}, but the environment has n_items={n_items}. "
             "Pass the environment that the agent was made for."
         )
-    items = _items_to_draw(cascade.attraction, chosen, cascade.optimal_ranking.tolist(), max_items)
-    return Beliefs(
-        cascade.n_items,
-        [for_plot(short_name(cascade.item_names[item], _NAME_COLUMNS)) for item in items],
-        cascade.attraction[items],
-        estimates[items],
-        bounds[items],
-        [chosen.index(item) + 1 if item in chosen else 0 for item in items],
-    )
+    return chosen, estimates, bounds
 
 
 def _name(agent: Any) -> str:
@@ -129,12 +141,12 @@ def _name(agent: Any) -> str:
     return str(vars(type(agent)).get("name", type(agent).__name__))
 
 
-def _items_to_draw(
-    truth: NDArray[np.float64], chosen: list[int], best: list[int], limit: int
-) -> list[int]:
+def _items_to_draw(truth: Floats, lists: list[list[int]], best: list[int], limit: int) -> list[int]:
     by_truth = np.argsort(-truth, kind="stable")
-    # The spread does not depend on the chosen list, so most rows are the same in every picture.
-    places = np.linspace(len(truth) - 1, 0, max(0, limit - 2 * len(best)), endpoint=False)
+    chosen = [item for position in zip(*lists, strict=True) for item in position]
+    # The spread does not depend on the chosen lists, so most rows are the same in every picture.
+    room = max(0, limit - len(chosen) - len(best))
+    places = np.linspace(len(truth) - 1, 0, room, endpoint=False)
     spread, top = by_truth[places.astype(int)].tolist(), by_truth[:limit].tolist()
     drawn = list(dict.fromkeys(chosen + best + spread + top))[:limit]
     return by_truth[np.isin(by_truth, drawn)].tolist()

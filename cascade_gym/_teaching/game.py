@@ -11,11 +11,11 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from cascade_gym._envs.feedback import Feedback
-from cascade_gym._envs.rendering import latest_rows, short_name
-from cascade_gym._envs.unwrap import cascade_env
+from cascade_gym._base.feedback import Feedback
+from cascade_gym._base.text import printable
 from cascade_gym._teaching.players import Player
-from cascade_gym._text import printable
+from cascade_gym.envs._unwrap import cascade_env, simulation_of
+from cascade_gym.envs.rendering import frame_of, short_name
 
 MAX_ITEMS = 100
 _QUIT = ("q", "quit", "exit")
@@ -44,6 +44,7 @@ class Game:
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         self._env, self._cascade = env, cascade_env(env, "play")
+        self._simulation = simulation_of(env)
         if self._cascade.n_items > MAX_ITEMS:
             raise ValueError(
                 f"{self._cascade.n_items:,} items are too many to choose from by hand. "
@@ -68,7 +69,7 @@ class Game:
         )
         ranking = None
         try:
-            while cascade._round < cascade.horizon:
+            while self._simulation.round < cascade.horizon:
                 say(self._tally(reveal=False))
                 ranking = self._ask(ranking)
                 if ranking is None:
@@ -80,26 +81,28 @@ class Game:
     def report(self, rivals: list[Player]) -> None:
         """Reveal the truth, and set the student's regret beside that of `rivals`."""
         cascade, say = self._cascade, self._console.print
-        if not cascade._round:
+        if not self._simulation.round:
             say("No round was played, so there is no regret to compare.")
             return
         say(self._tally(reveal=True))
         say(f"The best list is {' '.join(map(str, cascade.optimal_ranking))}.")
         with self._console.status("The agents are playing the same users"):
             for rival in rivals:
-                rival.play_until(cascade._round)
-        played = [("you", cascade), *((rival.label, rival.cascade) for rival in rivals)]
+                rival.play_until(self._simulation.round)
+        played = [("you", self._simulation), *((rival.label, rival.simulation) for rival in rivals)]
         table = _table("player", "reward", "regret")
-        for label, env in sorted(played, key=lambda pair: pair[1]._total_regret):
-            cells = printable(label), f"{env._total_reward:,.0f}", f"{env._total_regret:z,.2f}"
-            table.add_row(*map(Text, cells), style="bold" if env is cascade else None)
-        say(f"\nAfter round {cascade._round:,}, with the same users for everyone:", table)
+        for label, each in sorted(played, key=lambda pair: pair[1].total_regret):
+            cells = printable(label), f"{each.total_reward:,.0f}", f"{each.total_regret:z,.2f}"
+            table.add_row(*map(Text, cells), style="bold" if each is self._simulation else None)
+        say(f"\nAfter round {self._simulation.round:,}, with the same users for everyone:", table)
         say("Regret is the reward that the best list would have added, on average. Less is better.")
 
     def _ask(self, last: list[int] | None) -> list[int] | None:
         cascade = self._cascade
         while True:
-            text = input(f"Round {cascade._round + 1} of {cascade.horizon}. Your list: ").strip()
+            text = input(
+                f"Round {self._simulation.round + 1} of {cascade.horizon}. Your list: "
+            ).strip()
             if text.lower() in _QUIT:
                 return None
             if not text and last is not None:
@@ -113,9 +116,9 @@ class Game:
         observation = self._env.step(ranking)[0]
         self._seen[ranking] += observation != Feedback.UNSEEN
         self._clicked[ranking] += observation == Feedback.CLICKED
-        for _, name, state in latest_rows(self._cascade):
+        for _, name, state in frame_of(self._simulation, self._cascade.item_names).rows:
             self._console.print(f"  {state:<7}  {name}", style=_STYLES.get(state))
-        self._console.print(f"Your reward so far: {self._cascade._total_reward:,.0f}")
+        self._console.print(f"Your reward so far: {self._simulation.total_reward:,.0f}")
 
     def _tally(self, *, reveal: bool) -> Table:
         table = _table(" #  name", "seen", "clicked", "rate", *["true chance"] * reveal)

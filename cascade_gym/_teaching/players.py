@@ -5,15 +5,23 @@ from typing import Any
 
 import gymnasium as gym
 
-from cascade_gym import _checks
-from cascade_gym._envs.unwrap import cascade_env
-from cascade_gym._experiments.agents import AgentSpec, close_agent, make_agent
-from cascade_gym._experiments.plan import Setting, env_defaults, env_spec
+from cascade_gym._base import checks
+from cascade_gym.envs._context import ContextEnv
+from cascade_gym.envs._unwrap import simulation_of
+from cascade_gym.experiments._plan.agents import AgentSpec, close_agent, make_agent
+from cascade_gym.experiments._plan.runs import Setting, env_class, env_defaults, env_spec
 
 
 def start_env(name: str, settings: dict[str, Any], seed: int) -> gym.Env[Any, Any]:
     """An environment that is ready to step. `seed` fixes both the problem and the users."""
-    _checks.whole_number("seed", seed, 0)
+    checks.whole_number("seed", seed, 0)
+    if "batch" in settings:
+        raise ValueError("batch is a setting of compare. Here, feedback comes after every round.")
+    if issubclass(env_class(env_spec(name)), ContextEnv):
+        raise ValueError(
+            f"watch and play show one attraction per item, but in {name} those change with every "
+            f"round's context. Use: cascade-gym compare --env {name}"
+        )
     env = Setting.of(name, settings).make(seed)
     env.reset(seed=seed)
     return env
@@ -23,9 +31,11 @@ def with_small_sizes(
     name: str, settings: dict[str, Any], n_items: int, list_size: int
 ) -> dict[str, Any]:
     """`settings`, with these sizes, or smaller ones that fit, where the user left them open."""
+    if "clicks" in settings:
+        return settings
     if "attraction" in settings or "features" in settings:
         return {"list_size": 2, **settings}
-    n_items = _checks.whole_number("n_items", settings.get("n_items", n_items), 1)
+    n_items = checks.whole_number("n_items", settings.get("n_items", n_items), 1)
     sizes = {"n_items": n_items, "list_size": min(list_size, max(1, n_items // 3))}
     dim = env_defaults(env_spec(name)).get("dim")
     if dim and dim > n_items:  # an SVD has no more dimensions than items
@@ -38,11 +48,11 @@ class Player:
 
     def __init__(self, spec: AgentSpec, env: gym.Env[Any, Any], seed: int) -> None:
         self.label, self.env = spec.label, env
-        self.cascade = cascade_env(env, spec.label)
+        self.simulation = simulation_of(env, spec.label)
         self.agent = make_agent(spec, env, seed)
 
     def play_until(self, round_: int, on_round: Callable[[], object] = lambda: None) -> None:
-        while self.cascade._round < round_:
+        while self.simulation.round < round_:
             ranking = self.agent.act()
             self.agent.update(ranking, self.env.step(ranking)[0])
             on_round()

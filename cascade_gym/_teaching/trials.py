@@ -17,16 +17,23 @@ import gymnasium as gym
 import numpy as np
 
 import cascade_agents
-from cascade_agents._core.agent import _FROM_ENV
-from cascade_agents._core.built_in import BuiltInAgent
-from cascade_gym._envs.feedback import Feedback
-from cascade_gym._envs.linear import LinearEnv
-from cascade_gym._text import printable
+from cascade_agents._core.agent import FROM_ENV
+from cascade_agents._core.driver import Driver
+from cascade_gym._base.arrays import Floats
+from cascade_gym._base.feedback import Feedback
+from cascade_gym._base.text import printable
+from cascade_gym._teaching import tallies
+from cascade_gym._teaching.watchdog import Watchdog
+from cascade_gym.envs.linear import LinearEnv
 
 N_ITEMS, LIST_SIZE = 12, 3
 # Each item is good in exactly one problem, so a list chosen blind gains nothing by luck.
 GOOD_ITEMS = ([2, 7, 9], [0, 5, 11], [3, 4, 10], [1, 6, 8])
-_OFFERED = ("env", "seed", *_FROM_ENV)
+_OFFERED = ("env", "seed", *FROM_ENV)
+_STANDARD_LIBRARY = Path(inspect.__file__).parent
+
+# From a list and its observation, a list of which the agent is told instead.
+Retelling = Callable[[list[int], list[int]], list[int]]
 
 
 class Stopped(Exception):
@@ -38,16 +45,28 @@ class Trial:
     """What an agent did in one episode."""
 
     lists: list[list[int]] = field(default_factory=list)
+    observations: list[list[int]] = field(default_factory=list)
     click_chances: list[float] = field(default_factory=list)
     used_generators: dict[str, bytes] = field(default_factory=dict)  # final state, by name
+    kept: dict[str, dict[int, float]] = field(default_factory=dict)  # its numbers at the end
     counts_unseen_by_design: bool = False
 
+    def count(self, feedback: Feedback) -> Floats:
+        """How often each item got this."""
+        got = np.ravel(self.observations) == feedback
+        return np.bincount(np.ravel(self.lists), got, N_ITEMS).astype(float)
 
-def problem(number: int, horizon: int) -> LinearEnv:
-    """Attraction is linear in the features, so that agents of either kind can learn it."""
+
+def problem(number: int, horizon: int, *, decoy: bool = False) -> LinearEnv:
+    """Attraction is linear in the features, so that agents of either kind can learn it.
+
+    A decoy has all that an agent may know of the problem, but quite other attractions.
+    """
     good = np.isin(np.arange(N_ITEMS), GOOD_ITEMS[number])
     features = np.column_stack([good, ~good, np.linspace(-0.5, 0.5, N_ITEMS)]) * 0.85
-    attraction = np.where(good, 0.4, 0.05)
+    attraction = (
+        np.where(good, 0.01, np.linspace(0.1, 0.9, N_ITEMS)) if decoy else np.where(good, 0.4, 0.05)
+    )
     return LinearEnv(features=features, attraction=attraction, list_size=LIST_SIZE, horizon=horizon)
 
 
@@ -84,21 +103,31 @@ def builder(factory: Any) -> Callable[[LinearEnv, int], Any]:
     return build
 
 
-def play(
-    build: Callable[[LinearEnv, int], Any], env: LinearEnv, seed: int, *, swap_unseen: bool = False
+def attempt(
+    build: Callable[[LinearEnv, int], Any],
+    watchdog: Watchdog,
+    number: int,
+    horizon: int,
+    seed: int,
+    *,
+    retell: Retelling | None = None,
+    decoy: bool = False,
 ) -> Trial:
-    """One episode. With `swap_unseen`, the agent is told of other items at unseen positions."""
+    """One episode. The agent is built for a copy of the problem, or for its decoy."""
+    env, shown = problem(number, horizon), problem(number, horizon, decoy=decoy)
     env.reset(seed=0)
-    with _blaming("while it was being built"):
-        agent = build(env, seed)
+    shown.reset(seed=1)
+    with _blaming(watchdog, "while it was being built"):
+        agent = build(shown, seed)
     try:
-        return _play(agent, env, swap_unseen)
+        return _attempt(agent, watchdog, env, retell)
     finally:
         if hasattr(agent, "close"):
-            agent.close()
+            with _blaming(watchdog, "in close()"):
+                agent.close()
 
 
-def _play(agent: Any, env: LinearEnv, swap_unseen: bool) -> Trial:
+def _attempt(agent: Any, watchdog: Watchdog, env: LinearEnv, retell: Retelling | None) -> Trial:
     for method in ("act", "update"):
         if not callable(getattr(agent, method, None)):
             raise Stopped(
@@ -107,9 +136,9 @@ def _play(agent: Any, env: LinearEnv, swap_unseen: bool) -> Trial:
                 "needs act(), which returns a list, and update(ranking, observation).",
             )
     trial = Trial(counts_unseen_by_design=getattr(agent, "learns_from", None) == "all")
-    rng, before = np.random.default_rng(0), _generator_states(agent)
+    before = _generator_states(agent)
     for round_ in range(1, env.horizon + 1):
-        with _blaming(f"in act() in round {round_:,}"):
+        with _blaming(watchdog, f"in act() in round {round_:,}"):
             ranking = agent.act()
         try:
             observation = env.step(ranking)[0]
@@ -121,26 +150,39 @@ def _play(agent: Any, env: LinearEnv, swap_unseen: bool) -> Trial:
             ) from None
         items = [int(item) for item in ranking]
         trial.lists.append(items)
+        trial.observations.append(observation.tolist())
         trial.click_chances.append(env.expected_reward(items))
-        if swap_unseen:
-            swapped = _with_unseen_swapped(items, observation.tolist(), rng)
-            ranking = np.array(swapped) if isinstance(ranking, np.ndarray) else swapped
-        with _blaming(f"in update() in round {round_:,}"):
+        if retell:
+            told = retell(list(items), observation.tolist())
+            ranking = np.array(told) if isinstance(ranking, np.ndarray) else told
+        with _blaming(watchdog, f"in update() in round {round_:,}"):
             agent.update(ranking, observation)
     after = _generator_states(agent)
     trial.used_generators = {name: after[name] for name in after if after[name] != before.get(name)}
+    with watchdog.timing("in estimates()"):
+        trial.kept = tallies.kept_by(agent)
     return trial
 
 
-def _with_unseen_swapped(
-    items: list[int], observation: list[int], rng: np.random.Generator
-) -> list[int]:
-    """Another list that would have drawn the very same reaction from this user."""
-    if Feedback.CLICKED not in observation:
-        return items
-    seen = items[: observation.index(Feedback.CLICKED) + 1]
-    others = [item for item in rng.permutation(N_ITEMS).tolist() if item not in items]
-    return (seen + others)[:LIST_SIZE]
+def swapping(feedback: Feedback, *, clicked: bool = True, start: int = 0) -> Retelling:
+    """Puts other items where the user gave `feedback`, from the position `start` on.
+
+    It does so in the rounds with a click, or else in those without. There it blames the good items
+    of the first problem, which no agent that listens can shrug off.
+    """
+    rng = np.random.default_rng(0)
+
+    def retell(items: list[int], observation: list[int]) -> list[int]:
+        if (Feedback.CLICKED in observation) != clicked:
+            return items
+        others = rng.permutation(N_ITEMS if clicked else GOOD_ITEMS[0]).tolist()
+        others = [item for item in others if item not in (items if clicked else items[:start])]
+        return [
+            others.pop() if got == feedback and position >= start else item
+            for position, (item, got) in enumerate(zip(items, observation, strict=True))
+        ]
+
+    return retell
 
 
 def _generator_states(agent: Any) -> dict[str, bytes]:
@@ -151,8 +193,8 @@ def _generator_states(agent: Any) -> dict[str, bytes]:
 
 
 def _generators_in(owner: Any, path: str, depth: int) -> Iterator[tuple[str, Any]]:
-    if isinstance(owner, BuiltInAgent):
-        yield f"the generator of {owner.name}", owner._rng
+    if driver := Driver.of(owner):
+        yield f"the generator of {type(owner).__name__}", driver.rng
     if isinstance(owner, gym.Env | ModuleType | random.SystemRandom):
         return
     if isinstance(owner, np.random.Generator | np.random.RandomState | random.Random):
@@ -163,23 +205,24 @@ def _generators_in(owner: Any, path: str, depth: int) -> Iterator[tuple[str, Any
 
 
 @contextmanager
-def _blaming(when: str) -> Iterator[None]:
+def _blaming(watchdog: Watchdog, when: str) -> Iterator[None]:
     try:
-        yield
+        with watchdog.timing(when):
+            yield
     except Exception as error:
         raise Stopped(
             "crash",
             f"Your agent crashed {when}, with {type(error).__name__}: {printable(error)}"
-            f"{_whereabouts(error)}",
+            f"{whereabouts(traceback.extract_tb(error.__traceback__))}",
         ) from None
 
 
-def _whereabouts(error: Exception) -> str:
+def whereabouts(stack: traceback.StackSummary) -> str:
     """The last line of the user's own code that ran."""
     libraries = {"site-packages", "dist-packages", "cascade_gym", "cascade_agents"}
-    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+    for frame in reversed(stack):
         path = Path(frame.filename)
-        if libraries.isdisjoint(path.parts):
+        if libraries.isdisjoint(path.parts) and not path.is_relative_to(_STANDARD_LIBRARY):
             source = f": {frame.line}" if frame.line else ""
             return f" ({path.name}, line {frame.lineno}{source})"
     return ""

@@ -38,6 +38,10 @@ class Coroutine:
             self._thread.join()
         return result
 
+    def in_this_process(self) -> bool:
+        """A fork leaves the body's thread behind, so `resume` would wait for ever."""
+        return self._thread.is_alive()
+
     def close(self) -> None:
         self.finished = True
         self._inbox.put(GeneratorExit)

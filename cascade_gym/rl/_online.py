@@ -1,4 +1,4 @@
-"""PPO, A2C and SAC as agents that learn while they play."""
+"""PPO, A2C, SAC and DQN as agents that learn while they play."""
 
 import weakref
 from functools import partial
@@ -8,28 +8,33 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cascade_gym import _checks
-from cascade_gym._envs.feedback import Feedback
-from cascade_gym._envs.unwrap import cascade_env
+from cascade_gym._base import checks
+from cascade_gym._base.feedback import Feedback
+from cascade_gym.envs._unwrap import cascade_env, simulation_of
 from cascade_gym.rl._coroutine import Coroutine, Pause
+from cascade_gym.rl._memory import check_fits
 from cascade_gym.rl._settings import resolve
-from cascade_gym.rl._torch import PrivateGenerators, one_thread
-from cascade_gym.rl._view import View
+from cascade_gym.rl._torch import PrivateGenerators
+from cascade_gym.rl._view import Fixed, View
+
+_FLAGS = ("scores", "weights", "statistics", "context")
 
 
-class OnlineAgent:
-    """A stable-baselines3 algorithm that learns from scratch, one step of `learn` per round.
+class OnlineAgent(Fixed):
+    """A stable-baselines3 algorithm that learns from scratch, by its own `learn`.
 
-    Like every agent, it is told only the clicks. Its reward is 1 for a round with a click; under
-    "pbm", the number of clicks. It learns from its own rankings, and for one horizon.
+    Like every agent, it is told only the clicks and any context. Its reward is 1 for a round with
+    a click; under a model that pays every click, their number. It learns from its own rankings,
+    for one horizon.
 
     Args:
-        name: "ppo", "a2c" or "sac".
+        name: "ppo", "a2c", "sac", or "dqn", which acts as under `SlotBySlot`.
         env: A cascade environment. The agent keeps its sizes and horizon, not the environment.
         seed: Fixes the network's weights and every draw.
-        **parameters: Any argument of the algorithm's constructor; `scores=True` to act as under
-            `RankByScores`; `statistics=True` to observe as under `ObserveStatistics`. For the
-            defaults, see `parameters`.
+        **parameters: Any argument of the algorithm's constructor; `scores=True` or `weights=True`
+            to act as under `RankByScores` or `RankByWeights`; `statistics=True` to observe as
+            under `ObserveStatistics`; `context=False` to hide the context from the network. For
+            the defaults, see `parameters`.
 
     Attributes:
         model: The stable-baselines3 model. `load` reads what `model.save(path)` writes.
@@ -43,48 +48,69 @@ class OnlineAgent:
         50
     """
 
+    takes_late_feedback = False
+
     def __init__(self, name: str, env: gym.Env[Any, Any], seed: int = 0, **parameters: Any) -> None:
         algorithm, settings = resolve(name, parameters)
         cascade = cascade_env(env, name)
         self.name, self.n_items, self.list_size = name, cascade.n_items, cascade.list_size
-        scores = _checks.flag("scores", settings.pop("scores"))
-        statistics = _checks.flag("statistics", settings.pop("statistics"))
-        if not scores and name == "sac":
-            raise ValueError("sac has continuous actions only. Leave scores=True.")
-        if not scores and cascade.strict:
+        ours = {key: checks.flag(key, settings.pop(key)) for key in _FLAGS}
+        acts_by = _way_to_act(name, ours, parameters)
+        if cascade.strict and acts_by in ("ranking", "slots"):
+            fix = "Use ppo with" if name == "dqn" else "Give the agent"
             raise ValueError(
                 f"{name} may repeat an item, which strict=True forbids. "
-                "Give the agent scores=True, or leave out strict."
+                f"{fix} scores=True, or leave out strict."
             )
-        self._view = View(self.n_items, self.list_size, scores=scores, statistics=statistics)
+        self._view = View(cascade, acts_by, statistics=ours["statistics"], context=ours["context"])
+        self._view.check_features_last(cascade)
+        if self._view.observes_context and settings["policy"] == "MlpPolicy":
+            settings["policy"] = "MultiInputPolicy"
+        check_fits(name, cascade, self._view, settings)
         self._generators = PrivateGenerators(seed)
-        proxy = _Proxy(self._view, cascade.horizon, cascade.click_model == "pbm")
+        proxy = _Proxy(self._view, cascade.horizon, simulation_of(env).model.pays_every_click)
         build = partial(algorithm, env=proxy, seed=self._generators.seed, **settings)
         self._learner = Coroutine(partial(_learn, build, proxy))
         self._finalizer = weakref.finalize(self, self._learner.close)
         self._given = parameters
-        with one_thread():  # the learner's thread takes this setting as it starts, and keeps it
-            self.model = self._resume()
+        self.model = self._resume()
+        self._proxy = proxy
+        self._ranking: Any = None if self._view.needs_context else self._resume()
+
+    def act(self, context: ArrayLike | None = None) -> NDArray[np.int64]:
+        """The ranking for this round, whose `context` is needed where the environment has one."""
+        self._check_open()
+        before = self._view.context
+        self._view.see(context)
+        if self._ranking is None:
+            self._check_process()
             self._ranking = self._resume()
-
-    def act(self) -> NDArray[np.int64]:
-        """The ranking for this round."""
-        if self._learner.finished:
+        elif self._view.needs_context and not np.array_equal(before, self._view.context):
+            self._view.see(before)
             raise ValueError(
-                f"This {self.name} agent reached its horizon or was closed. Make a new one, or "
-                "play what it has learnt with cascade_gym.rl.load(agent.model, env)."
+                f"{self.name} has chosen a ranking for another context, and waits for its "
+                "feedback. Call update() first."
             )
-        return self._ranking.copy()
+        return np.array(self._ranking)
 
-    def update(self, ranking: ArrayLike, observation: ArrayLike) -> None:
-        """Learn from the feedback on the ranking that `act` gave."""
-        if not np.array_equal(ranking, self.act()):
+    def update(
+        self, ranking: ArrayLike, observation: ArrayLike, context: ArrayLike | None = None
+    ) -> None:
+        """Learn from the feedback on the ranking that `act` gave, for the context given there."""
+        self._check_open()
+        if self._ranking is None or not np.array_equal(ranking, self._ranking):
+            chose = "none yet" if self._ranking is None else self._ranking.tolist()
             raise ValueError(
-                f"{self.name} learns only from its own rankings: it chose "
-                f"{self._ranking.tolist()}, not {ranking!r}. Pass what act() returned."
+                f"{self.name} learns only from its own rankings: it chose {chose}, "
+                f"not {ranking!r}. Pass what act() returned."
             )
+        if context is not None:
+            self.act(context)  # which refuses any other than the round's own
+        self._check_process()
         self._view.record(ranking, observation)
-        self._ranking = self._resume()
+        # SB3's step returns the next observation, so it must wait for the next context.
+        waits = self._view.needs_context and self._proxy.rounds_left > 1
+        self._ranking = None if waits else self._resume()
 
     def close(self) -> None:
         """Stop learning before the horizon."""
@@ -94,6 +120,20 @@ class OnlineAgent:
         raise TypeError(
             "An RL agent cannot be pickled or copied. To keep its policy, use agent.model.save()."
         )
+
+    def _check_open(self) -> None:
+        if self._learner.finished:
+            raise ValueError(
+                f"This {self.name} agent reached its horizon or was closed. Make a new one, or "
+                "play what it has learnt with cascade_gym.rl.load(agent.model, env)."
+            )
+
+    def _check_process(self) -> None:
+        if not self._learner.in_this_process():
+            raise ValueError(
+                f"This {self.name} agent was made before the process forked, and cannot learn "
+                "here. Make it in the process that plays it."
+            )
 
     def _resume(self) -> Any:
         try:
@@ -109,8 +149,22 @@ class OnlineAgent:
 
 
 def make(name: str, env: gym.Env[Any, Any], seed: int = 0, **parameters: Any) -> OnlineAgent:
-    """Build "ppo", "a2c" or "sac" for `env`, as `cascade_agents.make` builds a bandit agent."""
+    """Build an agent of `NAMES` for `env`, as `cascade_agents.make` builds a bandit agent."""
     return OnlineAgent(name, env, seed, **parameters)
+
+
+def _way_to_act(name: str, flags: dict[str, bool], given: dict[str, Any]) -> str:
+    if name == "dqn":
+        if flags["scores"] or flags["weights"]:
+            raise ValueError("dqn picks one item at a time. Leave out scores and weights.")
+        return "slots"
+    if flags["weights"]:
+        if given.get("scores"):
+            raise ValueError(f"{name} acts by scores or by weights. Give only one of them.")
+        return "weights"
+    if not flags["scores"] and name == "sac":
+        raise ValueError("sac has continuous actions only. Leave scores=True, or use weights=True.")
+    return "scores" if flags["scores"] else "ranking"
 
 
 class _Proxy(gym.Env[Any, Any]):
@@ -120,18 +174,25 @@ class _Proxy(gym.Env[Any, Any]):
 
     def __init__(self, view: View, horizon: int, counts_clicks: bool) -> None:
         self.action_space, self.observation_space = view.action_space, view.observation_space
-        self.rounds_left = horizon
+        self.rounds_left, self.steps = horizon, horizon * view.steps_per_round
+        self._chosen: list[int] = []
         self._view, self._counts_clicks = view, counts_clicks
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        return self._view.observation(), {}
+        return self._view.observation([]), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        self.pause(self._view.ranking(action))
+        view = self._view
+        self._chosen = view.extended(self._chosen, action)
+        if len(self._chosen) < len(view.feedback):
+            return view.observation(self._chosen), 0.0, False, False, {}
+        self.pause(np.array(self._chosen, np.int64))
+        self._chosen = []
         self.rounds_left -= 1
-        clicks = self._view.feedback.tolist().count(Feedback.CLICKED)
+        clicks = view.feedback.tolist().count(Feedback.CLICKED)
         reward = clicks if self._counts_clicks else min(clicks, 1)
-        return self._view.observation(), float(reward), False, not self.rounds_left, {}
+        ends = view.acts_by == "slots"  # so that no later user's click is credited to this list
+        return view.observation([]), float(reward), ends, not self.rounds_left, {}
 
 
 def _learn(build: Any, proxy: _Proxy, pause: Pause) -> None:
@@ -144,4 +205,4 @@ def _learn(build: Any, proxy: _Proxy, pause: Pause) -> None:
         model.set_logger(Logger(None, []))  # the default one leaves a folder behind
     pause(model)
     # Without the callback, learn() would go on to the end of its rollout.
-    model.learn(proxy.rounds_left, callback=lambda *_: proxy.rounds_left > 0)
+    model.learn(proxy.steps, callback=lambda *_: proxy.rounds_left > 0)

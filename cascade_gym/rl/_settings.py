@@ -4,7 +4,7 @@ import copy
 import inspect
 from typing import Any
 
-from cascade_gym import _checks
+from cascade_gym._base import checks
 from cascade_gym.rl._torch import stable_baselines3
 
 # A list has no effect on later users, so there is nothing to plan for: gamma is 0.
@@ -42,22 +42,34 @@ _OWN: dict[str, dict[str, Any]] = {
         "buffer_size": 50_000,
         "policy_kwargs": {"net_arch": [64]},
     },
+    "dqn": {
+        "gamma": 1.0,  # its episode is one list, whose reward comes with the last position
+        "learning_rate": 0.001,
+        "learning_starts": 500,
+        "batch_size": 128,
+        "buffer_size": 50_000,
+        "target_update_interval": 250,
+        "exploration_fraction": 0.2,
+        "exploration_final_eps": 0.02,
+        "policy_kwargs": {"net_arch": [64]},
+    },
 }
 NAMES = tuple(_OWN)
+_WHERE_OFFERED = {"weights": False, "context": True}  # these need features, or a context
 
 
 def parameters(name: str) -> dict[str, Any]:
     """The settings that `make` gives this agent. All others are stable-baselines3's defaults."""
-    return copy.deepcopy(_SHARED | _OWN[_checks.choice("RL agent", name, NAMES)])
+    return copy.deepcopy(_SHARED | _OWN[checks.choice("RL agent", name, NAMES)])
 
 
 def resolve(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """The algorithm's class, and our settings with the user's laid over them."""
-    ours = parameters(name)
+    ours = parameters(name) | _WHERE_OFFERED
     algorithm = getattr(stable_baselines3(), name.upper())
     theirs = inspect.signature(algorithm).parameters
     known = [*ours, *(key for key in theirs if key not in ("env", "seed", "_init_setup_model"))]
     for key in given:
         if key not in known:
-            raise _checks.unknown(f"{name} parameter", key, known)
+            raise checks.unknown(f"{name} parameter", key, known)
     return algorithm, ours | copy.deepcopy(given)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from cascade_gym import _checks
+from cascade_gym._base import checks
 
-_IN_USE = threading.Lock()  # the global generators serve one agent at a time
+_IN_USE = threading.Lock()  # the global generators and the thread count serve one agent at a time
 
 
 def stable_baselines3() -> ModuleType:
@@ -35,7 +35,7 @@ class PrivateGenerators:
     def __init__(self, seed: int) -> None:
         import torch
 
-        sequence = np.random.SeedSequence(_checks.whole_number("seed", seed, 0))
+        sequence = np.random.SeedSequence(checks.whole_number("seed", seed, 0))
         self.seed = int(sequence.generate_state(1)[0])
         self._states: tuple[Any, ...] = (
             random.Random(self.seed).getstate(),
@@ -45,7 +45,7 @@ class PrivateGenerators:
 
     @contextmanager
     def installed(self) -> Iterator[None]:
-        with _IN_USE:
+        with _IN_USE, _one_thread():
             outside = _exchange(self._states)
             try:
                 yield
@@ -64,8 +64,11 @@ def _exchange(states: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 @contextmanager
-def one_thread() -> Iterator[None]:
-    """Networks this small run fastest on one thread, and sum in the same order everywhere."""
+def _one_thread() -> Iterator[None]:
+    """Networks this small run fastest on one thread, and sum in the same order everywhere.
+
+    A learner's thread takes this setting as it starts, and keeps it.
+    """
     import torch
 
     before = torch.get_num_threads()

@@ -1,24 +1,32 @@
 """A policy that was trained before, as an agent."""
 
+import inspect
 import os
-from typing import Any
+import pickle
+import warnings
+from contextlib import suppress
+from itertools import product
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
-from cascade_gym import _checks
-from cascade_gym._envs.unwrap import cascade_env
-from cascade_gym.rl._torch import PrivateGenerators, one_thread, stable_baselines3
-from cascade_gym.rl._view import View
+from cascade_gym._base import checks
+from cascade_gym.envs._unwrap import cascade_env
+from cascade_gym.rl._torch import PrivateGenerators, stable_baselines3
+from cascade_gym.rl._view import Fixed, View
+from cascade_gym.wrappers.rank_by_weights import has_features
+
+if TYPE_CHECKING:
+    from cascade_gym.envs.cascade import CascadeEnv
 
 
-class TrainedAgent:
+class TrainedAgent(Fixed):
     """Plays a trained stable-baselines3 policy, whose weights no longer change.
 
-    The policy's spaces tell whether it was trained under `RankByScores`, `ObserveStatistics`,
-    both or neither, and the agent does their work itself. Give it the plain environment.
+    The policy's spaces tell which of `cascade_gym.wrappers` it was trained under, and whether
+    under `FlattenObservation`. The agent does their work itself: give it the plain environment.
 
     Args:
         model: A model of any algorithm, or the path of the file that its `save` wrote. Such files
@@ -26,6 +34,10 @@ class TrainedAgent:
         env: A cascade environment of the sizes that the policy was trained on.
         seed: Fixes the policy's draws.
         deterministic: Play the likeliest action instead of drawing one.
+        vec_normalize: The `VecNormalize` that it was trained under, or the path of the pickle
+            that its `save` wrote. A live model brings its own.
+        weights: Whether it was trained under `RankByWeights`. Needed only where there are as
+            many features as items.
 
     Example:
         >>> from stable_baselines3 import PPO
@@ -37,56 +49,144 @@ class TrainedAgent:
     """
 
     def __init__(
-        self, model: Any, env: gym.Env[Any, Any], seed: int = 0, *, deterministic: bool = False
+        self,
+        model: Any,
+        env: gym.Env[Any, Any],
+        seed: int = 0,
+        *,
+        deterministic: bool = False,
+        vec_normalize: Any = None,
+        weights: bool | None = None,
     ) -> None:
         stable_baselines3()
         cascade = cascade_env(env, "A trained policy")
         self.n_items, self.list_size = cascade.n_items, cascade.list_size
-        self._deterministic = _checks.flag("deterministic", deterministic)
+        self._deterministic = checks.flag("deterministic", deterministic)
         self._generators = PrivateGenerators(seed)
         with PrivateGenerators(seed).installed():  # building a network draws its first weights
             self._policy = _policy_of(model)
         self._memory = self._next_memory = None  # a recurrent policy's hidden state
-        actions, observations = self._policy.action_space, self._policy.observation_space
-        self._view = View(
-            self.n_items,
-            self.list_size,
-            scores=isinstance(actions, Box),
-            statistics=isinstance(observations, Box),
+        self._view = _view_for(self._policy, cascade, weights)
+        self._view.check_features_last(cascade)
+        self._normalizer = _normalizer_of(vec_normalize, model, self._view.observation_space)
+        self._masks = (
+            self._view.acts_by == "slots"
+            and "action_masks" in inspect.signature(self._policy.predict).parameters
         )
-        if (actions, observations) != (self._view.action_space, self._view.observation_space):
-            raise ValueError(
-                f"The policy maps {observations} to {actions}, which does not fit "
-                f"n_items={self.n_items} and list_size={self.list_size}. Use the sizes that it was "
-                "trained on. Only RankByScores and ObserveStatistics may have changed its spaces."
-            )
 
     @classmethod
     def for_env(
-        cls, env: gym.Env[Any, Any], seed: int = 0, *, model: Any, deterministic: bool = False
+        cls,
+        env: gym.Env[Any, Any],
+        seed: int = 0,
+        *,
+        model: Any,
+        deterministic: bool = False,
+        vec_normalize: Any = None,
+        weights: bool | None = None,
     ) -> "TrainedAgent":
         """The constructor that `compare` calls."""
-        return cls(model, env, seed, deterministic=deterministic)
+        return cls(
+            model,
+            env,
+            seed,
+            deterministic=deterministic,
+            vec_normalize=vec_normalize,
+            weights=weights,
+        )
 
-    def act(self) -> NDArray[np.int64]:
-        """The ranking for this round."""
-        with self._generators.installed(), one_thread():
-            action, self._next_memory = self._policy.predict(
-                self._view.observation(), self._memory, deterministic=self._deterministic
-            )
-        return self._view.ranking(action)
+    def act(self, context: ArrayLike | None = None) -> NDArray[np.int64]:
+        """The ranking for this round, whose `context` is needed if the policy uses one."""
+        view, memory = self._view, self._memory
+        view.see(context)
+        chosen: list[int] = []
+        with self._generators.installed():
+            for _ in range(view.steps_per_round):
+                seen = view.observation(chosen)
+                if self._normalizer is not None:
+                    seen = self._normalizer.normalize_obs(seen)
+                masks = {"action_masks": view.slots.free(chosen)} if self._masks else {}
+                action, memory = self._policy.predict(
+                    seen, memory, deterministic=self._deterministic, **masks
+                )
+                chosen = view.extended(chosen, action)
+        self._next_memory = memory
+        return np.array(chosen, np.int64)
 
-    def update(self, ranking: ArrayLike, observation: ArrayLike) -> None:
-        """Take the feedback into the policy's next observation."""
+    def update(
+        self, ranking: ArrayLike, observation: ArrayLike, context: ArrayLike | None = None
+    ) -> None:
+        """Take the feedback into the policy's next observation. `context` is not needed."""
         self._view.record(ranking, observation)
         self._memory = self._next_memory
 
 
 def load(
-    model: Any, env: gym.Env[Any, Any], seed: int = 0, *, deterministic: bool = False
+    model: Any,
+    env: gym.Env[Any, Any],
+    seed: int = 0,
+    *,
+    deterministic: bool = False,
+    vec_normalize: Any = None,
+    weights: bool | None = None,
 ) -> TrainedAgent:
     """An agent that plays a saved stable-baselines3 model on `env`. See `TrainedAgent`."""
-    return TrainedAgent(model, env, seed, deterministic=deterministic)
+    return TrainedAgent(
+        model, env, seed, deterministic=deterministic, vec_normalize=vec_normalize, weights=weights
+    )
+
+
+def _view_for(policy: Any, env: "CascadeEnv", weights: bool | None) -> View:
+    """The wrappers that give the policy's spaces."""
+    ways = ["ranking", "scores", "slots"]
+    if weights is not None and checks.flag("weights", weights):
+        ways = ["weights"]
+    elif weights is None and has_features(env.observation_space, env.features):
+        ways.append("weights")
+    actions, observations = policy.action_space, policy.observation_space
+    fitting: dict[str, View] = {}
+    either = (False, True)
+    for way, statistics, context, flat in product(ways, either, either, either):
+        view = View(env, way, statistics=statistics, context=context, flat=flat)
+        if (view.action_space, view.observation_space) == (actions, observations):
+            fitting.setdefault(way, view)
+    if not fitting:
+        raise ValueError(
+            f"The policy maps {observations} to {actions}, which does not fit "
+            f"n_items={env.n_items} and list_size={env.list_size}. Use the sizes that it was "
+            "trained on. Only FlattenObservation and cascade_gym.wrappers may have changed its "
+            "spaces."
+        )
+    if len(fitting) > 1:
+        warnings.warn(
+            "There are as many features as items, so the policy's actions may be scores or "
+            "weights. They are taken as scores: pass weights=True or weights=False to say which.",
+            stacklevel=4,
+        )
+    return next(iter(fitting.values()))
+
+
+def _normalizer_of(given: Any, model: Any, space: gym.Space[Any]) -> Any:
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    if given is None:
+        return model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+    found = given
+    if isinstance(given, str | os.PathLike):
+        with open(os.path.expanduser(given), "rb") as file:
+            found = None
+            with suppress(pickle.UnpicklingError, EOFError):
+                found = pickle.load(file)  # VecNormalize.load would need a vector environment
+    if not isinstance(found, VecNormalize):
+        raise ValueError(
+            f"vec_normalize must be a VecNormalize or the file that its save wrote, not {given!r}."
+        )
+    if found.observation_space != space:
+        raise ValueError(
+            f"vec_normalize holds statistics of {found.observation_space}, but the policy "
+            f"observes {space}. Give the one that it was trained with."
+        )
+    return found
 
 
 def _policy_of(model: Any) -> Any:

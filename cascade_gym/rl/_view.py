@@ -1,34 +1,127 @@
 """What a policy sees of a cascade environment, rebuilt from rankings and clicks alone."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from gymnasium.spaces import MultiDiscrete
+from gymnasium.spaces import Discrete, MultiDiscrete, flatten, flatten_space
 from numpy.typing import ArrayLike, NDArray
 
-from cascade_gym._envs.feedback import Feedback
-from cascade_gym.wrappers._observe_statistics import Statistics
-from cascade_gym.wrappers._rank_by_scores import score_space, top_items
+from cascade_gym._base import checks
+from cascade_gym._base.feedback import Feedback
+from cascade_gym.wrappers._parts import Slots, context_space, with_statistics
+from cascade_gym.wrappers.observe_statistics import Statistics
+from cascade_gym.wrappers.rank_by_scores import score_space, top_items
+from cascade_gym.wrappers.rank_by_weights import Weighing
+
+if TYPE_CHECKING:
+    from cascade_gym.envs.cascade import CascadeEnv
+
+
+class Fixed:
+    """Refuses changes to what an agent's network was built from, which it could not follow."""
+
+    revision = 1  # as for a rule: raise it when the settings or seeded results change
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("n_items", "list_size", "model") and vars(self).get(name, value) != value:
+            raise AttributeError(f"An RL agent's {name} cannot be changed. Make a new agent.")
+        super().__setattr__(name, value)
 
 
 class View:
-    """The spaces and observations of an environment under `RankByScores` if `scores`, and under
-    `ObserveStatistics` if `statistics`. It holds no environment, so no attraction can leak."""
+    """The spaces and observations of an environment under wrappers. It keeps no environment, so
+    no attraction can leak.
 
-    def __init__(self, n_items: int, list_size: int, *, scores: bool, statistics: bool) -> None:
-        self._n_items, self._list_size, self._scores = n_items, list_size, scores
-        self._statistics = Statistics(n_items) if statistics else None
-        self.action_space = score_space(n_items) if scores else MultiDiscrete([n_items] * list_size)
-        self.observation_space = (
-            Statistics.space(n_items) if statistics else MultiDiscrete([3] * list_size)
-        )
-        self.feedback = np.zeros(list_size, np.int64)
+    Args:
+        acts_by: "ranking", or "scores", "weights" or "slots" for the wrapper of that name.
+        statistics: As under `ObserveStatistics`.
+        context: Observe the context, if there is one.
+        flat: As under `FlattenObservation`.
+    """
 
-    def observation(self) -> NDArray[Any]:
-        return self.feedback if self._statistics is None else self._statistics.observation()
+    def __init__(
+        self,
+        env: "CascadeEnv",
+        acts_by: str,
+        *,
+        statistics: bool,
+        context: bool,
+        flat: bool = False,
+    ) -> None:
+        self._n_items, self._list_size, self.acts_by = env.n_items, env.list_size, acts_by
+        self._statistics = Statistics(env.n_items) if statistics else None
+        self.feedback = np.zeros(env.list_size, np.int64)
+        self.steps_per_round = env.list_size if acts_by == "slots" else 1
 
-    def ranking(self, action: NDArray[Any]) -> NDArray[np.int64]:
-        return top_items(action, self._list_size) if self._scores else action.astype(np.int64)
+        self.action_space: Any = MultiDiscrete([env.n_items] * env.list_size)
+        offered = context_space(env.observation_space)
+        self.observes_context = context and offered is not None
+        self.needs_context = self.observes_context
+        self.context: Any = None if offered is None else np.zeros(offered.shape, offered.dtype)
+        if acts_by == "weights":
+            self._weighing = Weighing(env.observation_space, env.features, env.list_size)
+            self.action_space, self._features = self._weighing.space, env.features
+            self.needs_context |= self._weighing.by_context
+        elif acts_by != "ranking":
+            self.action_space = (score_space if acts_by == "scores" else Discrete)(env.n_items)
+
+        space: Any = MultiDiscrete([3] * env.list_size)
+        if self.observes_context:
+            space = env.observation_space
+        if statistics:
+            space = with_statistics(space, Statistics.space(env.n_items))
+        if acts_by == "slots":
+            self.slots = Slots(env.n_items, env.list_size, space)
+            space = self.slots.space
+        self._unflattened = space if flat else None
+        self.observation_space: Any = flatten_space(space) if flat else space
+
+    def check_features_last(self, env: "CascadeEnv") -> None:
+        if self.acts_by == "weights" and env.resample and not self._weighing.by_context:
+            raise ValueError(
+                "An agent that acts by weights keeps the features that it was made with, and "
+                "resample=True draws new ones. Leave it out, and vary instance_seed instead."
+            )
+
+    def see(self, context: ArrayLike | None) -> None:
+        """Take the coming round's context, if it is of any use."""
+        if not self.needs_context:
+            return
+        if context is None:
+            raise ValueError(
+                "This agent needs the round's context. Call act(context=observation['context'])."
+            )
+        values = checks.numbers("context", context)
+        if values.shape != self.context.shape:
+            raise ValueError(
+                f"The context must have shape {self.context.shape}, not {values.shape}. "
+                "Pass observation['context']."
+            )
+        if not (np.abs(values) <= np.finfo(np.float32).max).all():  # what a network computes in
+            raise ValueError("The context must be finite, but holds NaN or an infinite value.")
+        self.context = values.astype(self.context.dtype)
+
+    def observation(self, chosen: list[int]) -> Any:
+        """`chosen` holds the items of an unfinished list."""
+        seen: Any = self.feedback
+        if self.observes_context:
+            seen = {"feedback": seen, "context": self.context}
+        if self._statistics is not None:
+            seen = with_statistics(seen, self._statistics.observation())
+        if self.acts_by == "slots":
+            seen = self.slots.added_to(seen, chosen)
+        return seen if self._unflattened is None else flatten(self._unflattened, seen)
+
+    def extended(self, chosen: list[int], action: Any) -> list[int]:
+        """The list after this action. It is finished once it has `list_size` items."""
+        if self.acts_by == "slots":
+            return [*chosen, int(action)]
+        if self.acts_by == "scores":
+            action = top_items(action, self._list_size)
+        elif self.acts_by == "weights":
+            features = self.context if self._weighing.by_context else self._features
+            action = self._weighing.ranking(features, action)
+        return list(action.tolist())
 
     def record(self, ranking: ArrayLike, observation: ArrayLike) -> None:
         items = self._checked("ranking", ranking, self._n_items)
@@ -46,6 +139,6 @@ class View:
             raise ValueError(
                 f"The {name} must be list_size={self._list_size} whole numbers from 0 to "
                 f"{limit - 1}, not {values!r}. Run an RL agent on an environment without "
-                "RankByScores and ObserveStatistics: it applies them itself."
+                "the wrappers for RL: it applies them itself."
             )
         return array.astype(np.int64)

@@ -5,11 +5,25 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.spaces import Discrete, MultiDiscrete
+from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import batch_space
 
-from cascade_gym import _checks
-from cascade_gym._curve import Curve, checkpoints
+from cascade_gym._base import checks
+from cascade_gym._base.curve import Curve, checkpoints
+from cascade_gym.envs._unwrap import has_ledgers, ledgers_of
+from cascade_gym.wrappers._parts import Slots, with_statistics
+from cascade_gym.wrappers.observe_statistics import Statistics
+from cascade_gym.wrappers.rank_by_scores import (
+    check_takes_rankings,
+    checked_scores,
+    score_space,
+    top_items,
+)
+from cascade_gym.wrappers.rank_by_weights import Weighing
+from cascade_gym.wrappers.slot_by_slot import checked_items, repeat_message
 
-__all__ = ["RecordRegret"]
+__all__ = ["ObserveStatistics", "RankByScores", "RankByWeights", "RecordRegret", "SlotBySlot"]
 
 
 class RecordRegret(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
@@ -37,16 +51,16 @@ class RecordRegret(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
 
     def __init__(self, env: gym.vector.VectorEnv, max_episodes: int = 10) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, max_episodes=max_episodes)
-        self._source = _cascade_copies(env)
+        self._source = _cascade_copies(env, "RecordRegret")
         gym.vector.VectorWrapper.__init__(self, env)
-        max_episodes = _checks.whole_number("max_episodes", max_episodes, 1)
+        max_episodes = checks.whole_number("max_episodes", max_episodes, 1)
         self.curves: list[deque[Curve]] = [deque(maxlen=max_episodes) for _ in range(env.num_envs)]
         self._checkpoints = checkpoints(max(self._source.call("horizon")))
         # Per copy and checkpoint, the latest round played up to it (0 for none), and its total.
         self._rounds = np.zeros((env.num_envs, len(self._checkpoints)), np.int64)
         self._totals = np.zeros(self._rounds.shape)
         self._open = np.zeros(env.num_envs, bool)
-        self._ledgers = self._read_ledgers()
+        self._ledgers = ledgers_of(self._source)
 
     @property
     def curve(self) -> list[Curve]:
@@ -64,7 +78,7 @@ class RecordRegret(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         observations, rewards, terminations, truncations, info = self.env.step(actions)
         old_episode, old_round, _, old_total = self._ledgers
-        episode, round_, regret, total = self._ledgers = self._read_ledgers()
+        episode, round_, regret, total = self._ledgers = ledgers_of(self._source)
         new_episode = episode != old_episode
         played = new_episode | (round_ != old_round)
         several = round_ > np.where(new_episode, 0, old_round) + 1  # by an inner wrapper
@@ -73,7 +87,8 @@ class RecordRegret(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
         self._finish_episodes(new_episode)
         self._rounds[new_episode] = 0
         copies = np.flatnonzero(played)
-        slots = copies, self._checkpoints.searchsorted(round_[copies])
+        # The last slot also takes the rounds of a horizon that was lengthened later.
+        slots = copies, self._checkpoints[:-1].searchsorted(round_[copies])
         self._rounds[slots], self._totals[slots] = round_[copies], total[copies]
         self._open |= played
         self._finish_episodes(np.logical_or(terminations, truncations))
@@ -83,11 +98,6 @@ class RecordRegret(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
         if "final_info" in info:
             info["final_info"] = info["final_info"] | _masked(values, info["_final_info"])
         return observations, rewards, terminations, truncations, info
-
-    def _read_ledgers(self) -> tuple[Any, ...]:
-        if hasattr(self._source, "_ledgers"):
-            return self._source._ledgers
-        return tuple(map(np.array, zip(*self._source.call("_ledger"), strict=True)))
 
     def _finish_episodes(self, mask: Any) -> None:
         for i in np.flatnonzero(self._open & mask).tolist():
@@ -99,6 +109,240 @@ class RecordRegret(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
         return Curve(self._rounds[i][kept], self._totals[i][kept])
 
 
+class RankByScores(gym.vector.VectorActionWrapper, gym.utils.RecordConstructorArgs):
+    """`wrappers.RankByScores` for all copies at once: the actions are a row of scores per copy.
+
+    Args:
+        env: A vector of cascade environments, wrapped or not.
+
+    Example:
+        >>> envs = gym.make_vec("Cascade-Tabular-v0", 2, attraction=[1, 0, 0], list_size=2)
+        >>> RankByScores(envs).actions([[0.1, -0.5, 0.8], [0, 1, -1]]).tolist()
+        [[2, 0], [1, 0]]
+    """
+
+    def __init__(self, env: gym.vector.VectorEnv) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        source = _cascade_copies(env, "RankByScores")
+        gym.vector.VectorActionWrapper.__init__(self, env)
+        check_takes_rankings(env.single_action_space, "RankByScores")
+        self._list_size = source.call("list_size")[0]
+        self.single_action_space = score_space(source.call("n_items")[0])
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+
+    def actions(self, actions: Any) -> Any:
+        """The rankings that these scores stand for."""
+        return top_items(checked_scores(actions, self.action_space.shape), self._list_size)
+
+
+class RankByWeights(gym.vector.VectorActionWrapper, gym.utils.RecordConstructorArgs):
+    """`wrappers.RankByWeights` for all copies at once: the actions are a row of weights per copy.
+
+    Args:
+        env: A vector of cascade environments, wrapped or not.
+
+    Example:
+        >>> envs = RankByWeights(gym.make_vec("Cascade-Linear-v0", 8, list_size=2))
+        >>> _ = envs.reset(seed=0)
+        >>> envs.step(envs.action_space.sample())[0].shape
+        (8, 2)
+    """
+
+    def __init__(self, env: gym.vector.VectorEnv) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        self._source = source = _cascade_copies(env, "RankByWeights")
+        gym.vector.VectorActionWrapper.__init__(self, env)
+        check_takes_rankings(env.single_action_space, "RankByWeights")
+        self._weighing = Weighing(
+            source.call("observation_space")[0],
+            source.call("features")[0],
+            source.call("list_size")[0],
+        )
+        self._weighing.check_observes(env.single_observation_space)
+        self.single_action_space = self._weighing.space
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+        self._features: Any = None
+        self._ended = False
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        self._look(observations, new_problems=True)
+        return observations, info
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        result = self.env.step(self.actions(actions))
+        ended = bool(np.any(result[2]) or np.any(result[3]))
+        self._look(result[0], new_problems=ended or self._ended)  # whichever step autoresets
+        self._ended = ended
+        return result
+
+    def actions(self, actions: Any) -> Any:
+        """The rankings that these weights stand for in the coming round."""
+        return self._weighing.ranking(self._features, actions)
+
+    def _look(self, observations: Any, new_problems: bool) -> None:
+        if self._weighing.by_context:
+            self._features = np.array(observations["context"])
+        elif new_problems:
+            self._features = np.stack(self._source.call("features"))
+
+
+class SlotBySlot(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
+    """`wrappers.SlotBySlot` for all copies at once: the actions are an item per copy.
+
+    All copies fill the same position. So some of them can be reset only between lists, and
+    episodes that end at different times need the autoreset mode "SameStep" or "Disabled".
+
+    Args:
+        env: A vector of cascade environments, wrapped or not.
+
+    Example:
+        >>> envs = gym.make_vec("Cascade-Tabular-v0", 2, attraction=[1, 0, 0], list_size=2)
+        >>> envs = SlotBySlot(envs)
+        >>> _ = envs.reset(seed=0), envs.step([2, 2])
+        >>> envs.step([0, 1])[1]
+        array([1., 0.])
+    """
+
+    def __init__(self, env: gym.vector.VectorEnv) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        source = _cascade_copies(env, "SlotBySlot")
+        gym.vector.VectorWrapper.__init__(self, env)
+        check_takes_rankings(env.single_action_space, "SlotBySlot")
+        self._n_items, self._list_size = source.call("n_items")[0], source.call("list_size")[0]
+        self._strict = np.array(source.call("strict"))
+        self._slots = Slots(self._n_items, self._list_size, env.single_observation_space)
+        self.single_action_space = Discrete(self._n_items)
+        self.single_observation_space = self._slots.space
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+        self.observation_space = batch_space(self._slots.space, env.num_envs)
+        self._chosen = np.zeros((env.num_envs, 0), np.int64)
+        self._ended = np.zeros(env.num_envs, bool)
+        self._inner: Any = None
+
+    def action_masks(self) -> Any:
+        """A row per copy: True for each item that is not yet in its list."""
+        return self._slots.free(self._chosen)
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        mask = (options or {}).get("reset_mask", True)  # read first: Gymnasium pops it
+        if self._chosen.size and not np.all(mask):
+            raise ValueError("Under SlotBySlot, reset all copies, or finish their lists first.")
+        self._inner, info = self.env.reset(seed=seed, options=options)
+        self._chosen, self._ended = self._chosen[:, :0], self._ended & ~np.asarray(mask)
+        return self._slots.added_to(self._inner, self._chosen), info
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        if self._inner is None:
+            raise gym.error.ResetNeeded("step() was called before reset(). Call reset() first.")
+        chosen = np.column_stack([self._chosen, self._checked_items(actions)])
+        if self._ended.all():  # this step only resets
+            chosen = chosen.repeat(self._list_size, axis=1)
+        elif self._ended.any():
+            raise gym.error.ResetNeeded(
+                "Only some copies' episodes have ended, and under SlotBySlot all move together. "
+                "Call reset(options={'reset_mask': truncations}), or use autoreset_mode='SameStep'."
+            )
+        if chosen.shape[1] < self._list_size:
+            self._chosen, no = chosen, np.zeros(self.num_envs, bool)
+            return self._slots.added_to(self._inner, chosen), np.zeros(len(no)), no, no.copy(), {}
+        self._inner, rewards, terminations, truncations, info = self.env.step(chosen)
+        self._chosen = chosen[:, :0]
+        if self.metadata["autoreset_mode"] != AutoresetMode.SAME_STEP:
+            self._ended = np.logical_or(terminations, truncations)
+        for i in np.flatnonzero(info.get("_final_obs", False)):
+            info["final_obs"][i] = self._slots.added_to(info["final_obs"][i], [])
+        observations = self._slots.added_to(self._inner, self._chosen)
+        return observations, rewards, terminations, truncations, info
+
+    def _checked_items(self, actions: Any) -> Any:
+        items = checked_items(actions, (self.num_envs,), self._n_items)
+        repeats = self._strict & (self._chosen == items[:, None]).any(axis=1)
+        if repeats.any():
+            raise ValueError(f"Copy {repeats.argmax()}: {repeat_message(items[repeats][0])}")
+        return items
+
+
+class ObserveStatistics(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
+    """`wrappers.ObserveStatistics` for all copies at once, under every autoreset mode.
+
+    Put `SlotBySlot`, and any other wrapper that changes the observation, outside it. The rest of
+    this module's wrappers may sit on either side.
+
+    Args:
+        env: A vector of cascade environments, wrapped or not.
+
+    Example:
+        >>> envs = gym.make_vec("Cascade-Tabular-v0", 2, attraction=[1, 0, 0], list_size=2)
+        >>> envs = ObserveStatistics(envs)
+        >>> _ = envs.reset(seed=0)
+        >>> envs.step([[0, 1], [1, 2]])[0][:, 2].tolist()  # item 0's click rate
+        [1.0, 0.0]
+    """
+
+    def __init__(self, env: gym.vector.VectorEnv) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        self._source = source = _cascade_copies(env, "ObserveStatistics")
+        gym.vector.VectorWrapper.__init__(self, env)
+        if env.single_observation_space != source.call("observation_space")[0] or not isinstance(
+            source.single_action_space, MultiDiscrete
+        ):
+            raise ValueError(
+                "wrappers.vector.ObserveStatistics needs the copies' own rankings and feedback. "
+                "Apply it first, or wrap each copy in cascade_gym.wrappers.ObserveStatistics."
+            )
+        n_items = source.call("n_items")[0]
+        # One table holds all the copies' items: these are each copy's rows of it.
+        self._rows = np.arange(env.num_envs * n_items).reshape(env.num_envs, n_items)
+        self._statistics = Statistics(self._rows.size)
+        self._ended = np.zeros(env.num_envs, bool)
+        self.single_observation_space = with_statistics(
+            env.single_observation_space, Statistics.space(n_items)
+        )
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        mask = (options or {}).get("reset_mask")  # read first: Gymnasium pops it
+        observations, info = self.env.reset(seed=seed, options=options)
+        self._restart(slice(None) if mask is None else np.asarray(mask))
+        return with_statistics(observations, self._table()), info
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        rankings, inner = actions, self.env
+        while isinstance(inner, gym.vector.VectorWrapper):
+            if isinstance(inner, gym.vector.VectorActionWrapper):
+                rankings = inner.actions(rankings)
+            inner = inner.env
+        observations, rewards, terminations, truncations, info = self.env.step(actions)
+        feedback = np.array(_feedback(observations))
+        final = np.flatnonzero(info.get("_final_obs", False))
+        for i in final:
+            feedback[i] = _feedback(info["final_obs"][i])
+        played = ~self._ended  # the others were only reset
+        items = np.asarray(rankings)[played].astype(np.int64)
+        self._statistics.add(self._rows[played, :1] + items, feedback[played])
+        self._restart(self._ended)
+        self._ended = np.logical_or(terminations, truncations)
+        if len(final):
+            table, info = self._table(), info | {"final_obs": info["final_obs"].copy()}
+            for i in final:
+                info["final_obs"][i] = with_statistics(info["final_obs"][i], table[i])
+            self._restart(final)
+        observations = with_statistics(observations, self._table())
+        return observations, rewards, terminations, truncations, info
+
+    def _restart(self, copies: Any) -> None:
+        self._statistics.clear(self._rows[copies])
+        self._ended[copies] = False
+
+    def _table(self) -> Any:
+        return self._statistics.observation().reshape(self.num_envs, -1)
+
+
+def _feedback(observation: Any) -> Any:
+    return observation["feedback"] if isinstance(observation, dict) else observation
+
+
 def _masked(values: dict[str, Any], mask: Any) -> dict[str, Any]:
     """`values` as a vector environment's info holds them."""
     info = {}
@@ -107,17 +351,16 @@ def _masked(values: dict[str, Any], mask: Any) -> dict[str, Any]:
     return info
 
 
-def _cascade_copies(env: Any) -> Any:
+def _cascade_copies(env: Any, wrapper: str) -> Any:
     if not isinstance(env, gym.vector.VectorEnv):
         raise ValueError(
-            "wrappers.vector.RecordRegret needs what gym.make_vec returns. For a single "
-            "environment, or each copy of SB3's VecEnv, use cascade_gym.wrappers.RecordRegret."
+            f"wrappers.vector.{wrapper} needs what gym.make_vec returns. For a single "
+            f"environment, or each copy of SB3's VecEnv, use cascade_gym.wrappers.{wrapper}."
         )
     inner: Any = env.unwrapped
-    # Asking an async copy for an attribute that it lacks would end its process.
-    if not (hasattr(inner, "call") and all(inner.call("has_wrapper_attr", "_ledger"))):
+    if not has_ledgers(inner):
         raise ValueError(
-            "RecordRegret needs copies of a cascade environment, such as "
+            f"{wrapper} needs copies of a cascade environment, such as "
             f"gym.make_vec('Cascade-Tabular-v0', 8), not {inner}."
         )
     return inner

@@ -1,17 +1,22 @@
 """What is particular to `auto`. benchmarks/auto.py measures it over more problems and runs."""
 
+import json
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import cascade_agents as zoo
 import cascade_gym
 
 
-def mean_regret(name, make_env, runs=5):
+def mean_regret(name, make_env, runs=5, batch=1):
     envs = [make_env(seed) for seed in range(runs)]
     agents = [zoo.make(name, env, seed=seed) for seed, env in enumerate(envs)]
-    return np.mean([cascade_gym.run(*pair).regret[-1] for pair in zip(envs, agents, strict=True)])
+    pairs = zip(envs, agents, strict=True)
+    return np.mean([cascade_gym.run(*pair, batch=batch).regret[-1] for pair in pairs])
 
 
 @pytest.mark.parametrize(("kind", "rival"), [("Tabular", "kl-ucb"), ("Linear", "woful")])
@@ -60,6 +65,158 @@ def test_it_keeps_learning_past_its_horizon():
 def test_steady_users_never_make_it_start_again(click_model):
     env = gym.make("Cascade-Tabular-v0", click_model=click_model, n_items=30, list_size=5)
     agent = zoo.make("auto", env)
-    seen = cascade_gym.run(env, agent, record=True).observations
-    first_click = np.where((seen == 2).any(axis=1), seen.argmax(axis=1) + 1, 5)
-    assert agent._rule.lazy.rule.counts.examinations.sum() == first_click.sum()
+    cascade_gym.run(env, agent)
+    assert agent._rule.timetable.age() == 100_001
+
+
+ATTRACTION = np.array([0.12, 0.5, 0.05, 0.3, 0.2, 0.08, 0.16, 0.02])
+
+
+def late_lists(horizon=30_000, **users):
+    """The rankings of a run's last third, and the agent."""
+    env = gym.make(
+        "Cascade-Tabular-v0", attraction=ATTRACTION, list_size=3, horizon=horizon, **users
+    )
+    agent = zoo.make("auto", env)
+    return cascade_gym.run(env, agent, record=True).rankings[2 * horizon // 3 :], agent
+
+
+@pytest.mark.parametrize(
+    ("users", "best"),
+    [
+        ({"click_model": "pbm", "examination": [1, 0.6, 0.3]}, [1, 3, 4]),
+        ({"click_model": "pbm", "examination": [0.3, 0.6, 0.9]}, [4, 3, 1]),
+        ({"click_model": "pbm", "examination": [0.6, 0.9, 0.3]}, [3, 1, 4]),
+        ({"click_model": "dcm", "termination": [0.8, 0.5, 0.2]}, [1, 3, 4]),
+        ({"click_model": "dcm", "termination": [0.2, 0.5, 0.8]}, [4, 3, 1]),
+    ],
+)
+def test_it_finds_the_best_positions(users, best):
+    assert (late_lists(**users)[0] == best).all(axis=1).mean() > 0.9
+
+
+def test_under_position_bias_it_estimates_attraction_at_the_best_position():
+    _, agent = late_lists(click_model="pbm", examination=[0.3, 0.6, 0.9])
+    np.testing.assert_allclose(agent.estimates()[[1, 3, 4]], [0.45, 0.27, 0.18], rtol=0.15)
+
+
+def test_it_drops_items_that_are_clicked_but_do_not_satisfy():
+    satisfaction = [0.9, 0.02, 0.1, 0.05, 0.5, 0.1, 0.7, 0.1]
+    lists, _ = late_lists(click_model="dbn", satisfaction=satisfaction, persistence=1)
+    assert (np.sort(lists) == [0, 4, 6]).all(axis=1).mean() > 0.9
+
+
+def test_it_sees_position_bias_in_a_log_with_one_click_a_list():
+    rng, agent = np.random.default_rng(0), zoo.AutoRanker(8, 3)
+    lists = rng.permuted(np.tile(np.arange(8), (20_000, 1)), axis=1)[:, :3]
+    clicks = rng.random(lists.shape) < ATTRACTION[lists] * [1, 0.5, 0.25]
+    agent.update_from_clicks(lists, clicks & (clicks.cumsum(axis=1) == 1))
+    np.testing.assert_allclose(agent.estimates(), ATTRACTION, atol=0.02)
+
+
+def test_a_short_list_takes_the_best_of_its_positions():
+    _, agent = late_lists(click_model="pbm", examination=[0.3, 0.6, 0.9])
+    assert agent.act(available=np.isin(range(8), [1, 4])).tolist() == [4, 1]
+
+
+@pytest.mark.parametrize(
+    ("model", "runs", "share"), [("pbm", 1, 0.35), ("dcm", 3, 0.75), ("cascade", 3, 0.75)]
+)
+def test_against_ts_on_users_fitted_to_real_searches(real_data, model, runs, share):
+    fitted = json.loads(real_data("click-parameters/yandex.json").read_text())
+    name = {"pbm": "examination", "dcm": "termination"}.get(model)
+    users = {name: fitted[f"{model}_{name}"][:5]} if name else {}
+    queries = list(fitted["queries"].values())
+
+    def make_env(seed):
+        attraction = np.random.default_rng(seed).permutation(queries[seed % 20][model])
+        problem = {"attraction": attraction, "list_size": 5}
+        return gym.make("Cascade-Tabular-v0", click_model=model, **problem, **users)
+
+    ours, theirs = (mean_regret(agent, make_env, 20 * runs) for agent in ("auto", "ts"))
+    assert ours < share * theirs
+
+
+def short_default(seed):
+    return gym.make("Cascade-Tabular-v0", instance_seed=seed, horizon=20_000)
+
+
+def test_late_feedback_costs_it_little():
+    prompt, late, later = (mean_regret("auto", short_default, 20, batch=n) for n in (1, 100, 1000))
+    assert late < 1.5 * prompt
+    assert later < mean_regret("ts", short_default, batch=1000)
+
+
+def test_it_tries_other_items_while_feedback_is_on_its_way():
+    agent = zoo.AutoRanker(100, 10)
+    cascade_gym.run(gym.make("Cascade-Tabular-v0", horizon=300), agent)
+    assert len({item for _ in range(200) for item in agent.act()}) > 30
+
+
+def test_a_log_of_the_worst_items_does_it_no_harm():
+    warm = []
+    for seed in range(20):
+        env = short_default(seed)
+        attraction, agent = env.unwrapped.attraction, zoo.make("auto", env, seed=seed)
+        worst = np.argsort(attraction)[:10]
+        clicks = np.random.default_rng(seed).random((50_000, 10)) < attraction[worst]
+        agent.update_from_clicks(np.tile(worst, (50_000, 1)), clicks & (clicks.cumsum(axis=1) == 1))
+        warm.append(cascade_gym.run(env, agent).regret[-1])
+    assert np.mean(warm) < mean_regret("auto", short_default, 20)
+
+
+@pytest.mark.parametrize("model", ["pbm", "dcm", "dbn"])
+def test_a_saved_agent_keeps_what_it_knows_of_the_users(model, tmp_path):
+    _, agent = late_lists(3000, click_model=model)
+    agent.act()
+    agent.save(tmp_path / "agent")
+    env = gym.make(
+        "Cascade-Tabular-v0", attraction=ATTRACTION, list_size=3, horizon=500, click_model=model
+    )
+    loaded = cascade_gym.run(env, zoo.load(tmp_path / "agent"), engine="gym", record=True)
+    np.testing.assert_array_equal(
+        loaded.rankings, cascade_gym.run(env, agent, record=True).rankings
+    )
+
+
+@given(st.data())
+def test_whatever_is_clicked_its_lists_and_estimates_stay_sound(data):
+    size = data.draw(st.sampled_from([1, 2, 5, 20]))
+    rates = np.array(
+        data.draw(st.lists(st.sampled_from([0, 0.1, 1]), min_size=size, max_size=size))
+    )
+    rng, agent = np.random.default_rng(size), zoo.AutoRanker(22, size, horizon=200)
+    for _ in range(300):
+        available = rng.random(22) < 0.7
+        ranking = agent.act(available)
+        assert len(set(ranking)) == min(size, available.sum())
+        assert available[ranking].all()
+        agent.update_from_clicks(ranking, rng.random(len(ranking)) < rates[: len(ranking)])
+    assert ((agent.estimates() >= 0) & (agent.estimates() <= 1)).all()
+
+
+def test_with_a_context_it_learns_what_the_features_miss():
+    rng, agent = np.random.default_rng(0), zoo.AutoRanker(8, 2, context_shape=(8, 3))
+    shown = []
+    for _ in range(3000):
+        context = rng.uniform(-0.5, 0.5, (8, 3))
+        shown.append(agent.act(context=context))
+        clicks = rng.random(2) < ATTRACTION[shown[-1]]
+        agent.update_from_clicks(shown[-1], clicks & (clicks.cumsum() == 1), context=context)
+    assert (np.sort(shown[2000:]) == [1, 3]).all(axis=1).mean() > 0.8
+    assert agent.estimates(context=context)[1] == pytest.approx(0.5, abs=0.06)
+
+
+def test_a_users_vector_needs_item_features():
+    with pytest.raises(ValueError, match="needs item features"):
+        zoo.AutoRanker(8, 2, context_shape=(3,))
+
+
+def test_it_is_clicked_more_than_any_list_for_everyone(real_data, monkeypatch):
+    monkeypatch.setenv("CASCADE_GYM_DATA", str(real_data("ml-1m").parent))
+    env = gym.make("Cascade-Personal-v0")
+    assert cascade_gym.run(env, zoo.make("auto", env)).reward >= 65_000
+
+
+def test_under_a_cascade_it_learns_nothing_from_unseen_positions():
+    assert cascade_gym.check_agent("auto", quiet=True).passed

@@ -134,3 +134,9 @@ def test_forgetting_beats_kl_ucb_under_change(name):
         regrets(name, TABULAR, 5, **problem).mean()
         < regrets("kl-ucb", TABULAR, 5, **problem).mean()
     )
+
+
+def test_moss_v_has_the_prototypes_regret():
+    """Most runs are near 400, and a few give up on a good item."""
+    regret = cascade_gym.compare("tabular", "moss-v", runs=50, jobs=1, progress=False).regret
+    assert regret.mean() == pytest.approx(500, abs=0.15 * 500 + 2 * regret.sem())

@@ -44,6 +44,27 @@ def test_version_1_files_continue_as_they_did(tmp_path):
             agent.update(ranking, [1, 1])
 
 
+def test_auto_keeps_all_that_its_first_revision_had_learnt(tmp_path):
+    with zipfile.ZipFile(VERSION_1) as archive:
+        path = archive.extract("auto.npz", tmp_path)
+    agent = zoo.load(path)
+    with np.load(path) as old:
+        means, clicks, looks = (
+            old[f"state/rule.lazy.rule.{name}"]
+            for name in ("means", "counts.clicks", "counts.examinations")
+        )
+    assert looks.sum() > 0
+    np.testing.assert_array_equal(agent.estimates(), means)
+    agent.save(tmp_path / "again")
+    agent = zoo.load(tmp_path / "again")
+    for _ in range(200):  # past several refits
+        agent.update([0, 1], [2, 0])
+    added = 200 * (np.arange(agent.n_items) == 0)
+    np.testing.assert_array_equal(
+        [agent.clicks, agent.examinations], [clicks + added, looks + added]
+    )
+
+
 @given(st.data())
 def test_a_truncated_or_corrupted_file_is_refused_or_intact(saved, data):
     content, broken = bytearray(saved.read_bytes()), saved.with_name("broken")
@@ -64,6 +85,7 @@ def test_a_truncated_or_corrupted_file_is_refused_or_intact(saved, data):
     ("changes", "cause"),
     [
         ({"version": 2}, "newer.*Upgrade"),
+        ({"revision": 2}, "revision 2.*Upgrade"),
         ({"agent": "future"}, "'future'.*Upgrade"),
         ({"format": "other"}, "not a saved agent"),
         ({"arguments": {"n_items": 6, "list_size": 2}}, "wrong shape"),

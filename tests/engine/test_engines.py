@@ -8,6 +8,7 @@ import pytest
 
 import cascade_agents as zoo
 import cascade_gym
+from cascade_gym.envs._unwrap import simulation_of
 from cascade_gym.wrappers import RecordRegret
 
 SMALL = {"n_items": 20, "list_size": 3}
@@ -136,7 +137,7 @@ def test_an_interrupt_stops_a_long_run_and_leaves_both_sides_in_step():
     env, agent = make(horizon=10**10), zoo.CascadeUCB1(20, 3)
     with pytest.raises(KeyboardInterrupt):
         cascade_gym.run(env, agent, progress=interrupt)
-    assert agent.round - 1 == env.unwrapped._round < 100_000
+    assert agent.round - 1 == simulation_of(env).round < 100_000
 
 
 def test_a_million_items_run():

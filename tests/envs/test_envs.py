@@ -71,7 +71,7 @@ def test_importing_loads_nothing_heavy_and_agents_know_no_environment():
         f"import sys, cascade_gym, cascade_gym.wrappers; assert not {heavy} & set(sys.modules)",
         "import sys, cascade_agents; assert not {'cascade_gym', 'gymnasium'} & set(sys.modules)",
         "import sys, gymnasium; gymnasium.make('cascade_gym:Cascade-Linear-v0');"
-        "assert 'cascade_agents' not in sys.modules",
+        "assert not {'torch', 'pandas', 'matplotlib'} & set(sys.modules)",
     ):
         subprocess.run([sys.executable, "-c", code], check=True)
 

@@ -1,6 +1,7 @@
 """`cascade_gym.compare`: seeds, sweeps, the ways to name an agent, and failing runs."""
 
 import os
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -12,8 +13,13 @@ from hypothesis import strategies as st
 
 import cascade_agents
 import cascade_gym
-from cascade_gym._experiments.values import parse_sweeps, parse_value, split_commas
-from cascade_gym._figures.style import agent_colour, agent_lines
+from cascade_gym.experiments._plan.values import (
+    parse_call,
+    parse_settings,
+    parse_sweeps,
+    parse_value,
+    split_commas,
+)
 
 compare = partial(cascade_gym.compare, jobs=1, runs=2, horizon=200)
 SEEDS = ["instance_seed", "user_seed", "agent_seed"]
@@ -94,6 +100,16 @@ def test_a_failing_run_costs_no_other():
         compare(agents="mine:Fragile(pool=13)")
 
 
+def test_an_agents_warning_is_shown_once_and_not_for_every_run():
+    def build(n_items, list_size):
+        warnings.warn("slow", stacklevel=1)
+        return cascade_agents.RandomRanker(n_items, list_size)
+
+    with pytest.warns(UserWarning, match="slow") as shown:
+        compare(agents=build)
+    assert len(shown) == 1
+
+
 def test_a_huge_sweep_is_refused_before_it_is_expanded():
     with pytest.raises(ValueError, match="past the limit"):
         compare(sweep={"n_items": range(10**12)})
@@ -118,6 +134,15 @@ def test_values_are_read_as_users_write_them():
     assert list(map(parse_value, texts)) == [[1, 0.5], True, "007", "2024#1.csv", "a,b"]
 
 
+def test_thousands_are_one_number_only_where_no_list_can_be_meant():
+    given = ["horizon=1,500", "n_items=2,000,000", "window=10,000", "layers=128,128", "p=1,0"]
+    assert list(parse_settings(given).values()) == [1500, 2_000_000, 10_000, [128, 128], [1, 0]]
+    assert parse_call("agent", "a(b=2,500,c=[1,100])", "") == ("a", {"b": 2500, "c": [1, 100]})
+    assert parse_sweeps(["n=100,200", "p=1,0.001"]) == {"n": [100, 200], "p": [1, 0.001]}
+    with pytest.raises(ValueError, match="Write 1000"):
+        parse_sweeps(["scale=1,000,2,000"])
+
+
 @given(
     st.lists(
         st.integers() | st.floats(allow_nan=False, allow_infinity=False) | st.lists(st.integers())
@@ -127,9 +152,11 @@ def test_values_survive_being_written_out(values):
     assert [parse_value(part) for part in split_commas(",".join(map(repr, values)))] == values
 
 
-def test_no_two_agents_look_alike_and_each_keeps_its_colour():
-    built_in = [*cascade_agents.names(), "ppo", "a2c", "sac"]
-    lines = agent_lines(["woful(variant=basic)", "mine:A", "mine:B", *built_in])
-    assert len({(line["color"], line["linestyle"]) for line in lines.values()}) == len(lines)
-    assert all(lines[name] == agent_lines([name])[name] for name in built_in)
-    assert lines["woful(variant=basic)"]["color"] == agent_colour("woful")
+def test_batch_is_a_setting_that_can_be_swept(cli):
+    small = {"n_items": 8, "list_size": 2, "horizon": 400, "runs": 1, "jobs": 1, "progress": False}
+    swept = cascade_gym.compare("tabular", "ucb1", sweep={"batch": [1, 200]}, **small)
+    alone = [cascade_gym.compare("tabular", "ucb1", batch=b, **small).regret[0] for b in (1, 200)]
+    assert list(swept.regret) == alone
+    assert alone[0] != alone[1]
+    assert "batch must be" in cli("compare --batch 0").err
+    assert "cannot run with batch=5" in cli("compare --agents ppo --batch 5").err

@@ -13,7 +13,7 @@ from filelock import FileLock
 
 import cascade_agents
 import cascade_gym
-from cascade_gym._experiments.folder import replacing
+from cascade_gym._base.writing import replacing
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 compare = partial(cascade_gym.compare, agents="ucb1", jobs=1, runs=2, horizon=100, out="out")
@@ -150,7 +150,7 @@ def test_a_folder_in_use_is_refused():
         compare()
 
 
-@pytest.mark.parametrize(("text", "message"), [('{"format": 2}', "Upgrade"), ("{", "damaged")])
+@pytest.mark.parametrize(("text", "message"), [('{"format": 3}', "Upgrade"), ("{", "damaged")])
 def test_a_newer_or_damaged_manifest_is_refused(text, message):
     compare()
     Path("out/experiment.json").write_text(text)
@@ -172,6 +172,6 @@ def test_a_folder_of_format_1_still_opens_and_extends():
 
 def test_runs_of_another_version_get_a_warning(monkeypatch):
     compare()
-    monkeypatch.setattr("cascade_gym._experiments.folder.__version__", "99")
+    monkeypatch.setattr("cascade_gym.experiments._store.folder.__version__", "99")
     with pytest.warns(UserWarning, match=f"from cascade-gym {cascade_gym.__version__}"):
         compare()

@@ -1,17 +1,22 @@
 """The same results from one job, two jobs and Dask, and after Ctrl-C or `kill -9`."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info
 
 from cascade_gym import compare
-from cascade_gym._experiments import progress
+from cascade_gym.experiments._workers import progress
+from cascade_gym.experiments._workers.parcel import Packer
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 SWEEP = (
@@ -123,6 +128,72 @@ def test_a_worker_that_dies_or_raises_costs_only_its_own_run(cli):
     log = Path("out/failures.log").read_text()
     assert "worker process died" in log
     assert 'mine.py", line' in log
+
+
+def test_the_one_missing_run_cannot_end_the_caller(cli):
+    words = "compare --agents mine:Doomed --horizon 5 --jobs 2 --out out --runs"
+    assert cli(words, "1").code == 0
+    Path("broken").touch()
+    with pytest.warns(UserWarning, match="used unchecked, because it fails now"):
+        assert "1 run failed" in cli(words, "2").err
+
+
+class Prior:
+    def __init__(self, seed, prior, shift=0):
+        self.prior = prior
+
+    def act(self):
+        self.prior[0] += np.random.randint(9)  # noqa: NPY002
+        return int(self.prior[0]) % 90 + np.arange(10)
+
+    def update(self, ranking, observation):
+        pass
+
+
+def with_a_large_array(**where):
+    agent = (Prior, {"prior": np.zeros(100_000)})
+    return compare(agents=agent, sweep={"shift": range(4)}, runs=3, horizon=20, **where)
+
+
+def test_local_workers_get_a_large_array_once_and_each_run_its_own(monkeypatch):
+    parcels, pack = [], Packer.pack
+    monkeypatch.setattr(Packer, "pack", lambda *given: parcels.append(pack(*given)) or parcels[-1])
+    pd.testing.assert_frame_equal(with_a_large_array(jobs=2), with_a_large_array(jobs=1))
+    assert sum(len(parcel.run) for parcel in parcels) < 100_000
+
+
+def test_dask_in_this_process_gets_a_large_array_once_and_leaves_the_caller_as_it_was():
+    distributed = pytest.importorskip("distributed")
+
+    def state():
+        threads = [pool["num_threads"] for pool in threadpool_info()]
+        generator = np.random.get_state()[1].tolist()  # noqa: NPY002
+        return list(warnings.filters), list(sys.path), generator, threads, Prior.act
+
+    expected, sent = with_a_large_array(jobs=1), []
+    with distributed.Client(
+        processes=False,
+        protocol="tcp://",
+        n_workers=2,
+        threads_per_worker=2,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        worker_dashboard_address="127.0.0.1:0",
+    ) as client:
+        submit, before = client.submit, state()
+        client.submit = lambda function, *given, **options: (
+            sent.append(len(pickle.dumps(given))) or submit(function, *given, **options)
+        )
+        pd.testing.assert_frame_equal(with_a_large_array(scheduler=client), expected)
+        assert state() == before
+    assert 800_000 < sum(sent) < 900_000
+
+
+def test_without_multiprocessing_the_runs_are_played_here(cli, monkeypatch):
+    monkeypatch.setattr("joblib.parallel.mp", None)  # as JOBLIB_MULTIPROCESSING=0 leaves it
+    result = cli("compare --agents mine:Shuffler --horizon 5 --jobs 2")
+    assert (result.code, "on 1 process" in result.err) == (0, True)
 
 
 def test_workers_use_one_blas_thread_whatever_the_environment_says(monkeypatch):

@@ -1,6 +1,7 @@
 """cascade_gym.rl: the agents that learn online, and trained policies as agents."""
 
 import gc
+import multiprocessing
 import pickle
 import random
 import subprocess
@@ -16,6 +17,8 @@ import pytest
 
 import cascade_gym
 from cascade_gym import rl
+from cascade_gym._base import memory
+from cascade_gym.rl._torch import _IN_USE
 from cascade_gym.wrappers import ObserveStatistics, RankByScores, RecordRegret
 
 sb3 = pytest.importorskip("stable_baselines3")
@@ -26,6 +29,7 @@ BRIEF = {
     "ppo": {"n_steps": 16, "batch_size": 8, "n_epochs": 2},
     "a2c": {"n_steps": 16},
     "sac": {"learning_starts": 16, "train_freq": 8, "batch_size": 8},
+    "dqn": {"learning_starts": 16, "train_freq": 8, "batch_size": 8},
 }
 
 
@@ -125,6 +129,58 @@ def test_learns_on_one_torch_thread_and_leaves_the_callers_setting():
         assert (seen, torch.get_num_threads()) == ({1}, 2)
     finally:
         torch.set_num_threads(before)
+
+
+def test_the_thread_count_is_changed_by_one_agent_at_a_time(monkeypatch):
+    held, change = [], torch.set_num_threads
+    monkeypatch.setattr(
+        torch, "set_num_threads", lambda n: (held.append(_IN_USE.locked()), change(n))
+    )
+    rl.make("a2c", make_env()).close()
+    assert set(held) == {True}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+def test_an_agent_in_a_forked_process_is_refused_rather_than_left_waiting():
+    def play():
+        with pytest.raises(ValueError, match="before the process forked"):
+            agent.update(agent.act(), [1, 1])
+
+    agent = rl.make("a2c", make_env())
+    child = multiprocessing.get_context("fork").Process(target=play, daemon=True)
+    child.start()
+    child.join(30)
+    agent.close()
+    assert child.exitcode == 0
+
+
+def test_what_the_network_was_built_from_cannot_be_changed():
+    online = rl.make("a2c", make_env())
+    online.close()
+    for agent in (online, rl.load(online.model, make_env())):
+        for name in ("n_items", "list_size"):
+            with pytest.raises(AttributeError, match=f"{name} cannot be changed"):
+                setattr(agent, name, 3)
+    with pytest.raises(AttributeError, match="model cannot be changed"):
+        online.model = None
+
+
+@pytest.mark.parametrize(
+    ("name", "n_items", "settings"),
+    [
+        ("ppo", 10**6, {}),
+        ("a2c", 10**6, {}),
+        ("sac", 10**5, {}),  # the replay buffer
+        ("ppo", 10**4, {"statistics": True}),  # every input is joined to every output
+        ("ppo", 10**5, {"scores": True, "n_steps": 10**5}),
+        ("a2c", 100, {"policy_kwargs": {"net_arch": {"pi": [10**5] * 2, "vf": []}}}),
+    ],
+)
+def test_an_agent_past_memory_is_refused_before_it_is_built(name, n_items, settings, monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 6e9)
+    env = make_env(n_items=n_items, list_size=10, horizon=10**5)
+    with pytest.raises(ValueError, match=f"^{name} with n_items={n_items:,} .* GB of memory"):
+        rl.make(name, env, **settings)
 
 
 def test_a_closed_or_dropped_agent_stops_its_learner():

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from cascade_gym import CascadeEnv
+from cascade_gym._base.problem import Problem
 from cascade_gym._cli import main
-from cascade_gym._envs.problem import Problem
 
 AWKWARD_NAMES = [
     "Amélie (Fabuleux destin d'Amélie Poulain, Le) (2001)",

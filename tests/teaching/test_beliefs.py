@@ -124,6 +124,16 @@ def test_watch_makes_the_papers_point_by_default(cli, tmp_path, monkeypatch):
         assert min(frame[[0, -1]].min(), frame[:, [0, -1]].min()) > 240
 
 
+def test_watch_shows_the_same_items_in_every_panel(cli, monkeypatch):
+    drawn, draw = [], animation.draw
+    monkeypatch.setattr(animation, "draw", lambda *given: drawn.extend(given) or draw(*given))
+    assert cli("watch", "--set", "n_items=500", "--horizon", "300", "--frames", "1")[0] == 0
+    left, right = drawn[1][-1].beliefs
+    assert left.names == right.names
+    assert left.positions != right.positions
+    assert set(left.positions) == set(right.positions) == {0, 1, 2, 3, 4}
+
+
 def test_watch_takes_other_agents_and_more_frames_than_rounds(cli, tmp_path):
     arguments = "--env linear --agents woful --set n_items=5 --horizon 1 --out new/one.gif"
     assert cli("watch", *arguments.split())[0] == 0

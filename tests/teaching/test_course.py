@@ -44,6 +44,17 @@ CLAIMS = {
         assert 3 * max(end["ts"], end["kl-ucb"]) < end["ppo"] < 0.8 * end["random"]
         assert rl.parameters("ppo")["gamma"] == 0 and repeats["ppo"] > 0
     """,
+    "5_thompson_sampling.ipynb": """
+        flat, right, wrong, kl_ucb = curves.iloc[-1][list(styles)]
+        assert flat < kl_ucb < wrong and 0.55 < right / flat < 0.75
+    """,
+    "6_click_logs.ipynb": """
+        assert click_rate.idxmax() == 0 and set(items.attraction.nlargest(2).index) == {6, 7}
+        assert set((items.high - items.low).nlargest(2).index) == {6, 7}
+        order = list(fit.held_out.log_likelihood.sort_values().index)
+        assert order[0] == "cascade" and set(order[-2:]) == {"pbm", "ubm"}
+        assert min(earned["kl-ucb"], earned["pbm-ucb"]) > 1.3 * earned["the site's ranking"]
+    """,
 }
 
 
@@ -56,7 +67,7 @@ def exercises(name):
     return re.findall(r"(?m)^#+ (Exercise \d.*)$", text)
 
 
-def test_four_lessons_have_a_solution_to_each_exercise():
+def test_every_lesson_has_a_solution_to_each_exercise():
     assert list(CLAIMS) == LESSONS
     for name in LESSONS:
         assert len(exercises(name)) >= 3
@@ -71,16 +82,27 @@ def test_agents_have_their_usual_colours():
     assert pairs == {(agent, agent_colour(agent)) for agent, _ in pairs}
 
 
-@pytest.mark.parametrize("name", NOTEBOOKS)
-def test_notebook_runs_cleanly_and_draws(name, tmp_path, monkeypatch):
-    notebook = read(name)
-    nbformat.validate(notebook)
-    assert not any(cell.get("outputs") for cell in notebook.cells), "Clear the outputs."
-    notebook.cells.append(nbformat.v4.new_code_cell(textwrap.dedent(CLAIMS.get(name, ""))))
+@pytest.mark.parametrize("name", LESSONS)
+def test_lesson_and_solution_run_cleanly_draw_and_check_themselves(name, tmp_path, monkeypatch):
+    lesson, solution = read(name), read(f"solutions/{name}")
+    for notebook in (lesson, solution):
+        nbformat.validate(notebook)
+        assert not any(cell.get("outputs") for cell in notebook.cells), "Clear the outputs."
+    # One kernel for both, since starting one takes as long as a lesson.
+    between = nbformat.v4.new_code_cell(f"{textwrap.dedent(CLAIMS[name])}\n%reset -f")
+    for cell in solution.cells:
+        cell.id += "-solved"
+    cells = [*lesson.cells, between, *solution.cells]
+    both = nbformat.v4.new_notebook(metadata=lesson.metadata)
+    both.cells = cells
     monkeypatch.delenv("MPLBACKEND", raising=False)  # the kernel then draws inline
     monkeypatch.setenv("CASCADE_GYM_DATA", str(tmp_path))
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
-    nbclient.execute(notebook, cwd=tmp_path, timeout=600)
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+    nbclient.execute(both, cwd=tmp_path, timeout=600)
+    for notebook, verdict in ((lesson, "not answered yet"), (solution, "right")):
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+        assert any("image/png" in output.get("data", {}) for output in outputs)
+        printed = "".join(output.get("text", "") for output in outputs)
+        numbers = [f"{name[0]}.{number + 1}" for number in range(len(exercises(name)))]
+        assert re.findall(rf"Exercise (\S+): {verdict}\.", printed) == numbers

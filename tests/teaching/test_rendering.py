@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from cascade_gym import CascadeEnv
-from cascade_gym._envs.rendering import PICTURE_ROWS, Row, fold
+from cascade_gym.envs.rendering import PICTURE_ROWS, Row, fold
 
 CLICK_COLOUR = (0, 0x72, 0xB2)
 

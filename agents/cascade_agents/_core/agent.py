@@ -11,12 +11,16 @@ from numpy.typing import ArrayLike
 from cascade_agents._core import checks
 
 # All that an agent may learn from an environment besides clicks. Attractions are not among it.
-_FROM_ENV = ("n_items", "list_size", "horizon", "features", "examination", "termination")
-_NOT_TUNABLE = ("n_items", "list_size", "features", "seed")
+FROM_ENV = (
+    "n_items", "list_size", "horizon", "features", "context_shape", "examination", "termination",
+)  # fmt: skip
+_NOT_TUNABLE = ("n_items", "list_size", "features", "context_shape", "seed")
 
 
 class Agent(ABC):
     """An optional base for your own agent: write `act` and `update`.
+
+    Where the environment has a context, those of them that name an argument `context` are given it.
 
     Args:
         n_items: The number of items.
@@ -35,7 +39,11 @@ class Agent(ABC):
     """
 
     name: ClassVar[str]
+    # Raised whenever the rule's seeded results change, so that stored runs of it are not mixed.
+    revision: ClassVar[int] = 1
     needs_features: ClassVar[bool] = False
+    # The parameters with a value per item. `for_env` matches a Series or a dict by its labels.
+    per_item: ClassVar[tuple[str, ...]] = ("features",)
     # The positions it learns from: down to the "first click", down to the "last click", or "all",
     # counting an unseen position as not clicked.
     learns_from: ClassVar[str] = "first click"
@@ -79,11 +87,20 @@ def build(factory: Callable[..., Any], env: Any, seed: int | None = 0, **paramet
     """Build any agent class for `env`, whether or not it derives from `Agent`.
 
     Its `for_env` is used if it has one. Otherwise it is called with whichever of `n_items`,
-    `list_size`, `horizon`, `features`, `examination`, `termination` and `seed` it names.
+    `list_size`, `horizon`, `features`, `context_shape`, `examination`, `termination` and `seed` it
+    names.
     """
     if hasattr(factory, "for_env"):
         return factory.for_env(env, seed=seed, **parameters)
     return _construct(factory, env, seed, parameters)
+
+
+def names_context(method: Callable[..., Any]) -> bool:
+    """Whether a method is to be given `context=`."""
+    try:
+        return "context" in _named_arguments(method)
+    except (TypeError, ValueError):  # some callables have no signature
+        return False
 
 
 def _named_arguments(factory: Callable[..., Any]) -> dict[str, inspect.Parameter]:
@@ -92,6 +109,11 @@ def _named_arguments(factory: Callable[..., Any]) -> dict[str, inspect.Parameter
         for name, each in inspect.signature(factory).parameters.items()
         if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
     }
+
+
+def _takes_keywords(factory: Callable[..., Any]) -> bool:
+    kinds = [each.kind for each in inspect.signature(factory).parameters.values()]
+    return inspect.Parameter.VAR_KEYWORD in kinds
 
 
 def _construct(
@@ -105,16 +127,21 @@ def _construct(
         )
     label = getattr(factory, "__dict__", {}).get("name") or getattr(factory, "__name__", "agent")
     named = _named_arguments(factory)
-    if inspect.getfullargspec(factory).varkw is None:
+    if not _takes_keywords(factory):
         for name in parameters.keys() - named.keys():
             checks.one_of(f"{label} parameter", name, [n for n in named if n not in _NOT_TUNABLE])
     elif isinstance(factory, type) and issubclass(factory, Agent):
         # Its **keywords are on their way to a base class.
         for base in factory.__mro__[1:]:
             named = _named_arguments(base) | named
-            if inspect.getfullargspec(base).varkw is None:
+            if not _takes_keywords(base):
                 break
-    offered = {name: getattr(source, name, None) for name in _FROM_ENV} | {"seed": seed}
+    for name in getattr(factory, "per_item", ()):
+        if checks.is_labelled(parameters.get(name)) and hasattr(source, "in_item_order"):
+            parameters = parameters | {name: source.in_item_order(name, parameters[name])}
+    offered = {name: getattr(source, name, None) for name in FROM_ENV} | {"seed": seed}
+    if getattr(offered["examination"], "ndim", 0) > 1:  # a table, not a chance per position
+        offered["examination"] = None
     arguments = {name: value for name, value in offered.items() if name in named} | parameters
     missing = [n for n, each in named.items() if n not in arguments and each.default is each.empty]
     if missing:

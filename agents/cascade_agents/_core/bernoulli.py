@@ -4,6 +4,8 @@ from math import exp, expm1, lgamma, log, log1p, pi, sqrt
 
 from cascade_agents._speed.jit import kernel
 
+_FARTHEST = 700.0  # log-odds past which a chance is 0 or 1, to within 1e-304
+
 
 @kernel
 def kl_upper_bound(p: float, budget: float) -> float:
@@ -62,3 +64,52 @@ def beta_upper_quantile(clicks: float, skips: float, level: float) -> float:
         if abs(log_tail + level) < 1e-4:
             break
     return x
+
+
+@kernel
+def any_beta_upper_quantile(a: float, b: float, level: float) -> float:
+    """The x that Beta(a, b) exceeds with probability exp(−level), for any positive shapes.
+
+    Newton's method on the log-odds z of x, in which the tail's logarithm is always concave.
+    """
+    if a % 1 == 0 and b % 1 == 0:
+        return beta_upper_quantile(a - 1, b - 1, level)
+    if level <= 0:
+        return 0.0
+    log_beta = lgamma(a) + lgamma(b) - lgamma(a + b)
+    z = log(a) - log(b) + sqrt(2 * level * (1 / (a + 1) + 1 / (b + 1)))
+    for _ in range(100):
+        log_x, log_rest = _log_sigmoid(z), _log_sigmoid(-z)
+        log_density = a * log_x + b * log_rest - log_beta
+        if exp(log_x) > (a + 1) / (a + b + 2):
+            log_tail = log_density + log(_beta_fraction(b, a, exp(log_rest)))
+        else:
+            log_tail = log(max(1 - exp(log_density) * _beta_fraction(a, b, exp(log_x)), 1e-300))
+        step = (log_tail + level) * exp(min(log_tail - log_density, _FARTHEST))
+        z, before = min(max(z + step, -_FARTHEST), _FARTHEST), z
+        if z == before or abs(log_tail + level) < 1e-6:
+            break
+    return exp(_log_sigmoid(z))
+
+
+@kernel
+def _log_sigmoid(z: float) -> float:
+    return min(z, 0.0) - log1p(exp(-abs(z)))
+
+
+@kernel
+def _beta_fraction(a: float, b: float, x: float) -> float:
+    """P(Beta(a, b) ≤ x) over xᵃ(1 − x)ᵇ/B(a, b), for x below about the mean.
+
+    The continued fraction 8.17.22 of the NIST Digital Library, by Lentz's method.
+    """
+    upper, lower, total = 1.0, 0.0, 1.0
+    for step in range(1, 1_000_000):
+        m = step // 2
+        top = -(a + m) * (a + b + m) if step % 2 else m * (b - m)
+        term = top / (a + (step - 1)) * x / (a + step)
+        upper, lower = 1 + term / upper, 1 / (1 + term * lower)
+        total *= upper * lower
+        if step % 2 and not abs(upper * lower - 1) > 1e-12:
+            break
+    return 1 / (a * total)

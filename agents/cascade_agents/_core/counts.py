@@ -45,7 +45,6 @@ class Counts(NamedTuple):
     def add_to_first_click(self, ranking: Ints, observation: Ints) -> None:
         self.add(ranking, observation, to_first_click(observation), 1.0)
 
-
-def click_rates(counts: Counts) -> Floats:
-    seen = counts.examinations > 0
-    return np.divide(counts.clicks, counts.examinations, out=np.zeros(len(seen)), where=seen)
+    def forget(self) -> None:
+        self.examinations[:] = 0.0
+        self.clicks[:] = 0.0

@@ -9,6 +9,7 @@ from cascade_agents._speed.jit import Ints, kernel
 
 _INT64 = np.dtype(np.int64)
 _NO_SUCH_ITEM, _NO_SUCH_VALUE, _REPEAT_SEEN, _UNSEEN_TOO_HIGH, _SEEN_TOO_LOW = range(1, 6)
+_FLAGS = " For 0/1 clicks, use update_from_clicks."
 _REASONS = {
     _NO_SUCH_VALUE: "each position must be 0 (unseen), 1 (skipped) or 2 (clicked)",
     _REPEAT_SEEN: "a slot that repeats an item is always unseen (0)",
@@ -19,17 +20,21 @@ _REASONS = {
 
 
 def as_row(name: str, values: Any, size: int) -> Ints:
-    """`values` as a fresh array of `size` integers."""
+    """`values` as an array of `size` integers."""
     try:
-        row = np.array(values)
+        row = np.asarray(values, order="C")
     except ValueError:
         row = np.array(values, dtype=object)
     if row.shape != (size,):
-        raise ValueError(f"The {name} must have length list_size={size}, not shape {row.shape}.")
+        raise ValueError(
+            f"The {name} must have length list_size={size}, not shape {row.shape}. "
+            "For a shorter list or many lists, use update_from_clicks."
+        )
     if row.dtype is _INT64:
         return row
     if row.dtype.kind not in "iuf" or any(x % 1 or abs(x) >= 2**63 for x in row.tolist()):
-        raise ValueError(f"The {name} must hold whole numbers, but it is {row.tolist()}.")
+        hint = _FLAGS if row.dtype == bool else ""
+        raise ValueError(f"The {name} must hold whole numbers, but it is {row.tolist()}.{hint}")
     return row.astype(np.int64)
 
 
@@ -71,5 +76,5 @@ def explain(fault: int, ranking: Ints, observation: Ints, n_items: int) -> Value
         )
     return ValueError(
         f"Impossible observation {observation.tolist()} for the ranking {ranking.tolist()}: "
-        f"{_REASONS[fault]}. Pass the observation that step() returned for this ranking."
+        f"{_REASONS[fault]}. Pass the observation that step() returned for it.{_FLAGS}"
     )

@@ -1,9 +1,9 @@
 """The file format of saved agents: a NumPy .npz archive with a JSON header, and no pickle.
 
-The header holds the format version, the agent's name, round and scalar arguments, and a checksum
-of the state: compiled code trusts its arrays, so an edited one must not reach it. Arrays are
-stored as `arguments/NAME` and `state/PATH`, where PATH follows the fields of the agent's rule.
-Renaming or reshaping a rule's field therefore needs a new version and a migration in `read`.
+The header holds the format version, the agent's name, revision, round and scalar arguments, and a
+checksum of the state: compiled code trusts its arrays, so an edited one must not reach it. Arrays
+are stored as `arguments/NAME` and `state/PATH`, where PATH follows the fields of the agent's rule.
+Renaming or reshaping a rule's field therefore needs a new revision, and the agent's `_migrated`.
 """
 
 import hashlib
@@ -24,22 +24,18 @@ MAX_UNPACKED_BYTES = 16 * 2**30
 
 class Saved(NamedTuple):
     name: str
+    revision: int
     round: int
     arguments: dict[str, Any]
     state: dict[str, np.ndarray]
 
 
-def write(
-    path: str | os.PathLike[str],
-    name: str,
-    round_: int,
-    arguments: dict[str, Any],
-    state: dict[str, np.ndarray],
-) -> None:
+def write(path: str | os.PathLike[str], saved: Saved) -> None:
+    name, revision, round_, arguments, state = saved
     path = Path(path).expanduser()
     scalars = {key: value for key, value in arguments.items() if not isinstance(value, np.ndarray)}
     header = {"format": FORMAT, "version": VERSION, "agent": name, "round": round_}
-    header["checksum"] = _checksum(state)
+    header |= {"revision": revision, "checksum": _checksum(state)}
     arrays: dict[str, Any] = {"header": np.array(json.dumps(header | {"arguments": scalars}))}
     arrays |= {f"arguments/{key}": arguments[key] for key in arguments if key not in scalars}
     arrays |= {f"state/{key}": value for key, value in state.items()}
@@ -103,7 +99,8 @@ def _unpack(archive: Any, path: str | os.PathLike[str]) -> Saved:
     state = group("state/")
     if _checksum(state) != header["checksum"]:
         raise ValueError("its arrays do not match their checksum")
-    return Saved(header["agent"], header["round"], header["arguments"] | group("arguments/"), state)
+    arguments = header["arguments"] | group("arguments/")
+    return Saved(header["agent"], header.get("revision", 1), header["round"], arguments, state)
 
 
 def _checksum(state: dict[str, np.ndarray]) -> str:

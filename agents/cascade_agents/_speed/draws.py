@@ -4,12 +4,15 @@ Handing a NumPy Generator to compiled code costs more than a whole round, so a r
 one 64-bit word in an array: SplitMix64 (Steele, Lea and Flood 2014).
 """
 
-from math import exp, log, sqrt
+from math import exp, inf, log, sqrt
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
+from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
-from cascade_agents._speed.jit import Floats, kernel
+from cascade_agents._speed.jit import Floats, Ints, compiled, entry, kernel
 
 Rng = NDArray[np.uint64]
 
@@ -45,6 +48,15 @@ def _fraction(word: np.uint64) -> float:
 @kernel
 def below(rng: Rng, limit: int) -> int:
     return int(uniform(rng) * limit)
+
+
+@kernel
+def deal(deck: Ints, rng: Rng, hand: Ints) -> None:
+    """Fill `hand` with distinct random entries of `deck`, which gets reordered."""
+    for k in range(len(hand)):
+        pick = k + below(rng, len(deck) - k)
+        deck[k], deck[pick] = deck[pick], deck[k]
+        hand[k] = deck[k]
 
 
 def _ziggurat_edges(layers: int, tail: float, area: float) -> Floats:
@@ -99,4 +111,76 @@ def beta(rng: Rng, a: float, b: float) -> float:
     # Gamma(a) is Gamma(a + 1)·U^(1/a). In logarithms, since that underflows for a small shape.
     log_x = log(_gamma(rng, a + 1)) + log(1 - uniform(rng)) / a
     log_y = log(_gamma(rng, b + 1)) + log(1 - uniform(rng)) / b
-    return 1 / (1 + exp(log_y - log_x))
+    return 1 / (1 + exp(min(log_y - log_x, 709.0)))
+
+
+@compiled
+class Draws(NamedTuple):
+    """The `rng` of a sampler's formula: one number a call, with NumPy's names and arguments."""
+
+    state: Rng
+
+    def random(self) -> float:
+        return uniform(self.state)
+
+    def normal(self, loc: float = 0.0, scale: float = 1.0) -> float:
+        if not scale >= 0:
+            raise ValueError("rng.normal needs a scale of at least 0")
+        return loc + scale * normal(self.state)
+
+    def gamma(self, shape: float, scale: float = 1.0) -> float:
+        if not (0 < shape < inf and scale >= 0):
+            raise ValueError("rng.gamma needs a shape above 0 and a scale of at least 0")
+        if shape >= 1:
+            return scale * _gamma(self.state, shape)
+        return scale * _gamma(self.state, shape + 1) * uniform(self.state) ** (1 / shape)
+
+    def beta(self, a: float, b: float) -> float:
+        if not (a > 0 and b > 0 and a + b < inf):
+            raise ValueError("rng.beta needs a and b above 0")
+        return beta(self.state, a, b)
+
+
+def draws_from(rng: Rng) -> Draws:
+    return Draws(rng)
+
+
+@intrinsic
+def _as_draws(_context: Any, rng: Any) -> Any:
+    """`Draws(rng)` in compiled code would be a plain named tuple, without the methods."""
+    kind = numba.typeof(Draws(np.zeros(1, np.uint64)))
+    return kind(rng), lambda context, builder, _, values: context.make_tuple(builder, kind, values)
+
+
+@overload(draws_from, inline="always", strict=False)
+def _compiled_draws_from(rng: Any) -> Any:
+    return lambda rng: _as_draws(rng)
+
+
+class PythonDraws:
+    """The same draws for a formula that runs in Python."""
+
+    def __init__(self, state: Rng) -> None:
+        self._draws = Draws(state)
+        self._draw = entry(_draw, self._draws, 0, 0.0, 0.0)
+
+    def random(self) -> float:
+        return self._draw(self._draws, 0, 0.0, 0.0)
+
+    def normal(self, loc: float = 0.0, scale: float = 1.0) -> float:
+        return self._draw(self._draws, 1, loc, scale)
+
+    def gamma(self, shape: float, scale: float = 1.0) -> float:
+        return self._draw(self._draws, 2, shape, scale)
+
+    def beta(self, a: float, b: float) -> float:
+        return self._draw(self._draws, 3, a, b)
+
+    def __getattr__(self, name: str) -> None:
+        raise AttributeError(f"rng has random, normal, gamma and beta, but no {name}")
+
+
+def _draw(draws: Draws, kind: int, x: float, y: float) -> float:
+    if kind < 2:
+        return draws.normal(x, y) if kind else draws.random()
+    return draws.gamma(x, y) if kind == 2 else draws.beta(x, y)

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed.draws import Rng, below, bits
+from cascade_agents._speed.draws import Rng, bits, scramble
 from cascade_agents._speed.jit import Floats, Ints, compiled, kernel
 from cascade_agents._speed.top import Top
 
 # In `status`: the last round that the ceilings cover, how many rounds they were made for, how many
 # items have since been scored in vain, and the ceilings' level.
 _UNTIL, _SPAN, _WASTED, _LEVEL = range(4)
-_SOLVER_MARGIN = 1 + 1e-6  # an iterative solver is monotone in the level only to its tolerance
+_SOLVER_MARGIN = 1e-6  # an iterative solver is monotone in the level only to its tolerance
 
 
 @compiled
@@ -46,7 +46,9 @@ class Lazy(NamedTuple):
 
     def act(self, t: int, rng: Rng, ranking: Ints) -> None:
         level = self.rule.level(t)
-        if not (self.top.lowest() >= self.cap and self.sample_capped(level, rng)):
+        if self.top.sample_capped(self.rule, level, self.cap, self.scored, rng):
+            self.expire()
+        else:
             if t > self.status[_UNTIL]:
                 self.renew(t)
             self.find_leaders(level, bits(rng))
@@ -62,10 +64,14 @@ class Lazy(NamedTuple):
         for item in ranking:
             self.touch(item)
 
+    def ceiling(self, item: int, level: float) -> float:
+        value = self.rule.upper_bound(item, level)
+        return value + _SOLVER_MARGIN * abs(value)
+
     def touch(self, item: int) -> None:
         """Take note that the counts of `item` changed."""
         if self.tree[np.uint64(len(self.tree) // 2 + item)] != -inf:
-            _set_leaf(self.tree, item, self.rule.upper_bound(item, self.status[_LEVEL]))
+            _set_leaf(self.tree, item, self.ceiling(item, self.status[_LEVEL]))
 
     def expire(self) -> None:
         """Take note that every index may have changed."""
@@ -77,11 +83,11 @@ class Lazy(NamedTuple):
         span = status[_SPAN] * (0.8 if status[_WASTED] > self.renewal_cost else 1.25)
         status[_SPAN] = min(max(span, 1.0), float(t))
         status[_UNTIL], status[_WASTED] = t + int(status[_SPAN]), 0
-        level = status[_LEVEL] = self.rule.level(int(status[_UNTIL])) * _SOLVER_MARGIN
+        level = status[_LEVEL] = self.rule.level(int(status[_UNTIL]))
         leaves = len(tree) // 2
         ceilings = tree[leaves:]
         for item in range(n_items):
-            ceilings[item] = self.rule.upper_bound(item, level)
+            ceilings[item] = self.ceiling(item, level)
         for item in self.top.items:
             ceilings[item] = -inf
         for node in range(leaves - 1, 0, -1):
@@ -91,7 +97,8 @@ class Lazy(NamedTuple):
         top, tree, scored = self.top, self.tree, self.scored
         size, n_items = len(top.items), len(scored)
         # Score first and sort afterwards, or every comparison would wait for a square root.
-        for k in range(size):
+        # A loop that surely runs lets the later ones share what it works out of the level.
+        for k in range(max(size, 1)):
             top.values[k] = self.rule.upper_bound(top.items[k], level)
         for k in range(1, size):
             top.insert(k, top.items[k], top.values[k], salt)
@@ -105,8 +112,9 @@ class Lazy(NamedTuple):
             count += 1
         if tree[1] >= top.lowest():
             count = self.sweep(level, salt, count)
+        ahead = self.status[_LEVEL]
         for item in scored[:count]:
-            _set_leaf(tree, item, self.rule.upper_bound(item, self.status[_LEVEL]))
+            _set_leaf(tree, item, self.ceiling(item, ahead))
 
     def sweep(self, level: float, salt: np.uint64, count: int) -> int:
         """Finish with one pass over the ceilings: quicker than the tree when many items tie."""
@@ -122,23 +130,35 @@ class Lazy(NamedTuple):
                     count += 1
         return count
 
-    def sample_capped(self, level: float, rng: Rng) -> bool:
-        """Try to fill the list with random items at the cap, where a large catalogue starts."""
-        top, picked, size, count = self.top, self.scored, len(self.top.items), 0
-        for _ in range(16 * size):
-            item = below(rng, len(picked))
-            fresh = self.rule.upper_bound(item, level) >= self.cap
-            for k in range(count):
-                fresh &= picked[k] != item
-            if fresh:
-                picked[count] = item
-                count += 1
-                if count == size:
-                    for k in range(size):
-                        top.items[k] = picked[k]
-                    self.expire()
-                    return True
-        return False
+
+@compiled
+class Audited(NamedTuple):
+    """Lazy ranking on a user's word that the index never falls, with a spot check each round."""
+
+    lazy: Lazy
+
+    def act(self, t: int, rng: Rng, ranking: Ints) -> None:
+        lazy = self.lazy
+        lazy.act(t, rng, ranking)
+        if t <= lazy.status[_UNTIL]:
+            # Any item, or a leader: in a large catalogue, few others have been examined.
+            word = scramble(np.uint64(t), 1)
+            share = int(np.int64(word >> np.uint64(32)))
+            item = share * len(lazy.scored) >> 32
+            if word & np.uint64(1):
+                item = ranking[share * len(ranking) >> 32]
+            ceiling = lazy.ceiling(item, lazy.status[_LEVEL])
+            if lazy.rule.upper_bound(item, lazy.rule.level(t)) > ceiling:
+                raise ValueError(
+                    "monotone = True is false, since with the same counts the index is lower in a "
+                    "later round. Remove monotone"
+                )
+
+    def score(self, t: int, rng: Rng, scores: Floats) -> None:
+        self.lazy.score(t, rng, scores)
+
+    def update(self, t: int, ranking: Ints, observation: Ints) -> None:
+        self.lazy.update(t, ranking, observation)
 
 
 @kernel

@@ -7,11 +7,12 @@ to a multiple of LANES columns.
 from math import sqrt
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic, models, register_model
 
-from cascade_agents._speed.jit import Floats, kernel
+from cascade_agents._speed.jit import DISABLED, Floats, kernel
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -71,6 +72,15 @@ def _add_scaled(_context: Any, _total: Any, _lanes: Any, _scale: Any) -> Any:
         return builder.fadd(total, builder.fmul(lanes, spread))
 
     return _LANES(_LANES, _LANES, types.float64), generate
+
+
+if DISABLED:  # the same four in NumPy
+    globals().update(
+        _zeros=lambda: np.zeros(LANES),
+        _load=lambda array, offset: array.flat[offset : offset + LANES],
+        _store=lambda array, offset, lanes: array.put(range(offset, offset + LANES), lanes),
+        _add_scaled=lambda total, lanes, scale: total + lanes * scale,
+    )
 
 
 @kernel

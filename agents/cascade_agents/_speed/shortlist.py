@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade_agents._core.ridge import Ridge, as_columns
 from cascade_agents._speed import linalg
 from cascade_agents._speed.draws import Rng, bits
 from cascade_agents._speed.jit import Floats, Ints, compiled
+from cascade_agents._speed.ridge import Ridge, as_columns
 from cascade_agents._speed.top import Top
 
 # In `status`: the shortlist's length, the last round that the snapshot covers, the slack and the
@@ -33,10 +33,11 @@ class Bounds(NamedTuple):
     squared_widths: Floats
 
     @classmethod
-    def new(cls, features: Floats, regulariser: float) -> "Bounds":
-        squared_widths = (features**2).sum(axis=1) / regulariser
-        means = np.zeros(linalg.padded(len(features)))
-        return cls(Ridge.new(features, regulariser), means, squared_widths)
+    def new(cls, features: Any, regulariser: float) -> "Bounds":
+        """On `context.Features`."""
+        squared_widths = (features.rows**2).sum(axis=1) / regulariser
+        means = np.zeros(linalg.padded(len(features.rows)))
+        return cls(features.ridge(regulariser), means, squared_widths)
 
     def ucb(self, item: int, alpha: float) -> float:
         """⟨φ, θ̂⟩ + α·‖φ‖ in the norm of Λ⁻¹."""
@@ -52,7 +53,7 @@ class Bounds(NamedTuple):
         status, overlap = shortlist.status, shortlist.scratch
         if self.ridge.due():
             self.ridge.rebuild()
-            status[_UNTIL] = 0
+            shortlist.expire()
         if status[_UNTIL]:
             size = int(status[_SIZE])
             linalg.combine_rows(shortlist.columns, self.ridge.direction, size, overlap)
@@ -82,6 +83,9 @@ class Shortlist(NamedTuple):
     def unused(cls) -> "Shortlist":
         """For an agent that scores every item anyway."""
         return cls.new(np.zeros((0, 0)))
+
+    def expire(self) -> None:
+        self.status[_UNTIL] = 0
 
 
 @compiled

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed.draws import scramble
+from cascade_agents._speed.draws import Rng, below, scramble
 from cascade_agents._speed.jit import Floats, Ints, compiled, kernel
 
 
@@ -59,6 +59,23 @@ class Top(NamedTuple):
             if scores[np.uint64(item)] >= bar:
                 self.offer(item, scores[item], salt)
                 bar = self.lowest()
+
+    def sample_capped(self, rule: Any, level: float, cap: float, picked: Ints, rng: Rng) -> bool:
+        """Try to fill the list with random items at the cap, where a large catalogue starts."""
+        size, count = len(self.items), 0
+        for _ in range(16 * size if self.lowest() >= cap else 0):
+            item = below(rng, len(picked))
+            fresh = rule.upper_bound(item, level) >= cap
+            for k in range(count):
+                fresh &= picked[k] != item
+            if fresh:
+                picked[count] = item
+                count += 1
+                if count == size:
+                    for k in range(size):
+                        self.items[k] = picked[k]
+                    return True
+        return False
 
     def write(self, ranking: Ints) -> None:
         for k in range(len(self.items)):

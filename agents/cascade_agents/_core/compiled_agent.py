@@ -1,0 +1,207 @@
+"""CompiledAgent: a user's whole agent, state and all, in machine code."""
+
+import copy
+from abc import abstractmethod
+from functools import partial
+from inspect import signature
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import ArrayLike
+
+from cascade_agents._core import checks, rule_agent
+from cascade_agents._core.agent import names_context
+from cascade_agents._core.blame import blame
+from cascade_agents._core.feedback import is_repeat
+from cascade_agents._core.rule_agent import RuleAgent
+from cascade_agents._core.translated import DEFAULT_HORIZON, TranslatedAgent
+from cascade_agents._speed.draws import Rng
+from cascade_agents._speed.jit import Floats, Ints, compiled, entry
+from cascade_agents._speed.translation import Translation, hook
+
+# In `cursor`: the method at work, and the item that is at fault.
+_METHOD, _ITEM = range(2)
+_METHODS = {"act": "context?", "update": "ranking observation context?"}
+_act, _update = map(hook, _METHODS)
+
+
+class _BadItem(ValueError):
+    pass
+
+
+@register_jitable(_nrt=True)
+def _own(array: Any) -> Any:
+    """A copy, which the agent may keep or change."""
+    if array is None:
+        return None
+    return array.copy()
+
+
+@register_jitable(_nrt=True)
+def _checked_act(
+    state: Any, t: int, n_items: int, cursor: Floats, ranking: Ints, context: Any
+) -> None:
+    state.round, cursor[_METHOD] = t, 0
+    chosen = _act(state, _own(context))
+    if len(chosen) != len(ranking):
+        raise ValueError("its ranking does not have list_size items")
+    for k in range(len(ranking)):
+        cursor[_ITEM] = chosen[k]
+        if not 0 <= chosen[k] < n_items or chosen[k] % 1:
+            raise _BadItem("is unknown. Use whole numbers from 0 to n_items - 1")
+        ranking[k] = chosen[k]
+        if is_repeat(ranking, k):
+            raise _BadItem("is repeated. Show distinct items")
+
+
+@register_jitable(_nrt=True)
+def _checked_update(
+    state: Any, t: int, cursor: Floats, ranking: Ints, observation: Ints, context: Any
+) -> None:
+    state.round, cursor[_METHOD] = t, 1
+    _update(state, _own(ranking), _own(observation), _own(context))
+
+
+@compiled
+class _Hosted(NamedTuple):
+    state: Any
+    n_items: int
+    cursor: Floats
+    context: Floats | None
+
+    def act(self, t: int, _rng: Rng, ranking: Ints) -> None:
+        _checked_act(self.state, t, self.n_items, self.cursor, ranking, self.context)
+
+    def update(self, t: int, ranking: Ints, observation: Ints) -> None:
+        _checked_update(self.state, t, self.cursor, ranking, observation, self.context)
+
+
+class CompiledAgent(TranslatedAgent):
+    """An agent with state of its own, whose `act` and `update` are compiled.
+
+    Make the state in `prepare`, as numbers and NumPy arrays, and declare parameters as annotated
+    attributes. The methods may use and set those, and use `n_items`, `list_size`, `horizon`,
+    `features`, `round`, the NumPy Generator `rng`, other methods, and your module's functions and
+    constants. Set `needs_features = True` if the agent cannot do without them. Either method may
+    take a last argument `context`: the round's, as an array, or None where there is none.
+
+    Args:
+        n_items: The number of items.
+        list_size: The length of the list.
+        horizon: The number of rounds.
+        features: A row of features per item, or None.
+        context_shape: That of each round's context, or None. It is kept as an attribute.
+        seed: Seeds `rng`.
+        **parameters: The annotated attributes.
+
+    Example:
+        >>> class MoveToFront(CompiledAgent):
+        ...     def prepare(self):
+        ...         self.last_click = np.zeros(self.n_items)
+        ...
+        ...     def act(self):
+        ...         return np.argsort(-self.last_click)[: self.list_size]
+        ...
+        ...     def update(self, ranking, observation):
+        ...         for k in range(self.list_size):
+        ...             if observation[k] == 2:
+        ...                 self.last_click[ranking[k]] = self.round
+        >>> agent = MoveToFront(n_items=3, list_size=1)
+        >>> agent.update([2], [2])
+        >>> agent.act()
+        array([2])
+    """
+
+    _DERIVED = (*TranslatedAgent._DERIVED, *_METHODS)
+    horizon: int
+    features: Floats | None
+
+    def __init__(
+        self,
+        n_items: int,
+        list_size: int,
+        horizon: int = DEFAULT_HORIZON,
+        *,
+        features: ArrayLike | None = None,
+        context_shape: tuple[int, ...] | None = None,
+        seed: int | None = 0,
+        **parameters: Any,
+    ) -> None:
+        super().__init__(n_items, list_size, seed)
+        self.features = None
+        if features is not None or self.needs_features:
+            self.features = checks.item_features(type(self).__name__, features, self.n_items)
+        self._keep(features=self.features)
+        self.context_shape = None if context_shape is None else checks.context_shape(context_shape)
+        if any(map(self._takes_context, _METHODS)):
+            self._expect_context(context_shape)
+        self._cursor = np.zeros(2)
+        self._stand_in()
+        self._start(horizon, parameters)
+
+    @abstractmethod
+    def act(self) -> Any:  # type: ignore[override]
+        """The ranking to show: `list_size` distinct item indices, top first."""
+
+    @abstractmethod
+    def update(self, ranking: Any, observation: Any) -> None:  # type: ignore[override]
+        """Learn from two arrays: the ranking, and 0 (unseen), 1 (skipped) or 2 (clicked) each."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            return super().__getstate__() | {"rng": copy.deepcopy(self.rng)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._stand_in()
+
+    def _takes_context(self, name: str) -> bool:
+        method, names = getattr(type(self), name), _METHODS[name].strip("?").split()
+        if (
+            names_context(method)
+            and list(signature(method).parameters)[1:].index("context") != len(names) - 1
+        ):
+            raise ValueError(
+                f"{type(self).__name__}.{name} would not get its context. "
+                f"Write it as {name}(self, {', '.join(names)})."
+            )
+        return names_context(method)
+
+    def _stand_in(self) -> None:
+        """Callers get the compiled methods, so both engines run the very same arithmetic."""
+        vars(self).update({name: partial(getattr(RuleAgent, name), self) for name in _METHODS})
+
+    def _translate(self) -> Translation:
+        translation = Translation(self, _METHODS, self._try, mutable=True)
+        self._rule = _Hosted(translation.value, self.n_items, self._cursor, self._context)
+        return translation
+
+    def _try(self, state: Any, _in_python: Any) -> None:
+        rule, row = _Hosted(state, self.n_items, self._cursor, self._context), np.empty(0, np.int64)
+        entry(rule_agent.act, rule, self._clock, self._rng, row, allocates=True)
+        entry(rule_agent.update, rule, self._clock, 1, row, row, allocates=True)
+
+    def _compile(self, function: Any, *examples: Any, **options: Any) -> Any:
+        # Not pinned: its state is counted by reference.
+        code = function
+        if not self._current().obstacle:
+            code = entry(function, self._rule, self._clock, *examples, **options, allocates=True)
+        self._entries[function] = partial(code, self._rule, self._clock)
+        return self._entries[function]
+
+    def _blame(self, error: Exception) -> Exception:
+        method, item = list(_METHODS)[int(self._cursor[_METHOD])], self._cursor[_ITEM]
+        if isinstance(error, _BadItem):
+            error = ValueError(f"item {item:.15g} {error}")
+        return blame(error, f"{type(self).__name__}.{method}", f"in round {self.round}")
+
+    def _settle(self) -> None:
+        if self._translation is not None:
+            self._translation.write_back()
+
+    def _check_learns_from(self) -> None:
+        """Its own `update` decides."""
+
+    def _counts(self) -> Any:
+        raise AttributeError(f"{type(self).__name__} has not set this attribute in prepare().")

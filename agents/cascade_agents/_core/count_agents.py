@@ -1,0 +1,266 @@
+"""CountIndex and CountSampler: an agent is a formula of an item's counts."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from math import inf, isclose
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cascade_agents._core import checks, count_rules
+from cascade_agents._core.blame import blame
+from cascade_agents._core.count_rules import LEARNS_FROM, Indexed, Sampled, Worked
+from cascade_agents._core.counts import Counts
+from cascade_agents._core.index_agent import IndexAgent, score
+from cascade_agents._core.rule_agent import update
+from cascade_agents._core.translated import DEFAULT_HORIZON, TranslatedAgent
+from cascade_agents._speed.draws import Draws, PythonDraws, Rng, draws_from
+from cascade_agents._speed.full import Eager, Full
+from cascade_agents._speed.jit import Floats, Ints, entry
+from cascade_agents._speed.lazy import Audited, Lazy
+from cascade_agents._speed.source import Uncompilable
+from cascade_agents._speed.top import Top
+from cascade_agents._speed.translation import Translation
+
+
+class _CountAgent(TranslatedAgent, IndexAgent):
+    _FORMULA: ClassVar[str]
+    _TAKES: ClassVar[str]
+    _DERIVED = (*TranslatedAgent._DERIVED, "_worked")
+    _worked: Worked | None = None
+    horizon: int
+
+    def __init__(
+        self,
+        n_items: int,
+        list_size: int,
+        horizon: int = DEFAULT_HORIZON,
+        *,
+        order: str = "descending",
+        seed: int | None = 0,
+        **parameters: Any,
+    ) -> None:
+        IndexAgent.__init__(self, n_items, list_size, order, seed)
+        self._tally, self._top = Counts.new(self.n_items), Top.new(self._slots)
+        self._cursor = np.zeros(2, np.int64)  # the item and the round of the formula's last call
+        self._start(horizon, parameters)
+        if self._translation is not None and "horizon" in self._translation.source.fields:
+            self._keep(horizon=self.horizon)
+
+    @classmethod
+    def parameters(cls) -> dict[str, Any]:
+        found = super().parameters()
+        if cls.__module__.startswith("cascade_agents."):
+            names = getattr(cls, cls._FORMULA).__code__.co_names
+            return {name: found[name] for name in found if name != "horizon" or name in names}
+        return found
+
+    @abstractmethod
+    def _ranker(self, formula: Any, cursor: Ints | None, translation: Translation) -> Any: ...
+
+    @abstractmethod
+    def _third(self, t: float, rng: Rng) -> Any:
+        """The formula's third argument, for a call from Python."""
+
+    @abstractmethod
+    def _compiled_formula(self) -> Callable[..., float]: ...
+
+    def _translate(self) -> Translation:
+        methods = {self._FORMULA: self._TAKES}
+        translation = Translation(self, methods, self._compare_with_python)
+        formula, cursor = translation.value, None if translation.trusted else self._cursor
+        self._worked = Worked(self.n_items) if translation.obstacle else None
+        if self._worked:
+            formula, cursor = Translation(self._worked, methods).value, None
+        self._rule = self._ranker(formula, cursor, translation)
+        return translation
+
+    def _compare_with_python(self, formula: Any, in_python: Any) -> None:
+        """In machine code, whole numbers overflow and have no negative powers."""
+        function, rng = self._compiled_formula(), np.zeros(1, np.uint64)
+        compiled = entry(function, formula, 0.0, 0.0, 0.0, rng)
+        method, taken = in_python.methods[self._FORMULA]
+        for clicks, n, t in ((1.0, 3.0, 5.0), (30.0, 200.0, 1000.0)):
+            with suppress(ArithmeticError, LookupError, ValueError), np.errstate(all="ignore"):
+                ours = compiled(formula, clicks, n, t, rng.copy())
+                theirs = method(*(clicks, n, self._third(t, rng.copy()), 0)[:taken])
+                if ours == ours and not isclose(ours, theirs, rel_tol=1e-6, abs_tol=1e-12):
+                    raise Uncompilable(
+                        f"it gives {ours:g} where Python gives {theirs:g}. A power of a whole "
+                        "number may be the cause: take float() of it first"
+                    )
+
+    def _call_with_care(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        if self._current().obstacle and function is not update:
+            self._work_out(arguments[0])
+        return super()._call_with_care(function, *arguments)
+
+    def _score(self, rng: Rng, scores: Floats) -> None:
+        self._call(score, rng, scores)
+
+    def _work_out(self, rng: Rng) -> None:
+        """Apply the formula in Python, and leave only the ranking to machine code."""
+        assert self._worked is not None
+        method, taken = self._current().in_python.methods[self._FORMULA]
+        third, values, item = self._third(float(self.round), rng), self._worked.values, 0
+        every_item = isinstance(self, CountSampler)
+        counts = zip(self._tally.clicks.tolist(), self._tally.examinations.tolist(), strict=True)
+        try:
+            for item, (clicks, n) in enumerate(counts):
+                if n or every_item:
+                    value = float(method(*(clicks, n, third, item)[:taken]))
+                    values[item] = count_rules.checked(self._cursor, value)
+        except Exception as error:
+            self._cursor[:] = item, self.round
+            raise self._blame(error) from error
+
+    def _blame(self, error: Exception) -> Exception:
+        if self._current().trusted:
+            return error
+        item, t = self._cursor.tolist()
+        ahead = f", {t=} as monotone looks ahead" * (t > self.round)
+        examinations, clicks = (each[item] for each in self._tally)
+        where = f"for item {item} in round {self.round} ({clicks=:.0f}, {examinations=:.0f}{ahead})"
+        self._translation = None  # a ranker that stopped halfway must start afresh
+        self._top = Top.new(self._slots)
+        return blame(error, f"{type(self).__name__}.{self._FORMULA}", where)
+
+    def _check_learns_from(self) -> None:
+        checks.one_of("learns_from", self.learns_from, LEARNS_FROM)
+
+    def _counts(self) -> Counts:
+        return self._tally
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        fields = self._current().source.fields.items()
+        given = {f"rule.rule.{name}": each for name, each in fields if isinstance(each, np.ndarray)}
+        return super()._arrays() | given
+
+
+class CountIndex(_CountAgent):
+    """An agent that ranks items by a formula of their counts. Write `index`; it is compiled.
+
+    An annotated attribute of your class is a parameter: a keyword of the constructor, which
+    `compare` can sweep. The formula may use those, `n_items`, `list_size`, `horizon`, whatever
+    `prepare` sets, and the functions and constants of your module. An item that was never
+    examined ranks first, without a call to `index`.
+
+    Args:
+        n_items: The number of items.
+        list_size: The length of the list.
+        horizon: The number of rounds, for a formula that uses it.
+        order: "descending", or "ascending" for the same items, least promising first.
+        seed: Seeds the tie-breaks.
+        **parameters: The annotated attributes.
+
+    Attributes:
+        monotone: Set it to promise that, with the counts fixed, the index never falls as t grows.
+            The lists are the same, but most items then need no scoring.
+        cap: The index is cut off at this, and an item never examined has it. Default: infinity.
+        learns_from: The positions that count as examined: down to the "first click", down to the
+            "last click", or "all".
+
+    Example:
+        >>> import math
+        >>> class MyUCB(CountIndex):
+        ...     c: float = 1.5
+        ...     monotone = True
+        ...
+        ...     def index(self, clicks, examinations, t):
+        ...         return clicks / examinations + math.sqrt(self.c * math.log(t) / examinations)
+        >>> agent = MyUCB(n_items=3, list_size=2, seed=0, c=2.0)
+        >>> agent.update([0, 1], [1, 2])
+        >>> agent.scores().round(3)
+        array([1.177, 2.177,   inf])
+    """
+
+    _FORMULA, _TAKES = "index", "clicks examinations t item?"
+    monotone: ClassVar[bool] = False
+    cap: ClassVar[float] = inf
+
+    @abstractmethod
+    def index(self, clicks: float, examinations: float, t: float) -> float:
+        """An item's index in round t. Add the argument `item` to be told which item it is."""
+
+    def _about_formula(self, name: str) -> Any:
+        """`monotone` and `cap` describe one formula, so a new formula does not inherit them."""
+        for owner in (self, *type(self).__mro__):
+            if name in vars(owner):
+                return getattr(self, name)
+            if "index" in vars(owner):
+                break
+        return getattr(CountIndex, name)
+
+    def _ranker(self, formula: Any, cursor: Ints | None, translation: Translation) -> Any:
+        cap, source = float(self._about_formula("cap")), translation.source
+        rule = Indexed(self._tally, formula, cursor, LEARNS_FROM.index(self.learns_from), cap)
+        # Skipping work needs an index that only the item's own counts can move.
+        alone = not (translation.obstacle or source.fields.keys() & {"clicks", "examinations"})
+        if alone and self._about_formula("monotone"):
+            lazy = Lazy.around(rule, self.n_items, self._slots, cap, closed_form=not source.loops)
+            lazy = lazy._replace(top=self._top)
+            return lazy if translation.trusted else Audited(lazy)
+        return Eager(rule, self._top, np.zeros(self.n_items), np.zeros(self.n_items, np.int64), cap)
+
+    def _third(self, t: float, rng: Rng) -> Any:
+        return t
+
+    def _compiled_formula(self) -> Callable[..., float]:
+        return _one_index
+
+    def _restored(self) -> None:
+        self._rule.expire()  # a file may hold ceilings at another kind of level
+
+
+class CountSampler(_CountAgent):
+    """An agent that ranks items by a random draw from their counts. Write `draw`; it is compiled.
+
+    Parameters, `prepare` and `learns_from` are as for `CountIndex`. Every item gets a draw in
+    every round, also one that was never examined.
+
+    Args:
+        n_items: The number of items.
+        list_size: The length of the list.
+        horizon: The number of rounds, for a formula that uses it.
+        order: "descending", or "ascending" for the same items, least promising first.
+        seed: Seeds the draws.
+        **parameters: The annotated attributes.
+
+    Example:
+        >>> class MyTS(CountSampler):
+        ...     def draw(self, clicks, examinations, rng):
+        ...         return rng.beta(clicks + 1, examinations - clicks + 1)
+        >>> agent = MyTS(n_items=2, list_size=2, seed=0)
+        >>> for _ in range(100):
+        ...     agent.update([0, 1], [1, 2])
+        >>> agent.act()
+        array([1, 0])
+    """
+
+    _FORMULA, _TAKES = "draw", "clicks examinations rng item?"
+
+    @abstractmethod
+    def draw(self, clicks: float, examinations: float, rng: Draws) -> float:
+        """An item's score in this round. Add the argument `item` to be told which item it is.
+
+        `rng` has `random()`, `normal(loc, scale)`, `gamma(shape, scale)` and `beta(a, b)`.
+        """
+
+    def _ranker(self, formula: Any, cursor: Ints | None, translation: Translation) -> Any:
+        rule = Sampled(self._tally, formula, cursor, LEARNS_FROM.index(self.learns_from))
+        return Full(rule, self._top, np.zeros(self.n_items))
+
+    def _third(self, t: float, rng: Rng) -> Any:
+        return PythonDraws(rng)
+
+    def _compiled_formula(self) -> Callable[..., float]:
+        return _one_draw
+
+
+def _one_index(formula: Any, clicks: float, n: float, t: float, _rng: Rng) -> float:
+    return float(count_rules.index(formula, clicks, n, t, 0))
+
+
+def _one_draw(formula: Any, clicks: float, n: float, _t: float, rng: Rng) -> float:
+    return float(count_rules.draw(formula, clicks, n, draws_from(rng), 0))

@@ -1,0 +1,77 @@
+"""Parameters that a class declares as annotated attributes, as in `c: float = 1.5`."""
+
+import copy
+import inspect
+from inspect import Parameter, Signature
+from math import inf
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cascade_agents._core import checks
+
+
+class _WithDeclared:
+    """A class's signature, with its declared parameters in the place of `**parameters`."""
+
+    def __get__(self, instance: Any, cls: Any) -> Signature | None:
+        if instance is not None or "parameters" not in inspect.signature(cls.__init__).parameters:
+            return None
+        _self, *own, _rest = inspect.signature(cls.__init__).parameters.values()
+        names = {each.name for each in own}
+        return Signature([*own, *(p for p in declared(cls).values() if p.name not in names)])
+
+
+class Declares:
+    """A base whose `__init__` takes `**parameters` and hands them to `_take`."""
+
+    __signature__: ClassVar[Any] = _WithDeclared()
+
+    def prepare(self) -> None:
+        """Override it to check parameters and to make arrays. It runs once, in plain Python."""
+
+    def _take(self, given: dict[str, Any]) -> None:
+        label, known = type(self).__name__, declared(type(self))
+        for name in given:
+            checks.one_of(f"{label} parameter", name, known)
+        for name, each in known.items():
+            value = given.get(name, vars(self).get(name, each.default))
+            if value is not each.empty:
+                vars(self)[name] = _checked(name, each.annotation, value)
+            elif not checks.has_own_constructor(self):
+                raise ValueError(f"{label} needs a value for {name}. Pass it as a keyword.")
+
+
+def declared(cls: type) -> dict[str, Parameter]:
+    """Annotating a setting of the base class, such as `monotone`, declares nothing."""
+    annotations: dict[str, Any] = {}
+    settings = {"n_items", "list_size", "horizon", "features", "order", "seed", "rng"}
+    for own in map(inspect.get_annotations, reversed(cls.__mro__)):
+        annotations |= own
+        settings |= {name for name, kind in own.items() if "ClassVar" in str(kind)}
+    return {
+        name: Parameter(
+            name,
+            Parameter.KEYWORD_ONLY,
+            default=getattr(cls, name, Parameter.empty),
+            annotation=kind,
+        )
+        for name, kind in annotations.items()
+        if name not in settings and not name.startswith("_")
+    }
+
+
+def _checked(name: str, annotation: Any, value: Any) -> Any:
+    kind = getattr(annotation, "__name__", annotation)  # it is text under `from __future__`
+    if value is None:
+        return None
+    if kind == "float":
+        return (
+            value if isinstance(value, float) and abs(value) == inf else checks.number(name, value)
+        )
+    if kind == "int":
+        return checks.integer(name, value, -inf)
+    if kind == "bool" and value not in (True, False):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    # A copy, so that no run changes another's or the class's default.
+    return copy.deepcopy(value) if isinstance(value, np.ndarray | list | dict) else value

@@ -1,0 +1,319 @@
+"""The Python face of a compiled rule: what every agent that runs in machine code inherits."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cascade_agents._core import checks, click_log, feedback, storage
+from cascade_agents._core.agent import Agent, names_context
+from cascade_agents._core.counts import Counts
+from cascade_agents._speed.draws import Rng
+from cascade_agents._speed.jit import Floats, Ints, Mask, entry
+from cascade_agents._speed.ownership import is_ours
+from cascade_agents._speed.pointers import Pinned, at
+
+_CHECKED = 0  # in the place of n_items, for feedback that needs no check
+_SIZES = ("n_items", "list_size")
+_SETTINGS = ("rng", "learns_from", "monotone", "cap", "horizon")
+
+
+class _Count:
+    """A read-only view of one of the counts, on the agents that keep them."""
+
+    def __set_name__(self, _cls: type, name: str) -> None:
+        self._name = name
+        self.__doc__ = f"Each item's {name} so far, read-only."
+
+    def __get__(self, agent: "RuleAgent | None", _cls: type) -> Any:
+        if agent is None:
+            return self
+        if self._name in vars(agent):
+            return vars(agent)[self._name]
+        view = getattr(agent._counts(), self._name).view()
+        view.flags.writeable = False
+        return view
+
+    def __set__(self, agent: "RuleAgent", value: Any) -> None:
+        if (
+            hasattr(agent, self._name)
+            and not checks.has_own_constructor(agent)
+            and self._name not in vars(agent)
+        ):
+            raise AttributeError(f"{self._name} is read-only. Teach the agent with update().")
+        vars(agent)[self._name] = value
+
+
+class RuleAgent(Agent):
+    """Subclasses set `_rule` to a compiled object with these methods, which both engines call.
+
+    - `act(t, rng, ranking)` writes the list for round t.
+    - `update(t, ranking, observation)` learns. Any position may be unseen, and a repeat always is.
+
+    A rule that uses a context holds the array `_context`, which is filled before either call.
+    """
+
+    _rule: Any
+    _context: Floats | None = None
+    _DERIVED: tuple[str, ...] = ("_lock", "_entries")  # what a copy makes anew
+    _watched = False  # whether the rule holds a user's code, which may be edited, or fail
+    clicks, examinations = _Count(), _Count()
+
+    def __init__(self, n_items: int, list_size: int, seed: int | None) -> None:
+        super().__init__(n_items, list_size, seed=seed)
+        self._rng: Rng = self.rng.integers(2**64, size=1, dtype=np.uint64)
+        # Compiled code advances it, so no interruption can come between learning and counting.
+        self._clock = np.ones(1, np.int64)
+        self._lock = threading.RLock()
+        self._entries: dict[Callable[..., Any], Any] = {}
+        self._arguments: dict[str, Any] = {"n_items": self.n_items, "list_size": self.list_size}
+        self._check_learns_from()
+
+    @property
+    def round(self) -> int:
+        """The coming round t: the number of updates plus one."""
+        return int(self._clock[0])
+
+    def act(self, available: ArrayLike | None = None, *, context: ArrayLike | None = None) -> Ints:
+        """The ranking to show: `list_size` distinct item indices, top first.
+
+        `available` has a boolean per item. The list then holds only those, and is shorter if too
+        few are left. `context` is the round's; an agent built without `context_shape` ignores it.
+        """
+        with self._lock:
+            if self._context is not None:
+                self._see(context)
+            if available is not None:
+                mask = checks.mask("available", available, self.n_items)
+                size = min(int(mask.sum()), self.list_size)
+                if not mask.all():
+                    return self._act_among(mask, size) if size else np.empty(0, np.int64)
+            return self._act()
+
+    def update(
+        self, ranking: ArrayLike, observation: ArrayLike, *, context: ArrayLike | None = None
+    ) -> None:
+        """Learn from what a user did with `ranking`, which need not be this agent's own.
+
+        `context` is that of the round in which the ranking was shown.
+        """
+        ranking = feedback.as_row("ranking", ranking, self.list_size)
+        observation = feedback.as_row("observation", observation, self.list_size)
+        with self._lock:
+            if self._context is not None:
+                self._see(context)
+            fault = self._learn(self.n_items, ranking, observation)
+        if fault:
+            raise feedback.explain(fault, ranking, observation, self.n_items)
+
+    def update_from_clicks(
+        self,
+        ranking: ArrayLike,
+        clicks: ArrayLike,
+        seen: ArrayLike | None = None,
+        *,
+        context: ArrayLike | None = None,
+    ) -> None:
+        """Learn from the 0/1 clicks on one list, or on a row per list, such as a log's.
+
+        A list may be shorter than `list_size`. `seen` is how many positions the visitor is known
+        to have reached: one number, or one per list. By default they read down to the last click,
+        or to the end of a list with no click. Many lists need a `context` each. If any list is
+        refused, none is learnt.
+        """
+        *rounds, kept = click_log.as_rounds(ranking, clicks, seen, self.n_items, self.list_size)
+        overridden = not is_ours(getattr(self.update, "func", self.update))
+        told = overridden and context is not None and names_context(self.update)
+        contexts = click_log.contexts(
+            context if told or self._context is not None else None, ranking, kept
+        )
+        if self._context is not None:
+            for each in contexts:
+                checks.context(each, self._context.shape)
+        with self._lock:
+            for *row, each in zip(*rounds, contexts, strict=True):
+                if overridden:
+                    self.update(*row, **{"context": each} if told else {})
+                else:
+                    self._see(each)
+                    self._learn(_CHECKED, *row)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the agent to `path`, for `cascade_agents.load`."""
+        if not type(self).__module__.startswith("cascade_agents."):
+            raise ValueError(
+                f"save() stores no code, so it would lose what {type(self).__name__} adds. "
+                "Use pickle for your own subclass."
+            )
+        with self._lock:
+            round_, state = self.round, {key: each.copy() for key, each in self._arrays().items()}
+        storage.write(path, storage.Saved(self.name, self.revision, round_, self._arguments, state))
+
+    def __repr__(self) -> str:
+        shown = (f"{k}={v!r}" for k, v in self._arguments.items() if not isinstance(v, np.ndarray))
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        built = name[0] != "_" and "_arguments" in vars(self)
+        if built and name in _SIZES and np.array_equal(value, getattr(self, name)):
+            return
+        if built and self._is_fixed(name, value):
+            raise AttributeError(
+                f"{name} is fixed once a {type(self).__name__} is built, so setting it would not "
+                "be obeyed. Build a new agent."
+            )
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            return self._with_own_arrays(
+                {k: v for k, v in vars(self).items() if k not in self._DERIVED}
+            )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Again, since compiled code writes to the arrays, and they may arrive read-only.
+        vars(self).update(self._with_own_arrays(state), _lock=threading.RLock(), _entries={})
+
+    def _expect_context(self, shape: Any) -> None:
+        if shape is not None:
+            self._context = np.zeros(checks.context_shape(shape))
+            self._keep(context_shape=self._context.shape)
+            if self._context.ndim == 2 and len(self._context) != self.n_items:
+                raise ValueError(
+                    f"context_shape is {shape}, but n_items={self.n_items}. Give a row per item."
+                )
+
+    def _see(self, context: ArrayLike | None) -> None:
+        """Hand the round's context to a rule that uses one. The caller holds the lock."""
+        if self._context is not None:
+            self._context[...] = checks.context(context, self._context.shape)
+
+    def _act(self) -> Ints:
+        ranking = np.empty(self.list_size, np.int64)
+        self._call(act, self._rng, ranking)
+        return ranking
+
+    def _act_among(self, available: Mask, size: int) -> Ints:
+        """The best `size` of the available items, in the order in which to show them."""
+        raise ValueError(f"{type(self).__name__} cannot leave items out. Derive from CountIndex.")
+
+    def _learn(self, n_items: int, ranking: Ints, observation: Ints) -> int:
+        """0, or the fault in the feedback, from which it then learns nothing."""
+        return self._call(update, n_items, ranking, observation)
+
+    def _python_rng(self) -> np.random.Generator:
+        """Draws for one list that is made in Python, from the state that `save` stores."""
+        rng = np.random.default_rng(int(self._rng[0]))
+        self._rng[:] = rng.integers(2**64, dtype=np.uint64)
+        return rng
+
+    def _with_own_arrays(self, state: dict[str, Any]) -> dict[str, Any]:
+        copies: dict[int, np.ndarray] = {}
+        return {name: deep_copy(value, copies) for name, value in state.items()}
+
+    def _is_fixed(self, name: str, value: Any) -> bool:
+        if name in _SIZES:
+            return True
+        return name in (*self._arguments, *_SETTINGS) and not checks.has_own_constructor(self)
+
+    def _check_learns_from(self) -> None:
+        ours = next(
+            cls for cls in type(self).__mro__ if cls.__module__.startswith("cascade_agents.")
+        )
+        if self.learns_from != ours.learns_from and type(self).update is ours.update:  # type: ignore[attr-defined]
+            raise ValueError(
+                f"learns_from only describes {ours.__name__}, and does not change what it learns. "
+                "Override update() too, or derive from CountIndex, which obeys it."
+            )
+
+    def _keep(self, **arguments: Any) -> None:
+        """Record checked constructor arguments, with which `load` builds the agent again."""
+        self._arguments |= arguments
+
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """`function(rule, clock, *arguments)` in machine code. The caller holds the lock."""
+        compiled = self._entries.get(function)
+        if compiled is None or self._watched:
+            return self._call_with_care(function, *arguments)
+        return compiled(*arguments)
+
+    def _call_with_care(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return (self._entries.get(function) or self._compile(function, *arguments))(*arguments)
+
+    def _compile(self, function: Callable[..., Any], *examples: Any, **options: Any) -> Any:
+        """`function` on this rule and clock, as a function of its other arguments."""
+        rule = Pinned(self._rule)  # unpacking it for every call would take as long as the call
+        compiled = entry(function, rule.example, self._clock, *examples, **options)
+        self._entries[function] = partial(compiled, rule.address, self._clock)
+        self._entries[function].rule = rule  # which keeps its memory alive
+        return self._entries[function]
+
+    def _obstacle(self) -> str | None:
+        """Why the rule is not all machine code, or None. It brings the rule up to date."""
+        return None
+
+    def _blame(self, error: Exception) -> Exception:
+        """What to raise for an error that the rule raised."""
+        return error
+
+    def _settle(self) -> None:
+        """Called after compiled code has run."""
+
+    def _migrated(self, state: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The arrays that an earlier revision saved, as this one keeps them."""
+        return state
+
+    def _restored(self) -> None:
+        """Called after `load` has filled the arrays."""
+
+    def _counts(self) -> Counts:
+        for _, part in _parts("rule", self._rule):
+            if isinstance(part, Counts):
+                return part
+        raise AttributeError(f"{type(self).__name__} keeps no counts per item.")
+
+    def _click_rates(self) -> Floats:
+        with self._lock:
+            seen, clicks = self._counts()
+            return np.divide(clicks, seen, out=np.zeros(len(seen)), where=seen > 0)
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        """Each array of the agent's state, once, under the path of fields that leads to it."""
+        found: dict[int, tuple[str, np.ndarray]] = {id(self._rng): ("rng", self._rng)}
+        for path, part in _parts("rule", self._rule):
+            if isinstance(part, np.ndarray):
+                found.setdefault(id(part), (path, part))
+        return dict(found.values())
+
+
+def _parts(path: str, value: Any) -> Iterator[tuple[str, Any]]:
+    yield path, value
+    for field in getattr(value, "_fields", ()):
+        yield from _parts(f"{path}.{field}", getattr(value, field))
+
+
+def deep_copy(value: Any, copies: dict[int, np.ndarray]) -> Any:
+    """A copy of an array or a rule, in which arrays that were shared still are."""
+    if type(value) in (np.ndarray, np.memmap):
+        if id(value) not in copies:
+            copies[id(value)] = np.array(value, dtype=value.dtype.newbyteorder("="))
+        return copies[id(value)]
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return value._make([deep_copy(field, copies) for field in value])
+    return value
+
+
+def act(rule: Any, clock: Ints, rng: Rng, ranking: Ints) -> None:
+    at(rule).act(clock[0], rng, ranking)
+
+
+def update(rule: Any, clock: Ints, n_items: int, ranking: Ints, observation: Ints) -> int:
+    fault = 0 if n_items == _CHECKED else feedback.find_fault(ranking, observation, n_items)
+    if not fault:
+        at(rule).update(clock[0], ranking, observation)
+        clock[0] += 1
+    return fault

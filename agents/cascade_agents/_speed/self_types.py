@@ -1,0 +1,144 @@
+"""The numba types that stand for `self` in an object's compiled methods."""
+
+import inspect
+from collections import namedtuple
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import ir, types
+from numba.core.compiler import Compiler
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.errors import TypingError
+from numba.core.typed_passes import NopythonTypeInference
+from numba.core.types.containers import NamedTuple as NamedTupleType
+from numba.core.types.containers import StructRef
+from numba.experimental import structref
+from numba.extending import (
+    models,
+    overload_attribute,
+    overload_method,
+    register_model,
+    typeof_impl,
+)
+
+from cascade_agents._speed.source import Source
+
+_Fieldless = namedtuple("_Fieldless", ())
+
+
+class Snapshot(tuple[Any, ...]):
+    """The values of an object's fields, which compiled methods read but cannot set."""
+
+    kind: Any
+
+
+typeof_impl.register(Snapshot, lambda snapshot, _context: snapshot.kind)
+
+
+class _SnapshotType(NamedTupleType):
+    def __init__(self, token: str, members: dict[str, Any]) -> None:
+        super().__init__(members.values(), _Fieldless)
+        self.token, self.fields = token, tuple(members)
+        self.name = f"{token}{members}"
+
+    def __bool__(self) -> bool:
+        return True  # even with no fields, or numba would not pass `self` to a method
+
+    @property
+    def key(self) -> str:
+        return self.name
+
+
+register_model(_SnapshotType)(models.TupleModel)
+
+
+def snapshots(token: str, source: Source, members: dict[str, Any], *, ours: bool) -> Any:
+    """A function from the fields' values to a Snapshot."""
+    # Ours use nothing but fields, and the cache on disk needs their class to be importable.
+    cls: Any = _SnapshotType if ours else type("_SnapshotType", (_SnapshotType,), {})
+    if not ours:
+        register_model(cls)(models.TupleModel)
+        _add_members(cls, source)
+    kind = cls(token, members)
+
+    def take(values: tuple[Any, ...]) -> Snapshot:
+        snapshot = Snapshot(values)
+        snapshot.kind = kind
+        return snapshot
+
+    return take
+
+
+def records(token: str, source: Source, members: dict[str, Any], assigned: list[str]) -> Any:
+    """Two functions: from the fields' values to a record that methods can set, and from a record
+    to the values of its `assigned` fields."""
+    cls: Any = structref.register(type(token, (StructRef,), {"token": token}))
+    structref.define_boxing(cls, structref.StructRefProxy)
+    _add_members(cls, source)
+    # Attribute names cannot be variables in compiled code. These are all from the bytecode.
+    namespace = {"new": structref.new, "kind": cls(list(members.items())), "__name__": __name__}
+    sets = "".join(f"    record.{name} = values[{at}]\n" for at, name in enumerate(members))
+    gets = "".join(f"record.{name}, " for name in assigned)
+    exec(f"def pack(values):\n    record = new(kind)\n{sets}    return record", namespace)
+    exec(f"def unpack(record):\n    return ({gets})", namespace)
+    return numba.njit(namespace["pack"]), numba.njit(namespace["unpack"])
+
+
+def _add_members(cls: type, source: Source) -> None:
+    for name, method in source.methods.items():
+        _forward(overload_method(cls, name, jit_options=source.options), method.py_func)
+    for name, getter in source.properties.items():
+        _forward(overload_attribute(cls, name), _calling(getter))
+    for name, constant in source.constants.items():
+        _forward(overload_attribute(cls, name), _returning(constant))
+
+
+def _forward(register: Any, function: Callable[..., Any]) -> None:
+    def find(*_arguments: Any, **_keywords: Any) -> Any:
+        return function
+
+    find.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
+    register(find)
+
+
+def _calling(getter: Any) -> Callable[[Any], Any]:
+    return lambda owner: getter(owner)
+
+
+def _returning(constant: Any) -> Callable[[Any], Any]:
+    return lambda _owner: constant
+
+
+@register_pass(mutates_CFG=False, analysis_only=True)
+class _RefuseRounding(FunctionPass):
+    """Numba rounds a fraction off in silence where it is assigned to a whole number."""
+
+    _name = "cascade_refuse_rounding"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            moves = [
+                (state.calltypes[each].args[1], each.value, each.loc)
+                for each in block.find_insts(ir.SetAttr)
+            ] + [
+                (state.typemap[each.lhs.name].dtype, each.rhs, each.loc)
+                for each in block.find_exprs("inplace_binop")
+                if isinstance(state.typemap[each.lhs.name], types.Array)
+            ]
+            for held, value, place in moves:
+                given = getattr(state.typemap[value.name], "dtype", state.typemap[value.name])
+                if isinstance(held, types.Integer | types.Boolean) and given in types.real_domain:
+                    raise TypingError("what starts as a whole number is given a fraction", place)
+        return False
+
+
+class StrictCompiler(Compiler):
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.add_pass_after(_RefuseRounding, NopythonTypeInference)
+        pipeline.finalize()
+        return [pipeline]

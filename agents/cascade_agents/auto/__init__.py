@@ -1,0 +1,5 @@
+"""The `auto` agent. docs/agents.md describes it, and how its constants were chosen."""
+
+from cascade_agents.auto.ranker import AutoRanker
+
+__all__ = ["AutoRanker"]

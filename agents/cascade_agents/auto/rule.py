@@ -1,0 +1,156 @@
+"""The round of `auto` without a context: when to refit, what to await, and when to start again."""
+
+from math import inf, log, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from cascade_agents._core.counts import CLICKED, UNSEEN, to_first_click
+from cascade_agents._core.feedback import is_repeat
+from cascade_agents._speed.draws import Rng, bits
+from cascade_agents._speed.jit import Floats, Ints, Mask, compiled, kernel
+from cascade_agents._speed.lazy import Lazy
+from cascade_agents.auto.beliefs import Beliefs, confidence
+from cascade_agents.auto.order import Order
+from cascade_agents.auto.reading import ITEMS_SATISFY, Reading
+from cascade_agents.auto.timetable import Timetable
+
+_COLLAPSE = 0.6  # the alarm listens for clicks falling to this share of those expected
+_ALARM_LEVEL = 25  # log-likelihood ratio; steady users reach it about once in e²⁵ rounds
+_TELLING = 0.3  # about the information on its item's satisfaction that one click brings
+_NO_LIST = -1
+
+
+@compiled
+class Rule(NamedTuple):
+    lazy: Lazy  # around Beliefs
+    reading: Reading
+    order: Order
+    timetable: Timetable
+    # The list last shown, or _NO_LIST. Its feedback is usually next, so it is not yet `awaited`.
+    latest: Ints
+    alarm: Floats  # one number: the evidence, a CUSUM statistic, that users have changed
+
+    @classmethod
+    def new(cls, design: Floats, list_size: int, horizon: int) -> "Rule":
+        n_items = len(design)
+        reading = Reading.new(n_items, list_size, design.shape[1] > 1)
+        return cls(
+            Lazy.around(Beliefs.new(design), n_items, np.arange(list_size), cap=inf),
+            reading,
+            Order.new(list_size, len(reading.examination)),
+            Timetable.new(horizon),
+            latest=np.full(list_size, _NO_LIST),
+            alarm=np.zeros(1),
+        )
+
+    def act(self, t: int, rng: Rng, ranking: Ints) -> None:
+        self.catch_up(t)
+        self.lazy.act(t, rng, ranking)
+        self.show(rng, ranking)
+
+    def act_among(self, t: int, rng: Rng, available: Mask, scores: Floats, ranking: Ints) -> None:
+        """`ranking` is no longer than the available items can fill. `scores` is scratch."""
+        self.catch_up(t)
+        for item in range(len(scores)):
+            scores[item] = self.lazy.rule.upper_bound(item, 0.0) if available[item] else -1.0
+        self.lazy.top.select(scores, range(len(scores)), bits(rng))
+        self.lazy.expire()
+        for k in range(len(ranking)):
+            ranking[k] = self.lazy.top.items[k]
+        self.show(rng, ranking)
+
+    def update(self, t: int, ranking: Ints, observation: Ints) -> None:
+        beliefs, reading = self.lazy.rule, self.reading
+        if self.timetable.refit_due(t):
+            _refit(self, t)
+        self.hear_of(ranking, observation)
+        changed = self.users_changed(ranking, observation)
+        reading.watch(ranking, observation, beliefs.means)
+        for k, item in enumerate(ranking):
+            if reading.chances[k]:
+                beliefs.examine_item(item, observation[k] == CLICKED, reading.chances[k])
+                self.lazy.touch(item)
+        if reading.habits[ITEMS_SATISFY]:
+            for k, item in enumerate(ranking):
+                if observation[k] == CLICKED:
+                    self.weigh_click(item)
+                    self.lazy.touch(item)
+        first = to_first_click(observation)
+        self.timetable.count_round(first, observation[first - 1] == CLICKED)
+        if changed:
+            beliefs.counts.forget()
+            reading.forget()
+            self.timetable.start_again()
+            self.alarm[0] = 0.0
+
+    def catch_up(self, t: int) -> None:
+        if self.timetable.refit_due(t):
+            _refit(self, t)
+        if self.latest[0] != _NO_LIST:
+            _await(self, self.latest, 1.0)
+
+    def show(self, rng: Rng, ranking: Ints) -> None:
+        self.order.arrange(self.lazy.rule, self.reading, self.timetable.age(), rng, ranking)
+        self.timetable.count_list()
+        for k in range(len(self.latest)):
+            self.latest[k] = ranking[k] if k < len(ranking) else ranking[0]
+
+    def hear_of(self, ranking: Ints, observation: Ints) -> None:
+        """Stop waiting for the feedback on this list."""
+        prompt = True
+        for k, item in enumerate(ranking):
+            prompt &= self.latest[k] == item or observation[k] == UNSEEN
+        if prompt:
+            self.latest[0] = _NO_LIST
+        else:
+            _await(self, ranking, -1.0)
+
+    def weigh_click(self, item: int) -> None:
+        """Set what a click on the item is hoped to be worth: the chance that it satisfies."""
+        beliefs = self.lazy.rule
+        mean, precision = self.reading.by_item.belief(item)
+        level = confidence(beliefs.payback[0] * beliefs.means[item] * _TELLING / precision)
+        beliefs.click_worth[item] = min(mean + sqrt(2 * level / precision), 1.0)
+
+    def users_changed(self, ranking: Ints, observation: Ints) -> bool:
+        """Whether lists have long been clicked far less than their items' records promise."""
+        beliefs, miss = self.lazy.rule, 1.0
+        if observation[to_first_click(observation) - 1] == CLICKED:
+            evidence = log(_COLLAPSE)
+        else:
+            for k, item in enumerate(ranking):
+                if observation[k] != UNSEEN:  # not a repeat
+                    # The lower of the two, so that mere hope never raises the alarm.
+                    rate = min(beliefs.means[item], beliefs.counts.of(item)[0])
+                    miss *= 1 - rate * self.reading.looks_at(k)
+            miss = max(miss, 0.02)  # no single round counts for much
+            evidence = log((1 - _COLLAPSE * (1 - miss)) / miss)
+        self.alarm[0] = max(self.alarm[0] + evidence, 0.0)
+        return self.alarm[0] > _ALARM_LEVEL
+
+
+# These are functions, since a method would be compiled anew at each place that calls it.
+@kernel
+def _refit(rule: Rule, t: int) -> None:
+    beliefs, reading, timetable = rule.lazy.rule, rule.reading, rule.timetable
+    reading.reconsider(beliefs.counts, beliefs.means.sum() / len(beliefs.means))
+    beliefs.refit(timetable.payback_rounds(), timetable.own_click_rate())
+    if reading.habits[ITEMS_SATISFY]:
+        for item in range(len(beliefs.means)):
+            rule.weigh_click(item)
+    else:
+        beliefs.click_worth[:] = 1.0
+    rule.lazy.expire()
+    timetable.plan_refit(t)
+
+
+@kernel
+def _await(rule: Rule, ranking: Ints, change: float) -> None:
+    """Feedback that is on its way narrows an index already, so that other items get their turn."""
+    beliefs = rule.lazy.rule
+    for k, item in enumerate(ranking):
+        if not is_repeat(ranking, k) and (change > 0 or beliefs.awaited[item]):
+            beliefs.awaited[item] = max(beliefs.awaited[item] + change, 0.0)
+            beliefs.appraise(item)
+            rule.lazy.touch(item)

@@ -1,0 +1,16 @@
+"""Rules that regress clicks on item features, one to a file."""
+
+from cascade_agents.linear.c3_ucb import C3UCB
+from cascade_agents.linear.lin_ts import CascadeLinTS, LinTSCascade
+from cascade_agents.linear.lin_ucb import CascadeLinUCB
+from cascade_agents.linear.weighted_lin_ts import WeightedLinTS
+from cascade_agents.linear.woful import CascadeWOFUL
+
+__all__ = [
+    "C3UCB",
+    "CascadeLinTS",
+    "CascadeLinUCB",
+    "CascadeWOFUL",
+    "LinTSCascade",
+    "WeightedLinTS",
+]

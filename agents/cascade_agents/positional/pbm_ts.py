@@ -1,0 +1,73 @@
+"""Thompson sampling for the position-based model."""
+
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+from cascade_agents._core import checks
+from cascade_agents._core.counts import CLICKED, Counts
+from cascade_agents._core.feedback import is_repeat
+from cascade_agents._core.index_agent import IndexAgent
+from cascade_agents._speed.draws import Rng, beta
+from cascade_agents._speed.full import Full
+from cascade_agents._speed.jit import Floats, Ints, compiled
+
+
+@compiled
+class _Rule(NamedTuple):
+    counts: Counts  # Ñ, the expected number of examinations, and S, the clicks
+    examination: Floats
+
+    def score(self, _t: int, rng: Rng, scores: Floats) -> None:
+        for item in range(len(scores)):
+            clicks = self.counts.clicks[item]
+            skips = max(self.counts.examinations[item] - clicks, 0.0)
+            scores[item] = beta(rng, 1 + clicks, 1 + skips)
+
+    def update(self, _t: int, ranking: Ints, observation: Ints) -> None:
+        for k, item in enumerate(ranking):
+            if not is_repeat(ranking, k):
+                self.counts.examinations[item] += self.examination[k]
+                self.counts.clicks[item] += observation[k] == CLICKED
+
+
+class PBMTS(IndexAgent):
+    """Thompson sampling for known position bias (after BC-MP-TS, Komiyama et al. 2017).
+
+    With S clicks and Ñ = Σ examination(k)·shows(k), an item draws from
+    Beta(1 + S, 1 + max(Ñ − S, 0)). The k-th highest goes to the k-th most examined position.
+
+    Args:
+        n_items: The number of items.
+        list_size: The length of the list.
+        examination: The chance that each position is examined. `for_env` takes a "pbm"
+            environment's. Default: 1 everywhere.
+        order: "descending", or "ascending" for the same items, least promising first.
+        seed: Seeds the draws.
+
+    Example:
+        >>> agent = PBMTS(n_items=2, list_size=2, examination=[0.25, 1], seed=0)
+        >>> for _ in range(100):
+        ...     agent.update([0, 1], [2, 0])
+        >>> agent.act()
+        array([1, 0])
+    """
+
+    name = "pbm-ts"
+    learns_from = "all"
+
+    def __init__(
+        self,
+        n_items: int,
+        list_size: int,
+        *,
+        examination: ArrayLike | None = None,
+        order: str = "descending",
+        seed: int | None = 0,
+    ) -> None:
+        super().__init__(n_items, list_size, order, seed)
+        examination = checks.position_probabilities("examination", examination, self.list_size)
+        self._keep(examination=examination)
+        self._place_by(examination)
+        rule = _Rule(Counts.new(self.n_items), examination)
+        self._rule = Full.around(rule, self.n_items, self._slots)

@@ -1,0 +1,1 @@
+"""What every floor uses: checks, limits, text, curves, problems and feedback."""

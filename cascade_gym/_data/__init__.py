@@ -1,1 +1,0 @@
-"""Users' tables and the MovieLens data sets. `reader.read_table` reads every table."""

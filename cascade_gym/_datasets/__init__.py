@@ -1,0 +1,1 @@
+"""What a table means: click rates, features, ratings and MovieLens."""

@@ -1,0 +1,103 @@
+"""A click log once it is read and cleaned, whatever its layout was."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cascade_gym._base.arrays import Floats, Ints, Mask
+
+EMPTY = -1  # in `pair`: a position that holds no item
+_PART = 500_000  # slots
+
+
+class Pairs(NamedTuple):
+    """Each query and item that were shown together, in order of query and then of item."""
+
+    query: Ints  # places in `queries`
+    item: Ints  # places in `items`
+    queries: NDArray[Any]  # [None] if the log has none
+    items: NDArray[Any]
+    names: NDArray[Any] | None  # of `items`
+
+
+@dataclass(frozen=True, eq=False)
+class ClickLog:
+    """Slots: a query's item at a position, counted from 0.
+
+    A log of lists has `starts`: list i is the slots from `starts[i]` up to `starts[i + 1]`, each
+    shown once. Any other log has `counts` instead, of how often each slot was shown.
+    """
+
+    pairs: Pairs
+    pair: NDArray[np.int32]
+    position: NDArray[np.int16]
+    clicks: NDArray[Any]
+    starts: Ints | None = None
+    counts: Floats | None = None
+
+    @property
+    def n_pairs(self) -> int:
+        return len(self.pairs.item)
+
+    @property
+    def n_positions(self) -> int:
+        return int(self.position.max(initial=0)) + 1
+
+    @property
+    def n_lists(self) -> int:
+        return 0 if self.starts is None else len(self.starts) - 1
+
+    @property
+    def shows(self) -> NDArray[Any]:
+        """How often each slot was shown."""
+        return self.pair != EMPTY if self.counts is None else self.counts
+
+    def summary(self) -> dict[str, str]:
+        lists = f"{self.n_lists:,}, of up to {self.n_positions:,} items"
+        no_lists = f"none, so only pbm can be fitted; {self.n_positions:,} positions"
+        return {
+            "Lists": no_lists if self.starts is None else lists,
+            "Queries": "none" if self.pairs.queries[0] is None else f"{len(self.pairs.queries):,}",
+            "Items": f"{len(self.pairs.items):,}",
+            "Impressions": f"{self.shows.sum():,.0f}",
+            "Clicks": f"{self.clicks.sum():,.0f}",
+        }
+
+    def by_pair(self, values: NDArray[Any]) -> Floats:
+        """The sums of a value per slot."""
+        return np.bincount(self.pair + 1, values, self.n_pairs + 1)[1:].astype(float)
+
+    def where(self, chosen: Mask) -> "ClickLog":
+        """The lists that a mask chooses; in a log without lists, the slots."""
+        if self.starts is None:
+            return self._of(chosen, None)
+        lengths = np.diff(self.starts)
+        return self._of(np.repeat(chosen, lengths), np.r_[0, lengths[chosen].cumsum()])
+
+    def of_query(self, query: int) -> "ClickLog":
+        own = (self.pairs.query == query)[self.pair] & (self.pair != EMPTY)
+        return self.where(own if self.starts is None else own[self.starts[1:] - 1])
+
+    def parts(self) -> Iterator["ClickLog"]:
+        """The log in pieces, which keep temporary arrays small."""
+        if self.starts is None:
+            yield self
+            return
+        cuts = np.searchsorted(self.starts, np.arange(0, len(self.pair), _PART))
+        for first, last in pairwise(np.unique(np.r_[cuts, self.n_lists])):
+            starts = self.starts[first : last + 1]
+            yield self._of(slice(starts[0], starts[-1]), starts - starts[0])
+
+    def _of(self, slots: Any, starts: Ints | None) -> "ClickLog":
+        return replace(
+            self,
+            pair=self.pair[slots],
+            position=self.position[slots],
+            clicks=self.clicks[slots],
+            starts=starts,
+            counts=None if self.counts is None else self.counts[slots],
+        )

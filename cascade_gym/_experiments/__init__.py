@@ -1,1 +1,0 @@
-"""Plans runs, plays them in parallel, and keeps their results."""

@@ -1,0 +1,1 @@
+"""From bytes to columns: the one reader of users' tables."""

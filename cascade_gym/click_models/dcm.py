@@ -1,0 +1,49 @@
+"""The dependent click model."""
+
+from typing import Any
+
+import numpy as np
+
+from cascade_gym._base.arrays import Floats, Ints, Mask
+from cascade_gym.click_models._parameters import best_by_weight, chances
+from cascade_gym.click_models.base import ClickModel
+
+
+class DependentClickModel(ClickModel):
+    """ "dcm": after a click the user may leave satisfied, which pays 1, or else reads on.
+
+    Args:
+        termination: The chance of leaving after a click at each position, or one for all.
+            Default: evenly from 0.8 down to 0.4.
+
+    Example:
+        >>> DependentClickModel(termination=[1, 0.5]).expected_reward([0.5, 0.5])
+        0.625
+    """
+
+    name = "dcm"
+    termination: Any = None
+
+    def prepare(self) -> None:
+        default = np.linspace(0.8, 0.4, self.list_size)
+        given = default if self.termination is None else self.termination
+        self.termination = chances("termination", given, self.list_size, "position")
+
+    def simulate(self, attraction: Floats, draws: Floats, clicks: Mask) -> float:
+        for k in range(len(attraction)):
+            clicks[k] = draws[k, 0] < attraction[k]
+            # Given a click, draw / attraction is uniform again, so it can decide the exit too.
+            if draws[k, 0] < attraction[k] * self.termination[k]:
+                return 1.0
+        return 0.0
+
+    def expected_reward(self, attraction: Floats) -> float:
+        total, reach = 0.0, 1.0
+        for k in range(len(attraction)):
+            leave = attraction[k] * self.termination[k]
+            total += reach * leave
+            reach *= 1.0 - leave
+        return total
+
+    def best_list(self, attraction: Floats, list_size: int) -> Ints:
+        return best_by_weight(attraction, self.termination)

@@ -1,0 +1,54 @@
+"""What other folders may use of an environment. It loads none at import time."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from cascade_gym.envs._simulation import Simulation
+    from cascade_gym.envs.cascade import CascadeEnv
+
+
+def cascade_env(env: Any, needed_by: str) -> "CascadeEnv":
+    from cascade_gym.envs.cascade import CascadeEnv
+
+    inner = getattr(env, "unwrapped", env)
+    if isinstance(inner, CascadeEnv):
+        return inner
+    if hasattr(env, "num_envs"):
+        raise ValueError(
+            f"{needed_by} needs a single environment, not a vector of them. "
+            "For the regret of a vector environment, use cascade_gym.wrappers.vector.RecordRegret."
+        )
+    raise ValueError(
+        f"{needed_by} needs a cascade environment, such as gym.make('Cascade-Tabular-v0'), "
+        f"not {type(inner).__name__}."
+    )
+
+
+def simulation_of(env: Any, needed_by: str = "This") -> "Simulation":
+    return cascade_env(env, needed_by)._simulation
+
+
+def needs_stepping(env: "CascadeEnv") -> str | None:
+    """Why playing on the simulation alone would not do all that `env.step` does, or None."""
+    from cascade_gym.envs._overrides import SCORING, overridden
+
+    if env.render_mode == "human":
+        return "render_mode='human' draws every round"
+    if name := overridden(env, ("step", *SCORING)):
+        return f"it would skip the overridden method {type(env).__name__}.{name}"
+    env._simulation.refresh()
+    return env._simulation.users.obstacle
+
+
+def has_ledgers(vector: Any) -> bool:
+    # Asking an async copy for an attribute that it lacks would end its process.
+    return hasattr(vector, "call") and all(vector.call("has_wrapper_attr", "_ledger"))
+
+
+def ledgers_of(vector: Any) -> tuple[Any, ...]:
+    """Each field of every copy's Ledger, as an array, for an unwrapped vector of any mode."""
+    if hasattr(vector, "_ledgers"):
+        return vector._ledgers
+    return tuple(map(np.array, zip(*vector.call("_ledger"), strict=True)))

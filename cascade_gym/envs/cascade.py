@@ -1,0 +1,406 @@
+"""CascadeEnv, the environment behind every ID."""
+
+import copy
+import inspect
+from collections.abc import Sequence
+from types import MethodType
+from typing import Any, Self
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.spaces import Dict, MultiDiscrete
+from numpy.typing import ArrayLike, NDArray
+
+from cascade_agents._speed.ownership import is_ours
+from cascade_gym._base import checks, labels, limits
+from cascade_gym._base.arrays import Floats, Ints
+from cascade_gym._base.problem import Problem
+from cascade_gym.click_models import _registry as click_models
+from cascade_gym.envs import _overrides
+from cascade_gym.envs._given import given_problem
+from cascade_gym.envs._simulation import Ledger, Simulation
+
+_INT64 = np.dtype(np.int64)
+_SETTINGS = ("horizon", "instance_seed", "resample", "strict", "change_every", "render_mode")
+
+
+def _click_parameter(name: str) -> Any:
+    def read(env: "CascadeEnv") -> Any:
+        return env.click_parameters.get(name)
+
+    return property(read, doc=f"The click model's `{name}`, or None if it has none.")
+
+
+class CascadeEnv(gym.Env[Any, Any]):
+    """A user scans a ranked list and clicks the first attractive item.
+
+    `TabularEnv`, `LinearEnv` and `MovieLensEnv` are subclasses that draw the problem for you.
+    `ContextualEnv` and `PersonalEnv` also observe a context.
+
+    ## Action space
+    `MultiDiscrete([n_items] * list_size)`: the items to show, top first. A repeated item wastes
+    its slot: it is never clicked, and it is observed as unseen.
+
+    ## Observation space
+    `MultiDiscrete([3] * list_size)`: a `Feedback` value per position. `reset` gives all unseen.
+
+    ## Rewards
+    1 for a click, else 0. Under "pbm", "ccm" and "ubm", the number of clicks. Under "dcm" and
+    "dbn", 1 for a user who leaves satisfied.
+
+    ## Episode end
+    Truncated after `horizon` rounds; never terminated.
+
+    ## Information
+    `info` is empty. `RecordRegret` adds the regret.
+
+    Args:
+        attraction: Each item's click probability once examined: an array, or a table's path.
+        list_size: The length of the list.
+        features: A row of features per item: an array, or the path of a table or .npy file.
+        horizon: The number of rounds in an episode.
+        instance_seed: Fixes the problem. `reset(seed=...)` fixes only the users' behaviour.
+        resample: Draw a new problem at each reset. Needs a subclass that draws its problems.
+        strict: Raise on a repeated item instead of wasting the slot.
+        click_model: "cascade", "pbm" (position-based), "dcm" (dependent click), "dbn" (dynamic
+            Bayesian network), "ccm" (click chain), "ubm" (user browsing), or your own `ClickModel`.
+        examination, termination, satisfaction, persistence: Parameters of a click model that is
+            given by name or as a class, as are further keywords. See `cascade_gym.click_models`.
+        change_every: Deal the attractions anew among the items after each such span of rounds.
+        render_mode: None, "ansi", "rgb_array" or "human".
+
+    Example:
+        >>> env = CascadeEnv([0.5, 0.2, 0.1], list_size=2)
+        >>> _ = env.reset(seed=0)
+        >>> env.step([1, 0])[:2]
+        (array([1, 2]), 1.0)
+        >>> env.optimal_ranking, round(env.optimal_reward, 3)
+        (array([0, 1]), 0.6)
+    """
+
+    metadata: dict[str, Any] = {  # noqa: RUF012 (Gymnasium declares it as an instance variable)
+        "render_modes": ["ansi", "rgb_array", "human"],
+        "render_fps": 4,
+    }
+    _NOT_TAKEN: tuple[str, ...] = ()  # arguments below that a subclass does not offer
+    _SIMULATION = Simulation
+    _names: tuple[Problem, tuple[str, ...]] | None = None  # made on first use: a million take long
+    _in_own_step = _measuring_best = _warned_of_own_step = False
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if not is_ours(cls.step) and ("step" in vars(cls) or not hasattr(cls.step, "__wrapped__")):
+            cls.step = _overrides.booked(cls.step)  # type: ignore[method-assign]
+
+    def __init__(
+        self,
+        attraction: Any = None,
+        list_size: int = 10,
+        *,
+        features: Any = None,
+        horizon: int = 100_000,
+        instance_seed: int = 0,
+        resample: bool = False,
+        strict: bool = False,
+        click_model: Any = "cascade",
+        examination: ArrayLike | None = None,
+        termination: ArrayLike | None = None,
+        satisfaction: ArrayLike | None = None,
+        persistence: float | None = None,
+        change_every: int | None = None,
+        render_mode: str | None = None,
+        **click_parameters: Any,
+    ) -> None:
+        self._refuse_unknown(click_parameters | {"click_model": click_model}, own="click_model")
+        _overrides.refuse_reports(self)
+        self.list_size = checks.whole_number("list_size", list_size, 1, limits.MAX_LIST_SIZE)
+        if attraction is not None and not isinstance(attraction, Problem):
+            attraction = given_problem(attraction, features)
+        self._given: Problem | None = attraction
+        self.horizon, self.change_every, self.render_mode = horizon, change_every, render_mode
+        self.instance_seed, self.resample, self.strict = instance_seed, resample, strict
+
+        instance, deal_seed = self._draw_instance(self.instance_seed)
+        self.n_items = len(instance.attraction)
+        self._check_list_fits(self.n_items)
+        click_parameters |= {"examination": examination, "termination": termination}
+        click_parameters |= {"satisfaction": satisfaction, "persistence": persistence}
+        model = click_models.prepared(click_model, click_parameters, instance, self.list_size)
+        self.action_space = MultiDiscrete([self.n_items] * self.list_size)
+        self.observation_space = MultiDiscrete([3] * self.list_size)
+        self._renderer: Any = None
+        self._simulation = self._SIMULATION(
+            model, instance, deal_seed, self.horizon, self.change_every
+        )
+        self._scores_itself = bool(_overrides.overridden(self, _overrides.SCORING))
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Ints, dict[str, Any]]:
+        super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
+        if self.resample:
+            self._adopt_instance([self.instance_seed, int(self.np_random.integers(1, 2**63))])
+        self._simulation.start()
+        self._scores_itself = bool(_overrides.overridden(self, _overrides.SCORING))
+        if self.render_mode == "human":
+            self.render()
+        return np.zeros(self.list_size, np.int64), {}
+
+    def step(self, action: ArrayLike) -> tuple[Ints, float, bool, bool, dict[str, Any]]:
+        simulation = self._simulation
+        if not simulation.episode:
+            raise gym.error.ResetNeeded("step() was called before reset(). Call reset() first.")
+        if simulation.round >= self.horizon:
+            raise gym.error.ResetNeeded(
+                f"The episode ended at its horizon of {self.horizon:,} rounds. "
+                "Call reset(), or make the environment with a longer horizon."
+            )
+        ranking, items = self._checked_ranking(action)
+        if self.strict and len(set(items)) < self.list_size:
+            raise ValueError(
+                f"The ranking {items} repeats an item, which strict=True forbids. "
+                "Show distinct items."
+            )
+        observation, reward, regret = simulation.visit(ranking, self.np_random)
+        if self._scores_itself:
+            regret = self.optimal_reward - self.expected_reward(ranking)
+        total_reward, total = simulation.total_reward + reward, simulation.total_regret + regret
+        simulation.book(1, total_reward, total, regret, items, observation.tolist())
+        if self.render_mode == "human":
+            self.render()
+        return observation, reward, False, simulation.round >= self.horizon, {}
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn("render() needs a render_mode. Pass one to gym.make.")
+            return None
+        from cascade_gym.envs.rendering import Renderer, frame_of
+
+        if self._renderer is None:
+            self._renderer = Renderer(self.render_mode, self.metadata["render_fps"])
+        return self._renderer.render(frame_of(self._simulation, self.item_names))
+
+    def close(self) -> None:
+        if self._renderer is not None:
+            self._renderer.close()
+            self._renderer = None
+
+    @property
+    def features(self) -> Floats | None:
+        """A row of features per item, or None."""
+        return _read_only(self._problem.features)
+
+    @property
+    def context_shape(self) -> tuple[int, ...] | None:
+        """The shape of `observation["context"]`, or None if there is no context."""
+        parts = self.observation_space.spaces if isinstance(self.observation_space, Dict) else {}
+        return parts["context"].shape if "context" in parts else None
+
+    @property
+    def item_ids(self) -> NDArray[Any]:
+        """Each item's id in the data that it came from; otherwise its position."""
+        ids = self._problem.item_ids
+        return _read_only(np.arange(self.n_items) if ids is None else ids)
+
+    @property
+    def item_names(self) -> Sequence[str]:
+        """Each item's name."""
+        instance = self._simulation.instance
+        if self._names is None or self._names[0] is not instance:
+            numbered = (f"item {id_}" for id_ in self.item_ids.tolist())
+            names = numbered if instance.item_names is None else instance.item_names
+            self._names = instance, tuple(names)
+        return self._names[1]
+
+    @property
+    def click_model(self) -> str:
+        """The name of the click model."""
+        return click_models.name_of(self._simulation.model)
+
+    @property
+    def click_parameters(self) -> dict[str, Any]:
+        """The click model's parameters, with the defaults filled in."""
+        parameters = click_models.parameters_of(self._simulation.model)
+        return {name: _read_only(value) for name, value in parameters.items()}
+
+    examination = _click_parameter("examination")
+    termination = _click_parameter("termination")
+    satisfaction = _click_parameter("satisfaction")
+    persistence = _click_parameter("persistence")
+
+    @property
+    def attraction(self) -> Floats:
+        """Each item's click probability in the coming round. For evaluation."""
+        return _read_only(self._problem.attraction)
+
+    @property
+    def optimal_ranking(self) -> Ints:
+        """The list that regret is measured against. For evaluation."""
+        self._simulation.refresh()
+        return _read_only(self._simulation.optimal_ranking)
+
+    @property
+    def optimal_reward(self) -> float:
+        """The expected reward of `optimal_ranking`. For evaluation."""
+        self._simulation.refresh()
+        if not self._scores_itself or self._measuring_best:
+            return self._simulation.optimal_reward
+        self._measuring_best = True  # an override of expected_reward may ask for this in turn
+        try:
+            return self.expected_reward(self.optimal_ranking)
+        finally:
+            self._measuring_best = False
+
+    def expected_reward(self, ranking: ArrayLike) -> float:
+        """The exact expected reward of showing `ranking` in the coming round. For evaluation."""
+        self._simulation.refresh()
+        return self._simulation.users.expected_reward(self._checked_ranking(ranking)[0])
+
+    def in_item_order(self, name: str, values: Any) -> Any:
+        """A Series or a dict, matched by label to `item_ids` or `item_names`. Errors say `name`."""
+        return labels.in_item_order(name, values, self._problem)
+
+    @classmethod
+    def parameters(cls) -> dict[str, Any]:
+        """Every argument that this class takes, own ones first, with its default."""
+        found: dict[str, Any] = {}
+        for owner in cls.__mro__[: cls.__mro__.index(CascadeEnv) + 1]:
+            for each in inspect.signature(owner).parameters.values():
+                if each.default is not each.empty:
+                    found.setdefault(each.name, each.default)
+        found |= {name: None for name in click_models.parameter_names() if name not in found}
+        left_out = set(cls._NOT_TAKEN)
+        if "click_model" in left_out:
+            left_out.update(click_models.parameter_names())
+        return {name: default for name, default in found.items() if name not in left_out}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A setting that is changed later is obeyed, or refused."""
+        built = "_simulation" in vars(self)
+        if name in _SETTINGS and "_given" in vars(self):
+            value = self._checked_setting(name, value)
+        elif name in ("n_items", "list_size") and built:
+            if value != getattr(self, name):
+                raise AttributeError(f"{name} is fixed, as the spaces are. Make a new environment.")
+            return
+        elif name == "step" and built and getattr(value, "__self__", None) is not self:
+            own_step = value
+            value = MethodType(_overrides.booked(lambda _, action: own_step(action)), self)
+        super().__setattr__(name, value)
+        if built and name in ("horizon", "change_every"):
+            setattr(self._simulation, name, value)
+        elif built and name == "instance_seed":
+            self._adopt_instance(value)
+        elif built and name == "render_mode":
+            self.close()
+        elif built and name in _overrides.SCORING:
+            self._scores_itself = True
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(self.__getstate__(), _simulation=copy.copy(self._simulation))
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_renderer": None}
+
+    @property
+    def _problem(self) -> Problem:
+        return self._simulation.problem
+
+    @property
+    def _ledger(self) -> Ledger:
+        """For `ledgers_of`, which can only ask a copy in another process for an attribute."""
+        return self._simulation.ledger
+
+    def _checked_setting(self, name: str, value: Any) -> Any:
+        if name in ("resample", "strict"):
+            value = checks.flag(name, value)
+        elif name == "horizon":
+            value = checks.whole_number(name, value, 1, limits.MAX_HORIZON)
+        elif name == "instance_seed":
+            value = checks.whole_number(name, value, 0)
+        elif name == "render_mode" and value is not None:
+            checks.choice(name, value, self.metadata["render_modes"])
+        elif name == "change_every" and value is not None:
+            self._refuse_unknown({name: value})
+            value = checks.whole_number(name, value, 1)
+        if name == "resample" and value and self._given is not None:
+            raise ValueError(
+                "resample=True draws a new problem at each reset, but you gave the problem "
+                "yourself. Leave out resample, or use a generated instance."
+            )
+        return value
+
+    def _draw_problem(self, rng: np.random.Generator) -> Problem:
+        """Subclasses generate their problems here. Sizes must not vary between draws."""
+        raise ValueError(
+            "CascadeEnv needs attraction=. For a generated problem, use "
+            "gym.make('Cascade-Tabular-v0')."
+        )
+
+    def _draw_instance(self, seed: int | list[int]) -> tuple[Problem, int]:
+        """A problem, and the seed of the deals of its attractions."""
+        # A child stream: it is unrelated to the users' even when both have the same seed.
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[1]))
+        return self._given or self._draw_problem(rng), int(rng.integers(2**63))
+
+    def _adopt_instance(self, seed: int | list[int]) -> None:
+        """From the next episode on."""
+        instance, deal_seed = self._draw_instance(seed)
+        if len(instance.attraction) != self.n_items:
+            raise ValueError(
+                f"A new problem has {len(instance.attraction)} items, not n_items={self.n_items}. "
+                "Every problem of one environment must have the same size."
+            )
+        self._simulation.instance, self._simulation.deal_seed = instance, deal_seed
+
+    def _checked_ranking(self, action: Any) -> tuple[Ints, list[int]]:
+        """The action as a plain array and as a list, or a ValueError."""
+        try:
+            ranking = np.asarray(action, order="C")
+        except ValueError:
+            ranking = np.array(action, dtype=object)
+        if ranking.shape != (self.list_size,):
+            raise ValueError(
+                f"A ranking must have length list_size={self.list_size}, "
+                f"but this has shape {ranking.shape}."
+            )
+        items = ranking.tolist()
+        native = ranking.dtype is _INT64
+        if not native and (ranking.dtype.kind not in "iuf" or any(item % 1 for item in items)):
+            raise ValueError(f"A ranking holds whole item indices, but this is {items}.")
+        in_order = sorted(items)  # quicker than min and max
+        if in_order[0] < 0 or in_order[-1] >= self.n_items:
+            raise ValueError(
+                f"The ranking {items} has an item out of range. "
+                f"Use indices from 0 to {self.n_items - 1}."
+            )
+        if not native:
+            ranking = ranking.astype(np.int64)
+            items = ranking.tolist()
+        return ranking, items
+
+    def _check_list_fits(self, n_items: int) -> None:
+        if self.list_size > n_items:
+            raise ValueError(
+                f"list_size={self.list_size} is longer than the catalogue of n_items={n_items}. "
+                f"Use a list_size of at most {n_items}."
+            )
+
+    def _refuse_unknown(self, arguments: dict[str, Any], own: str = "") -> None:
+        """`own` names an argument that is there only to say which others are known."""
+        if names := arguments.keys() - {own}:
+            known = list(type(self).parameters())
+            if "click_model" in known:
+                known += click_models.parameter_names(arguments.get("click_model"))
+            for name in sorted(names - set(known)):
+                raise checks.unknown("environment parameter", name, known)
+
+
+def _read_only(value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        return value
+    view = value.view()
+    view.flags.writeable = False
+    return view

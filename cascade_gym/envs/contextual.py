@@ -1,0 +1,59 @@
+"""Cascade-Contextual-v0."""
+
+from typing import Any
+
+import numpy as np
+
+from cascade_gym._base import checks, limits
+from cascade_gym._base.arrays import Floats
+from cascade_gym._base.problem import Problem
+from cascade_gym.envs._context import ContextEnv
+
+
+class ContextualEnv(ContextEnv):
+    """`Cascade-Contextual-v0`: every item has new features in every round, and clicks follow them.
+
+    ## Observation space
+    `Dict(feedback=..., context=Box(-1, 1, (n_items, dim)))`. The context has a row of features per
+    item, for the coming round, so `context @ weights` scores the items. It is also the attribute
+    `context`. There are no fixed `features`.
+
+    ## Instances
+    As in Li et al. (2016), θ = (u/2, 1/2) for a random unit vector u. Each row of a context is a
+    fresh random unit vector followed by a 1, and the attractions are `context @ theta`. Regret is
+    against each round's own best list.
+
+    Args:
+        n_items: The number of items.
+        list_size: The length of the list.
+        dim: The number of features, at least 2.
+        **common: `horizon`, `instance_seed` (which fixes θ), `resample`, `strict` and
+            `render_mode`. See `CascadeEnv`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("Cascade-Contextual-v0")
+        >>> context = env.reset(seed=0)[0]["context"]
+        >>> context.shape, np.allclose(context @ env.unwrapped.theta, env.unwrapped.attraction)
+        ((200, 20), True)
+    """
+
+    def __init__(
+        self, *, n_items: int = 200, list_size: int = 4, dim: int = 20, **common: Any
+    ) -> None:
+        self._refuse_unknown(common)
+        n_items = checks.whole_number("n_items", n_items, 1, limits.MAX_ITEMS)
+        self._sizes = n_items, checks.whole_number("dim", dim, 2)
+        limits.check_feature_size(*self._sizes)
+        super().__init__(None, list_size, **common)
+
+    @property
+    def theta(self) -> Floats:
+        """The weights that make a context's attractions. For evaluation."""
+        return np.array(self._problem.theta)
+
+    def _draw_problem(self, rng: np.random.Generator) -> Problem:
+        n_items, dim = self._sizes
+        direction = rng.standard_normal(dim - 1)
+        theta = np.append(direction / np.linalg.norm(direction), 1) / 2
+        return Problem(np.full(n_items, 0.5), theta=theta)

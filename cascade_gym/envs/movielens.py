@@ -1,0 +1,102 @@
+"""Cascade-MovieLens-v0."""
+
+from typing import Any
+
+import numpy as np
+
+from cascade_gym._base import checks, limits
+from cascade_gym._base.problem import Problem
+from cascade_gym._datasets.likes import Likes
+from cascade_gym._datasets.movielens import load_dataset, load_ratings
+from cascade_gym._datasets.ratings import Ratings
+from cascade_gym.envs._given import read_options
+from cascade_gym.envs.cascade import CascadeEnv
+
+_DEFAULT_DATASET = "ml-1m"
+
+
+class MovieLensEnv(CascadeEnv):
+    """`Cascade-MovieLens-v0`: each round, a real user clicks the first movie that they like.
+
+    ## Instances
+    As in appendix C of Vial et al. (2022), the users are split in halves at random. An SVD of the
+    training half's likes gives the features, and the clicks come from the test half. `attraction`
+    is the share of test users who like a movie. `optimal_ranking` is the greedy list, which is
+    only nearly optimal, so a round's regret can be negative.
+
+    Args:
+        list_size: The length of the list.
+        dim: The number of features.
+        threshold: A rating above this is a like.
+        genre: Keep only this genre's movies; any letter case. `genres` lists them.
+        n_items: Keep only this many movies, the most rated.
+        dataset: "ml-1m", "ml-100k", "ml-latest-small" or "ml-25m", which are downloaded unless the
+            folder named by `CASCADE_GYM_DATA` has them; or "ml-sample", which works offline.
+        ratings: Your own ratings instead: a MovieLens folder or zip, or a table (a path or a
+            DataFrame) of users, items and ratings. Without a rating column, every row is a like.
+            Of a repeated pair, the highest rating counts.
+        items: With `ratings`, a table of item ids, titles and genres.
+        columns: The columns of your tables, where their names are unusual: a dict or text such
+            as "user:Reader,item:Book". The roles are user, item, rating, name and genres.
+        encoding: The encoding of your text files, where it cannot be told.
+        decimal: Their decimal mark, "point" or "comma", where it cannot be told.
+        sheet: The sheet to read of a workbook that has several tables.
+        **common: `horizon`, `instance_seed` (which fixes the split), `resample`, `strict` and
+            `render_mode`. See `CascadeEnv`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("Cascade-MovieLens-v0", dataset="ml-sample", genre="sci-fi").unwrapped
+        >>> env.item_names[env.optimal_ranking[0]]
+        'Star Wars: Episode IV - A New Hope (1977)'
+    """
+
+    _NOT_TAKEN = ("attraction", "features", "click_model", "change_every")
+
+    def __init__(
+        self,
+        *,
+        list_size: int = 4,
+        dim: int = 20,
+        threshold: float = 3,
+        genre: str | None = None,
+        n_items: int | None = None,
+        dataset: str = _DEFAULT_DATASET,
+        ratings: Any = None,
+        items: Any = None,
+        columns: Any = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
+        **common: Any,
+    ) -> None:
+        self._refuse_unknown(common)
+        self._dim = checks.whole_number("dim", dim, 1, limits.MAX_DIM)
+        options = read_options(
+            [ratings], columns=columns, encoding=encoding, decimal=decimal, sheet=sheet
+        )
+        if ratings is None and items is not None:
+            raise ValueError("items= describes the items of ratings=. Give ratings= too.")
+        if ratings is not None and dataset != _DEFAULT_DATASET:
+            raise ValueError("dataset= and ratings= each give the data. Leave out one of them.")
+        data = load_dataset(dataset) if ratings is None else load_ratings(ratings, items, options)
+        self._genres = tuple(data.genres)
+        self._likes = self._select(data, threshold, genre, n_items)
+        limits.check_feature_size(len(self._likes.item_ids), self._dim)
+        super().__init__(None, list_size, **common)
+
+    @property
+    def genres(self) -> tuple[str, ...]:
+        """The names of all the data set's genres."""
+        return self._genres
+
+    def _select(
+        self, data: Ratings, threshold: float, genre: str | None, n_items: int | None
+    ) -> Likes:
+        likes = Likes.select(data, threshold, genre, n_items)
+        likes.check_fits(self._dim)
+        return likes
+
+    def _draw_problem(self, rng: np.random.Generator) -> Problem:
+        self._check_list_fits(len(self._likes.item_ids))
+        return self._likes.split(self._dim, rng)

@@ -1,0 +1,61 @@
+"""Cascade-Personal-v0."""
+
+from typing import Any
+
+import numpy as np
+
+from cascade_gym._base.problem import Problem
+from cascade_gym._datasets.likes import Likes
+from cascade_gym._datasets.people import Tastes
+from cascade_gym._datasets.ratings import Ratings
+from cascade_gym.envs._context import ContextEnv
+from cascade_gym.envs.movielens import MovieLensEnv
+
+_DEFAULT_ITEMS = 400
+
+
+class PersonalEnv(MovieLensEnv, ContextEnv):
+    """`Cascade-Personal-v0`: each round's real user is known by a vector, made of their past likes.
+
+    ## Observation space
+    `Dict(feedback=..., context=Box(-1, 1, (dim,)))`. The context is the coming user's vector, and
+    also the attribute `context`. Items keep fixed `features`, so `features @ weights` scores them,
+    for weights that may depend on the user.
+
+    ## Instances
+    After Li et al. (2016), each like goes at random to a history or to the future. An SVD of the
+    history, of all items, gives the features and the users' unit vectors; a user with no history
+    has zeros. A user clicks the first item that is among their future likes, so `attraction` is 0
+    or 1. Regret is against a list that holds such an item if there is any. No agent can know that
+    much, so regret grows linearly for all: read the click rate beside it.
+
+    Args:
+        dim: The length of a user's vector, and the number of features.
+        **common: `list_size`, `n_items` (by default the 400 most rated, or all if fewer),
+            `threshold`, `genre`, and `dataset` or your own `ratings` with how to read them: see
+            `MovieLensEnv`. Also `horizon`, `instance_seed` (which fixes the split), `resample`,
+            `strict` and `render_mode`: see `CascadeEnv`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("Cascade-Personal-v0", dataset="ml-sample")
+        >>> env.reset(seed=0)[0]["context"].shape, env.unwrapped.features.shape
+        ((10,), (400, 10))
+    """
+
+    def __init__(self, *, dim: int = 10, **common: Any) -> None:
+        super().__init__(dim=dim, **common)
+
+    def _select(
+        self, data: Ratings, threshold: float, genre: str | None, n_items: int | None
+    ) -> Likes:
+        likes = Likes.select(data, threshold, genre, n_items)
+        if n_items is None and len(likes.item_ids) > _DEFAULT_ITEMS:
+            likes = Likes.select(data, threshold, genre, _DEFAULT_ITEMS)
+        self._tastes = Tastes(likes, Likes.select(data, threshold, None, None))
+        self._tastes.check_fits(self._dim)
+        return likes
+
+    def _draw_problem(self, rng: np.random.Generator) -> Problem:
+        self._check_list_fits(len(self._likes.item_ids))
+        return self._tastes.split(self._dim, rng)

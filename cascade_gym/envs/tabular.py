@@ -1,0 +1,118 @@
+"""Cascade-Tabular-v0."""
+
+from typing import Any
+
+import numpy as np
+
+from cascade_gym._base import checks, limits
+from cascade_gym._base.problem import Problem
+from cascade_gym.envs._given import check_agrees, given_problem, read_options
+from cascade_gym.envs.cascade import CascadeEnv
+from cascade_gym.envs.instances import family
+
+
+class TabularEnv(CascadeEnv):
+    """`Cascade-Tabular-v0`: every item has an attraction of its own, and there are no features.
+
+    ## Instances
+    With L items, lists of K and horizon n, K items are good and the rest are not:
+
+    | `instance` | Good items | The rest |
+    | --- | --- | --- |
+    | "low-ctr" (the paper's experiment) | uniform in [2/3K, 1/K] | uniform in [0, 1/3K] |
+    | "minimax" (Theorem 1) | (p + Δ)/2, with p = 1/2K and Δ = √(L/4nK²) | p/2 |
+    | "ucb1-hard" (Theorem 3, χ = 4) | p = 1/2K | p − √(L/4nK) |
+    | "two-level" | `p` | `p` − `gap` |
+
+    Under "beta", for Bayesian regret, every attraction is an independent draw from a Beta.
+
+    Args:
+        n_items: The number of items; 100 unless `attraction` is given.
+        list_size: The length of the list.
+        instance: The family of problems; "low-ctr" unless `attraction` is given. Or your own
+            `function(rng, n_items, list_size)` that returns the attractions, which are shuffled.
+        p: For "two-level", the good items' attraction. Default: 0.2.
+        gap: For "two-level", how far the rest fall short. Default: 0.15.
+        beta_prior: For "beta", its shape parameters (a, b). Default: (1, 1), which is uniform.
+        attraction: Your own attractions, kept in your order: an array, a Series, a dict, or a
+            table (a path or a DataFrame) with click rates, or with clicks and impressions.
+        clicks: A click log (a path or a DataFrame) to fit the items and users to. `click_model` is
+            then "best" unless given, and `list_size` at most that of the log. See `fit_clicks`.
+        query: The log's query to play, if it has several.
+        columns: The table's columns, where their names are unusual: a dict or text such as
+            "item:SKU,rate:Quote". The roles are item, name, rate, clicks and impressions; in a
+            log also query, items, list_id and position.
+        unit: "fraction" or "percent", where the table's rates do not say.
+        encoding: The encoding of a text file, where it cannot be told.
+        decimal: Its decimal mark, "point" or "comma", where it cannot be told.
+        sheet: The sheet to read of a workbook that has several tables.
+        **common: `horizon`, `instance_seed`, `resample`, `strict`, `render_mode`, `change_every`,
+            and `click_model` with its parameters. See `CascadeEnv`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("Cascade-Tabular-v0", instance="two-level", n_items=4, list_size=2)
+        >>> env.unwrapped.attraction
+        array([0.2 , 0.05, 0.05, 0.2 ])
+    """
+
+    _NOT_TAKEN = ("features",)
+
+    def __init__(
+        self,
+        *,
+        n_items: int | None = None,
+        list_size: int = 10,
+        instance: Any = None,
+        p: float | None = None,
+        gap: float | None = None,
+        beta_prior: Any = None,
+        attraction: Any = None,
+        clicks: Any = None,
+        query: Any = None,
+        columns: Any = None,
+        unit: str | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
+        **common: Any,
+    ) -> None:
+        if "features" in common:
+            raise ValueError("Cascade-Tabular-v0 takes no features. Use Cascade-Linear-v0.")
+        self._refuse_unknown(common)
+        if clicks is not None:  # the ID's entry point takes it out
+            raise ValueError(
+                'clicks= needs gym.make("Cascade-Tabular-v0", ...). For this class, pass '
+                "**fit_clicks(log).env_arguments(query)."
+            )
+        if query is not None:
+            raise ValueError("query= chooses from a click log. Give clicks= too, or leave it out.")
+        shape = (p, gap, beta_prior)
+        if attraction is not None and any(each is not None for each in (instance, *shape)):
+            raise ValueError(
+                "attraction= gives the problem, so instance, p, gap and beta_prior do not apply. "
+                "Leave out one or the other."
+            )
+        self._recipe = (
+            100 if n_items is None else n_items,
+            "low-ctr" if instance is None else instance,
+            shape,
+        )
+        options = read_options(
+            [attraction],
+            columns=columns,
+            unit=unit,
+            encoding=encoding,
+            decimal=decimal,
+            sheet=sheet,
+        )
+        if not isinstance(attraction, Problem | None):
+            attraction = given_problem(attraction, options=options)
+        super().__init__(attraction, list_size, **common)
+        check_agrees("n_items", n_items, self.n_items, "attraction")
+
+    def _draw_problem(self, rng: np.random.Generator) -> Problem:
+        n_items, instance, shape = self._recipe
+        n_items = checks.whole_number("n_items", n_items, 1, limits.MAX_ITEMS)
+        self._check_list_fits(n_items)
+        return Problem(family(instance, n_items, self.list_size, self.horizon, *shape).draw(rng))

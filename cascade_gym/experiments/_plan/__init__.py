@@ -1,0 +1,1 @@
+"""What to run: agents, settings and seeds, and what identifies each."""

@@ -1,0 +1,34 @@
+"""Fits the click logs of a comparison, each once and before any run."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from cascade_gym.experiments._plan.hashes import digest
+from cascade_gym.experiments._plan.runs import Fitted, Setting
+
+
+def with_logs_fitted(settings: Iterable[Setting]) -> list[Setting]:
+    fits: dict[str, Any] = {}
+    return [_fitted(setting, fits) for setting in settings]
+
+
+def _fitted(setting: Setting, fits: dict[str, Any]) -> Setting:
+    given = setting.env.kwargs | {name: value.given for name, value in setting.values.items()}
+    if given.get("clicks") is None:
+        return setting
+    from cascade_gym.fitting.entry import OF_THE_FIT, fit_of
+
+    key = digest([setting.identity.get(name) for name in OF_THE_FIT])
+    if key not in fits:
+        fits[key] = fit_of(given)
+    fit, choice = fits[key], (given.get("query"), given.get("list_size"))
+    # Attractions that are dealt anew are no longer those that the logged lists were made for.
+    reward = None if given.get("change_every") else fit.logged_reward(*choice)
+    arguments = dict.fromkeys((*OF_THE_FIT, "query")) | fit.env_arguments(*choice)
+    arguments = {name: x for name, x in arguments.items() if x is not None or name in given}
+    light = dict(setting.values)
+    if log := light.get("clicks"):  # no worker needs the log
+        shown = f"{fit.model} fit {digest(log.identity)[:8]}" if log.given is fit else log.shown
+        light["clicks"] = replace(log, given=None, shown=shown)
+    return replace(setting, values=light, fitted=Fitted(arguments, reward))

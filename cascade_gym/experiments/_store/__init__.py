@@ -1,0 +1,1 @@
+"""Keeps finished runs in a result folder."""

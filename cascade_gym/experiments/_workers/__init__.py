@@ -1,0 +1,1 @@
+"""Performs planned runs, here, in other processes or on a cluster."""

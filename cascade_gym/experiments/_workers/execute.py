@@ -1,0 +1,87 @@
+"""Performs whichever runs a result folder lacks, and stores each as it finishes."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+
+from cascade_gym.experiments._plan.runs import Run, Setting, sources_of
+from cascade_gym.experiments._store.failure import Failure
+from cascade_gym.experiments._store.folder import Folder
+from cascade_gym.experiments._store.record import Record
+from cascade_gym.experiments._workers.dispatch import Workers
+from cascade_gym.experiments._workers.perform import one_thread, try_out
+from cascade_gym.experiments._workers.progress import Meter, showing
+from cascade_gym.experiments._workers.verify import verify
+
+__all__ = ["Execution", "Workers", "execute"]
+
+
+@dataclass
+class Execution:
+    """`records` holds, by key, what was played now and all that the folder held before."""
+
+    records: dict[str, Record]
+    failures: dict[Run, Failure] = field(default_factory=dict)
+
+    def of(self, runs: Iterable[Run]) -> list[Record]:
+        return [self.records[run.key] for run in runs if run.key in self.records]
+
+    def failure_summary(self) -> str:
+        run, failure = min(self.failures.items(), key=lambda each: str(each[0]))
+        count = len(self.failures)
+        which = "1 run failed:" if count == 1 else f"{count:,} runs failed, among them"
+        return f"{which} {run} ({failure.cause.rstrip('.')})."
+
+
+def execute(runs: Iterable[Run], folder: Folder | None, workers: Workers) -> Execution:
+    """Runs with equal keys are played once. The caller holds `folder` open, with `with`."""
+    by_key = {run.key: run for run in runs}
+    results = Execution(folder.read(by_key.values()) if folder else {})
+    missing = [run for key, run in by_key.items() if key not in results.records]
+    workers = workers.for_runs(len(by_key))
+    try:
+        with one_thread():
+            sizes = try_out(missing)
+            if folder and results.records:
+                verify(by_key, results.records, folder, workers)
+            if missing:
+                _perform_missing(missing, sizes, by_key, results, folder, workers)
+            elif folder:
+                folder.claim(sources_of(by_key.values()))
+                if by_key:
+                    workers.say(f"All {len(by_key):,} runs are already in {folder.path}.")
+    except KeyboardInterrupt:
+        kept = len(results.of(by_key.values()))
+        workers.say(f"Stopped with {kept:,} of {len(by_key):,} runs saved. Run it again to go on.")
+        raise
+    if folder:
+        folder.log_failures(results.failures)
+    return results
+
+
+def _perform_missing(
+    runs: list[Run],
+    sizes: dict[Setting, tuple[int, int]],
+    planned: dict[str, Run],
+    results: Execution,
+    folder: Folder | None,
+    workers: Workers,
+) -> None:
+    # Long runs go first, so that no core waits idle for one at the end.
+    runs.sort(key=lambda run: (not run.agent.is_built_in, *sizes[run.setting]), reverse=True)
+    meter = Meter([sizes[run.setting][0] for run in runs])
+    with ExitStack() as stack:
+        outcomes, where = stack.enter_context(workers.performing(runs, meter))
+        if folder:
+            folder.claim(sources_of(planned.values()))
+        workers.say(f"Playing {len(runs):,} of {len(planned):,} runs on {where}.")
+        if workers.progress:
+            stack.enter_context(showing(meter))
+        for position, outcome in outcomes:
+            meter.finish(position)
+            if isinstance(outcome, Failure):
+                results.failures[runs[position]] = outcome
+                continue
+            if folder:
+                folder.add(outcome)
+            results.records[outcome.key] = outcome

@@ -1,0 +1,119 @@
+"""Performs runs on this machine's cores."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import joblib
+import numpy as np
+from joblib import Parallel, delayed, parallel_config
+from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+from cascade_gym.experiments._plan.hashes import digest
+from cascade_gym.experiments._plan.runs import Run, sources_of
+from cascade_gym.experiments._store.failure import Failure
+from cascade_gym.experiments._store.record import Record
+from cascade_gym.experiments._workers.parcel import Packer, Parcel, perform_parcel
+from cascade_gym.experiments._workers.perform import Performer
+from cascade_gym.experiments._workers.progress import Meter
+
+# By position among the runs, as they finish.
+Outcomes = Generator[tuple[int, Record | Failure], None, None]
+
+DIED = Failure("Its worker process died: it crashed, or the system ended it for lack of memory.")
+
+
+def can_start_workers() -> bool:
+    """Not under JOBLIB_MULTIPROCESSING=0, nor in a worker of a `multiprocessing.Pool`."""
+    return joblib.parallel.mp is not None and not multiprocessing.current_process().daemon
+
+
+def perform_here(runs: list[Run], meter: Meter) -> Outcomes:
+    perform = Performer()
+    for position, run in enumerate(runs):
+        yield position, perform(run, partial(meter.advance, position))
+
+
+def perform_in_workers(runs: list[Run], meter: Meter, packer: Packer, jobs: int) -> Outcomes:
+    """Workers count their rounds in a file that all have mapped: a slot per run, 0 until begun."""
+    with tempfile.TemporaryDirectory(prefix="cascade-gym-", ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "rounds")
+        meter.played = np.memmap(path, np.int64, "w+", shape=len(runs))
+        for name, piece in packer.pieces.items():
+            Path(folder, name).write_bytes(piece)
+        waiting = dict(enumerate(runs))
+        while waiting:
+            try:
+                for position, outcome in _pool(dict(waiting), path, packer, jobs):
+                    del waiting[position]
+                    yield position, outcome
+            except TerminatedWorkerError:
+                # One death takes the pool down. Only a run that dies alone is to blame.
+                suspects = [position for position in waiting if meter.played[position]]
+                for position in suspects or list(waiting)[:1]:
+                    try:
+                        yield from _pool({position: waiting.pop(position)}, path, packer, jobs)
+                    except TerminatedWorkerError:
+                        yield position, DIED
+
+
+def _pool(runs: dict[int, Run], counters: Path, packer: Packer, jobs: int) -> Outcomes:
+    # joblib keeps its workers for the next call, unless these differ from last time.
+    code = sorted(set(map(digest, sources_of(runs.values()).values())))
+    inherited = digest([code, list(map(str, sys.path)), dict(os.environ)])
+    with parallel_config(
+        "loky",
+        inner_max_num_threads=1,
+        initializer=_start_worker,
+        initargs=(os.getpid(), inherited),
+    ):
+        # With one job, joblib would work in this process.
+        parallel = Parallel(max(jobs, 2), return_as="generator_unordered", batch_size=1)
+    with _deaf_to_ctrl_c():
+        return parallel(delayed(_work)(at, packer.pack(run), counters) for at, run in runs.items())
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Processes started in here inherit this, and so print no traceback while they start up."""
+    handler = signal.getsignal(signal.SIGINT)
+    if handler is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+def _start_worker(parent: int, _inherited: str) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _work(position: int, parcel: Parcel, path: Path) -> tuple[int, Record | Failure]:
+    counter = np.memmap(path, np.int64, "r+", offset=8 * position, shape=1)
+    counter[0] = 1
+
+    def progress(rounds: int) -> None:
+        counter[0] += rounds
+
+    pieces = {name: path.with_name(name).read_bytes() for name in parcel.pieces}
+    return position, perform_parcel(parcel, pieces, progress)

@@ -1,0 +1,107 @@
+"""Compares agents over several seeded runs."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cascade_gym.experiments._plan.hashes import digest
+from cascade_gym.experiments._plan.runs import sources_of
+from cascade_gym.experiments._plan.sweep import Sweep, plan_sweep
+from cascade_gym.experiments._store.folder import Folder
+from cascade_gym.experiments._workers.execute import Execution, Workers, execute
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def compare(
+    env: str | type = "tabular",
+    agents: Any = None,
+    *,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    runs: int = 5,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    curves: bool = False,
+    progress: bool = True,
+    batch: int = 1,
+    **settings: Any,
+) -> "pd.DataFrame":
+    """Play every agent on every setting `runs` times, and return a row per run.
+
+    Run i has the same instance and the same users for every agent; runs differ in both. Mistakes
+    raise before any work starts. A run that fails gives a warning and no row.
+
+    Args:
+        env: "tabular", "linear", "movielens", a Gymnasium ID, or a subclass of `CascadeEnv`,
+            also as "module:Class".
+        agents: A list, or a dict from labels to agents. An agent is a name such as "kl-ucb" or
+            "module:Class", a class, or either with parameters: "woful(variant=basic)" or
+            `("woful", {"variant": "basic"})`. Default: the paper's agents for `env`.
+        sweep: Parameters of the environment or the agents, each with the values to try. Every
+            combination is played. "woful.variant" names one agent's parameter.
+        runs: The number of runs of each agent on each setting.
+        seed: Decides all instances, users and agents' choices.
+        jobs: The number of processes. Default: one per core.
+        scheduler: A Dask scheduler's address, cluster or client, to play there instead.
+        out: A folder for the runs, tables and plots. Runs that it holds are not played again.
+        curves: Return a row per run and round of its regret curve.
+        progress: Show progress on standard error.
+        batch: Agents get their feedback only after every so many rounds. It can be swept.
+        **settings: Fixed parameters of the environment or the agents, such as `horizon`.
+
+    Returns:
+        A DataFrame with `agent`, the settings, `run`, its seeds, `regret` and `reward`; with
+        `curves`, `agent`, the settings, `run`, `round` and `regret`. `Results(table)` tests and
+        plots either.
+
+    Example:
+        >>> table = compare("tabular", ["random", "kl-ucb"], horizon=5000, runs=2, jobs=1)
+        >>> table.groupby("agent").regret.mean().idxmin()
+        'kl-ucb'
+    """
+    settings |= {} if batch == 1 else {"batch": batch}
+    plan = plan_sweep(env, agents, settings, {} if sweep is None else sweep, runs, seed)
+    results = run_sweep(plan, out, Workers(jobs, scheduler, progress))
+    records = results.of(plan.runs)
+    if not records:
+        details = next(iter(results.failures.values())).details
+        raise RuntimeError(f"{results.failure_summary()}\n\n{details}")
+    if results.failures:
+        warnings.warn(results.failure_summary(), RuntimeWarning, stacklevel=2)
+
+    from cascade_gym.experiments import tables
+
+    return (tables.run_curves_table if curves else tables.runs_table)(tables.cells_of(records))
+
+
+def run_sweep(plan: Sweep, out: str | os.PathLike[str] | None, workers: Workers) -> Execution:
+    """Play what is missing. With a folder, then write the tables and plots of all that it holds."""
+    if out is None:
+        return execute(plan.runs, None, workers)
+    with Folder(out, plan.identity) as folder:
+        results = execute(plan.runs, folder, workers)
+        if results.records:
+            # Imported late: pandas and matplotlib would hold up the start of the work.
+            from cascade_gym.experiments import tables
+            from cascade_gym.experiments.plots import draw_comparison
+            from cascade_gym.experiments.results import groups_in, results_of
+
+            cells = tables.cells_of(tables.in_order(results.records.values()))
+            tables.write_tables(cells, folder.path)
+            draw_comparison(groups_in(results_of(results.records.values())), folder.path)
+    return results
+
+
+def default_folder(plan: Sweep) -> Path:
+    """A folder named after the runs, so that the same command resumes and no other mixes in."""
+    kind = plan.identity["env"].rpartition("/")[2].lower()
+    kind = kind.removeprefix("cascade-").removesuffix("-v0")
+    names = sorted(run.key for run in plan.runs)
+    if sources := sources_of(plan.runs):
+        names.append(digest(sorted(map(digest, sources.values()))))
+    return Path("results", f"{kind}-{digest(names)[:8]}")

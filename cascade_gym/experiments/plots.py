@@ -1,0 +1,193 @@
+"""The plots of results: regret against rounds, and final regret against a setting or the agents."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cascade_gym._base import checks
+from cascade_gym._base.arrays import Floats
+from cascade_gym._base.text import for_plot
+from cascade_gym._figures import charts
+from cascade_gym._figures.style import GREY, agent_lines, look
+from cascade_gym.experiments.groups import Group, by_setting, count_runs, describe
+from cascade_gym.experiments.lower_bound import regret_per_log_round
+from cascade_gym.experiments.paired import half_width
+from cascade_gym.experiments.tables import LOGGED, standard_deviation, standard_error
+
+_MOST_PANELS = 20
+_BANDS: dict[str, tuple[str, Callable[[Floats], Any]]] = {
+    "sem": ("mean ± standard error", standard_error),
+    "sd": ("mean ± standard deviation", standard_deviation),
+    "ci": ("mean and 95% interval", half_width),
+    "none": ("mean", lambda runs: runs[0] * np.nan),
+}
+_LOGGED: dict[str, Any] = {"label": "the logged ranking", "color": GREY, "linestyle": "--"}
+_BOUND: dict[str, Any] = {"label": "asymptotic lower bound", "color": "#444444", "dashes": (1, 3)}
+
+
+def draw_comparison(groups: list[Group], folder: Path) -> None:
+    """The files of `compare`."""
+    plots = {"regret": Plot(groups, "round")}
+    if groups[0].point:
+        plots["sweep"] = Plot(groups, most_varied(groups))
+    with look():
+        for name, plot in plots.items():
+            charts.save(plot.in_panels(), folder / name)
+
+
+def most_varied(groups: list[Group]) -> str:
+    """The setting with the most values, or "agent" if there is only one setting."""
+    names = groups[0].point
+    return max(names, key=lambda name: len({each.point[name] for each in groups}), default="agent")
+
+
+@dataclass(frozen=True)
+class Plot:
+    """`Results.plot` describes the fields."""
+
+    groups: list[Group]
+    x: str
+    band: str = "sem"
+    labels: Mapping[str, str] = field(default_factory=dict)
+    logx: bool = False
+    logy: bool = False
+    lower_bound: bool = False
+
+    def __post_init__(self) -> None:
+        checks.choice("band", self.band, _BANDS)
+        checks.choice("x", self.x, ["round", "agent", *self.groups[0].point])
+        if self.x == "round" and self.groups[0].curves is None:
+            raise ValueError("This table has no curves. Use compare(curves=True), or load_results.")
+        if self.logx and self.x != "round" and not self._numeric(self.groups):
+            raise ValueError(f"logx needs numbers on the x axis, which {self.x} does not give.")
+        bounds = (regret_per_log_round(group.setting) for group in self.groups)
+        if self.lower_bound and all(bound is None for bound in bounds):
+            raise ValueError(
+                "The lower bound holds only for the tabular environment with instance='two-level', "
+                "0 < gap <= p < 1, the cascade model and no change_every. Leave it out."
+            )
+
+    def in_panels(self, new_figure: Callable[..., Figure] = Figure) -> Figure:
+        """A panel for each setting, all on one scale and under one legend."""
+        panels = by_setting(self.groups, but=self.x)
+        figure, all_axes = charts.panels(min(len(panels), _MOST_PANELS), True, new_figure)
+        lines = agent_lines(group.agent for group in self.groups)
+        for axes, groups in zip(all_axes, panels, strict=False):
+            self._draw(axes, groups, lines)
+            self._label(axes, describe(groups[0].point, but=self.x))
+        runs = count_runs(self.groups)
+        title = runs if runs == "one run" else f"{_BANDS[self.band][0]} of {runs}"
+        if len(panels) > _MOST_PANELS:
+            title += f" (the first {_MOST_PANELS} of {len(panels)} panels)"
+        envs = {group.setting.get("env") for group in self.groups}
+        if len(envs) == 1 and None not in envs:
+            title = f"{envs.pop()}: {title}"
+        figure.suptitle(for_plot(title), fontsize=11)
+        charts.legend(figure)
+        return figure
+
+    def on(self, axes: Axes) -> None:
+        """Everything on one axes. If there are several settings, the legend names them."""
+        panels = by_setting(self.groups, but=self.x)
+        if len(panels) > 1 and self.x != "round":
+            raise ValueError(
+                f"Against {self.x}, these results take {len(panels)} panels. Leave out ax, or "
+                "choose one with results.where(name=value)."
+            )
+        notes = [f" ({describe(each[0].point)})" if len(panels) > 1 else "" for each in panels]
+        names = [
+            {group.agent: group.agent + note.lstrip() for group in groups}
+            for groups, note in zip(panels, notes, strict=True)
+        ]
+        lines = agent_lines(name for each in names for name in each.values())
+        for groups, note, own in zip(panels, notes, names, strict=True):
+            self._draw(axes, groups, {agent: lines[name] for agent, name in own.items()}, note)
+        self._label(axes, "")
+        charts.legend_inside(axes)
+
+    def _draw(self, axes: Axes, groups: list[Group], lines: dict[str, Any], note: str = "") -> None:
+        if self.logy:
+            axes.set_yscale("log")
+        if self.x == "round":
+            self._draw_curves(axes, groups, lines, note)
+        else:
+            self._draw_final_regret(axes, groups, lines)
+
+    def _label(self, axes: Axes, title: str) -> None:
+        if self.x == "round" and self.logx:
+            axes.set_xscale("log")
+        elif self.x == "round":
+            charts.rounds_axis(axes)
+        x = {"round": "Round", "agent": ""}.get(self.x, self.x)
+        charts.label_axes(axes, x, "Cumulative regret", title)
+
+    def _name(self, agent: str) -> str:
+        return self.labels.get(agent, agent)
+
+    def _references(self, group: Group, rounds: Any) -> list[tuple[dict[str, Any], Any]]:
+        """The lines that are no agent's, with their regret after these rounds."""
+        found = [(_LOGGED, group.setting[LOGGED] * rounds)] if LOGGED in group.setting else []
+        if self.lower_bound and (rate := regret_per_log_round(group.setting)) is not None:
+            found.append((_BOUND, rate * np.log(rounds)))
+        return found
+
+    def _draw_curves(
+        self, axes: Axes, groups: list[Group], lines: dict[str, Any], note: str
+    ) -> None:
+        for group in groups:
+            assert group.curves
+            rounds = group.curves[0][0]
+            runs = np.array([np.interp(rounds, *curve) for curve in group.curves])
+            spread, label = _BANDS[self.band][1](runs), self._name(group.agent) + note
+            line = lines[group.agent]
+            charts.band(axes, rounds, runs, spread, label, line, markers=len(rounds) == 1)
+        for line, regret in self._references(group, rounds):
+            axes.plot(rounds, regret, **line | {"label": line["label"] + note})
+
+    def _at(self, group: Group) -> Any:
+        return self._name(group.agent) if self.x == "agent" else group.point[self.x]
+
+    def _numeric(self, groups: list[Group]) -> bool:
+        return all(type(self._at(group)) in (int, float) for group in groups)
+
+    def _draw_final_regret(self, axes: Axes, groups: list[Group], lines: dict[str, Any]) -> None:
+        numeric = self._numeric(groups)
+        groups = sorted(groups, key=self._at) if numeric else groups
+        values = list(dict.fromkeys(map(self._at, groups)))
+        places = {value: value if numeric else at for at, value in enumerate(values)}
+        for rank, (agent, line) in enumerate(lines.items()):
+            if not (own := [group for group in groups if group.agent == agent]):
+                continue
+            # So that no agent hides another.
+            aside = 0 if numeric or self.x == "agent" else 0.5 * ((rank + 0.5) / len(lines) - 0.5)
+            x = [places[self._at(group)] + aside for group in own]
+            means = [group.finals.mean() for group in own]
+            errors = [_BANDS[self.band][1](group.finals) for group in own]
+            style = line if numeric else {**line, "linestyle": "none"}
+            axes.plot(x, means, label=self._name(agent), **style)
+            axes.errorbar(x, means, errors, fmt="none", color=line["color"], linewidth=1)
+        for line in (_LOGGED, _BOUND):
+            ends = {
+                places[self._at(group)]: regret
+                for group in groups
+                for each, regret in self._references(group, group.setting.get("horizon", np.nan))
+                if each is line
+            }
+            if ends:
+                axes.plot(list(ends), list(ends.values()), marker="_", markersize=12, **line)
+        if not numeric:
+            labels = [charts.wrapped("default" if x is None else str(x), 24) for x in values]
+            slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if len(values) > 4 else {}
+            axes.set_xticks(range(len(values)), labels, **slant)
+            axes.margins(x=0.5 / len(values))
+            return
+        if self.logx or (values[0] > 0 and values[-1] >= 30 * values[0]):
+            axes.set_xscale("log")
+        if len(values) <= 8:
+            axes.set_xticks(values, [f"{value:,.10g}" for value in values])
+            axes.set_xticks([], minor=True)

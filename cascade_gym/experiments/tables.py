@@ -1,0 +1,192 @@
+"""Turns records into tidy tables. Only `timings` has anything that depends on the clock."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+import cascade_agents
+from cascade_gym._base.text import for_spreadsheet
+from cascade_gym._base.writing import write_text
+from cascade_gym.experiments._store.record import Record
+
+_MEASURES = ("run", "runs", "round", "regret", "reward", "seconds", "engine")
+LOGGED = "logged_regret_per_round"
+
+
+def standard_deviation(values: ArrayLike) -> Any:
+    """Across runs, which are the first axis. One run has none."""
+    values = np.asarray(values, np.float64)
+    return values.std(axis=0, ddof=1) if len(values) > 1 else values[0] * np.nan
+
+
+def standard_error(values: ArrayLike) -> Any:
+    return standard_deviation(values) / np.sqrt(np.shape(values)[0])
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The runs of one agent on one setting, in order."""
+
+    records: list[Record]
+
+    @property
+    def first(self) -> Record:
+        return self.records[0]
+
+    @property
+    def curves(self) -> NDArray[np.float64]:
+        """A row per run, a column per round of `first.rounds`."""
+        rounds = self.first.rounds
+        return np.array([np.interp(rounds, each.rounds, each.regret) for each in self.records])
+
+    @property
+    def regret(self) -> NDArray[np.float64]:
+        return np.array([each.regret[-1] for each in self.records])
+
+    @property
+    def microseconds(self) -> NDArray[np.float64]:
+        """Per round."""
+        return np.array([1e6 * each.seconds / each.horizon for each in self.records])
+
+    def columns(self) -> dict[str, Any]:
+        first = self.first
+        sizes = {"n_items": first.n_items, "list_size": first.list_size, "horizon": first.horizon}
+        columns = {"agent": first.agent, **first.point, "env": first.identity["env"]}
+        columns |= {**sizes, **first.settings, **sizes}
+        for name, value in first.parameters.items():
+            columns[f"agent_{name}" if name in (*columns, *_MEASURES) else name] = value
+        return columns | ({} if first.logged_regret is None else {LOGGED: first.logged_regret})
+
+
+def cells_of(records: Iterable[Record]) -> list[Cell]:
+    """Group one sweep's records, in the order in which they come."""
+    groups: dict[Any, list[Record]] = {}
+    for record in records:
+        groups.setdefault((record.agent, *sorted(record.point.items())), []).append(record)
+    return [Cell(group) for group in groups.values()]
+
+
+def in_order(records: Iterable[Record]) -> list[Record]:
+    """An order that does not depend on when each run was played: setting, agent, run."""
+    zoo = {name: position for position, name in enumerate(cascade_agents.names())}
+
+    def values(named: dict[str, Any]) -> list[Any]:
+        return [
+            (name, 0, value) if isinstance(value, int | float) else (name, 1, str(value))
+            for name, value in sorted(named.items())
+        ]
+
+    def place(record: Record) -> tuple[Any, ...]:
+        name = record.agent_identity["name"]
+        agent = (zoo.get(name, len(zoo)), name, values(record.parameters), record.agent)
+        setting = values(record.point), record.identity["env"], values(record.identity)
+        return setting, agent, record.run
+
+    return sorted(records, key=place)
+
+
+def regret_summary(regret: NDArray[np.float64]) -> dict[str, Any]:
+    return {
+        "runs": len(regret),
+        "regret_mean": regret.mean(),
+        "regret_sem": standard_error(regret),
+        "regret_sd": standard_deviation(regret),
+    }
+
+
+def summary_table(cells: list[Cell]) -> pd.DataFrame:
+    measures = [
+        {name: [value] for name, value in regret_summary(cell.regret).items()}
+        | {"reward_mean": [np.mean([each.reward for each in cell.records])]}
+        for cell in cells
+    ]
+    return _table(cells, measures)
+
+
+def runs_table(cells: list[Cell]) -> pd.DataFrame:
+    measures = [
+        {
+            "run": [each.run for each in cell.records],
+            "instance_seed": [each.seeds["instance"] for each in cell.records],
+            "user_seed": [each.seeds["users"] for each in cell.records],
+            "agent_seed": [each.seeds["agent"] for each in cell.records],
+            "regret": cell.regret,
+            "reward": [each.reward for each in cell.records],
+        }
+        for cell in cells
+    ]
+    return _table(cells, measures)
+
+
+def run_curves_table(cells: list[Cell]) -> pd.DataFrame:
+    measures = [
+        {
+            "run": np.repeat([each.run for each in cell.records], len(cell.first.rounds)),
+            "round": np.tile(cell.first.rounds, len(cell.records)),
+            "regret": cell.curves.ravel(),
+        }
+        for cell in cells
+    ]
+    return _table(cells, measures)
+
+
+def write_tables(cells: list[Cell], folder: Path) -> None:
+    curves = [
+        {
+            "round": cell.first.rounds,
+            "regret_mean": cell.curves.mean(axis=0),
+            "regret_sem": standard_error(cell.curves),
+        }
+        for cell in cells
+    ]
+    timings = [
+        {
+            "run": [each.run for each in cell.records],
+            "engine": [each.engine for each in cell.records],
+            "seconds": [each.seconds for each in cell.records],
+        }
+        for cell in cells
+    ]
+    write_csv(summary_table(cells), folder / "summary.csv")
+    write_csv(runs_table(cells), folder / "runs.csv")
+    write_csv(_table(cells, curves), folder / "curves.csv")
+    write_csv(_table(cells, timings), folder / "timings.csv")
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    safe = table.rename(columns=for_spreadsheet)
+    for name in safe.select_dtypes(exclude="number"):
+        safe[name] = safe[name].map(for_spreadsheet)
+    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+
+
+def _table(cells: list[Cell], measures: list[Any]) -> pd.DataFrame:
+    """Each cell's settings, repeated beside the columns that were measured for it."""
+    lengths = [len(next(iter(each.values()))) for each in measures]
+    rows = [cell.columns() for cell in cells]
+    settings = pd.DataFrame(rows)
+    # A gap in a column would turn 20 into 20.0.
+    for name in settings.select_dtypes("float").columns:
+        if all(isinstance(row.get(name), int | None) for row in rows):
+            settings[name] = settings[name].astype("Int64")
+    table = settings.loc[settings.index.repeat(lengths)].reset_index(drop=True)
+    return table.assign(
+        **{name: np.concatenate([each[name] for each in measures]) for name in measures[0]}
+    )
+
+
+def mean_and_error(values: ArrayLike) -> str:
+    """Such as "2,250 ± 31": the mean across runs, and its standard error if there is one."""
+    mean, error = np.asarray(values).mean(), standard_error(values)
+    return rounded(mean) + ("" if np.isnan(error) else f" ± {rounded(error, like=mean)}")
+
+
+def rounded(value: float, like: float | None = None) -> str:
+    """With fewer decimals the larger it is, or the larger `like` is."""
+    size = abs(value if like is None else like)
+    return f"{value:,.{0 if size >= 100 else 1 if size >= 10 else 2}f}"

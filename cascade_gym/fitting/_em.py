@@ -1,0 +1,147 @@
+"""Expectation maximisation, for every model. Counting is the case that needs one step."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import expit, logit
+
+from cascade_gym._base.arrays import Floats
+from cascade_gym._datasets.click_log import ClickLog
+from cascade_gym.fitting import _products
+from cascade_gym.fitting._estimate import Estimate, n_shared
+from cascade_gym.fitting._families import family
+from cascade_gym.fitting._prior import Prior
+
+Counts = tuple[float, float]  # a given prior: successes and failures
+
+_EDGE = 1e-12  # every chance keeps this far from 0 and 1
+_WARM_UP, _STEPS_PER_PRIOR = 10, 5
+_HELD_AT = 0.8
+_SETTLED = 0.002  # standard errors: no parameter moves further in a cycle
+_MOST_CYCLES = 300
+
+
+def estimate(
+    model: str,
+    log: ClickLog,
+    prior: Counts | None,
+    iterations: int | None,
+    on_step: Callable[[], object],
+) -> Estimate:
+    """With a `prior`, the textbook fit. Without `iterations`, until it settles."""
+    em = _EM(model, log, prior, on_step)
+    counted = model == "cascade" or (model == "dcm" and prior is not None)
+    steps = 1 if counted else iterations or _WARM_UP
+    for step in range(steps):
+        em.values = em.step(em.values, learn=step % _STEPS_PER_PRIOR == 0)
+        if em.scale_is_free and step % _WARM_UP == _WARM_UP - 1:
+            em.fix_scale()
+    if not (counted or iterations or em.settle()):
+        warnings.warn(
+            f"The fit of {model} has not settled in {4 * _MOST_CYCLES:,} steps: the log tells "
+            "little about some of its parameters. Try a simpler model, or a longer log.",
+            stacklevel=2,
+        )
+    if em.scale_is_free:
+        em.finish_scale()
+    return Estimate(model, em.values, log.n_pairs, tuple(em.priors), learnt=prior is None)
+
+
+class _EM:
+    def __init__(
+        self, model: str, log: ClickLog, prior: Counts | None, on_step: Callable[[], object]
+    ) -> None:
+        self._tally = family(model).tally(model, log, textbook=prior is not None)
+        self._learns, self._n_pairs, self._on_step = prior is None, log.n_pairs, on_step
+        # Only the product of attraction and examination shows in a log.
+        self.scale_is_free = self._learns and family(model) is _products
+        self._held: int | None = None
+        self._query = log.pairs.query
+        given = [prior or (1, 1), *[(1, 1)] * (model == "dbn")]
+        self.priors = [Prior.of_counts(counts, len(log.pairs.queries)) for counts in given]
+        size = len(self.priors) * log.n_pairs + n_shared(model, log.n_positions)
+        self._successes, self._trials = np.zeros((2, size))
+        self.values = self._maximise()
+
+    def step(self, values: Floats, learn: bool = False) -> Floats:
+        self._on_step()
+        self._successes, self._trials = self._tally(values)
+        if learn and self._learns:
+            self._learn()
+        updated = self._maximise()
+        if self.scale_is_free:  # both factors would make up for the same error, so they take turns
+            updated[self._n_pairs :] = values[self._n_pairs :]
+            self._successes, self._trials = self._tally(updated)
+            updated[self._n_pairs :] = self._maximise()[self._n_pairs :]
+        return updated
+
+    def fix_scale(self) -> None:
+        """Hold the examination of the most examined place, and below 1.
+
+        Otherwise places that are examined as often could err only downwards.
+        """
+        self._held = self._most_examined()
+        likeliest_click = self.values[: self._n_pairs].max() * self.values[self._held]
+        self._rescale(max(_HELD_AT, np.sqrt(likeliest_click)))
+
+    def finish_scale(self) -> None:
+        """In the end, that place is always examined."""
+        self._held = self._most_examined()
+        self._rescale(1 - _EDGE)
+        self._successes, self._trials = self._tally(self.values)
+        self._learn()
+
+    def settle(self) -> bool:
+        """Two steps show where the values are heading; leap there (SQUAREM), and step again."""
+        longest = 4.0
+        for cycle in range(_MOST_CYCLES):
+            before = logit(self.values)
+            start = self.step(self.values, learn=True)
+            once = self.step(start)
+            origin, first, second = logit(start), logit(once), logit(self.step(once))
+            weight = np.sqrt((self._trials + 2) * once * (1 - once))  # 1 / standard error
+            move, bend = first - origin, second - 2 * first + origin
+            ratio = np.linalg.norm(weight * move) / (np.linalg.norm(weight * bend) + 1e-100)
+            reach = np.clip(ratio, 1, longest)
+            longest *= 2 if reach == longest else 1
+            leap = (origin + 2 * reach * move + reach**2 * bend).clip(second - 1, second + 1)
+            self.values = self.step(expit(leap).clip(_EDGE, 1 - _EDGE))
+            if np.abs(weight * (logit(self.values) - before)).max() < _SETTLED:
+                return True
+            if self.scale_is_free and cycle < _WARM_UP and self._held != self._most_examined():
+                self.fix_scale()
+        return False
+
+    def _most_examined(self) -> int:
+        """The top, unless another place is examined more by two standard errors."""
+        examination, clicks = self.values[self._n_pairs :], self._successes[self._n_pairs :]
+        error = 1 / np.sqrt(clicks + 0.01)
+        at_least = examination * np.exp(-2 * np.hypot(error, min(error[0], 0.2)))
+        at_least[0] = examination[0]
+        return self._n_pairs + int(at_least.argmax())
+
+    def _rescale(self, held_at: float) -> None:
+        factor = held_at / self.values[self._held]
+        self.values[: self._n_pairs] /= factor
+        self.values[self._n_pairs :] *= factor
+        self.values = self.values.clip(_EDGE, 1 - 1e-6)
+        self.values[self._held] = held_at
+
+    def _learn(self) -> None:
+        for i, prior in enumerate(self.priors):
+            own = self._own(i)
+            self.priors[i] = prior.improved(self._successes[own], self._trials[own], self._query)
+
+    def _maximise(self) -> Floats:
+        values = (1 + self._successes) / (2 + self._trials)
+        for i, prior in enumerate(self.priors):
+            own = self._own(i)
+            successes = prior.strength * prior.means[self._query] + self._successes[own]
+            values[own] = successes / (prior.strength + self._trials[own])
+        if self._held is not None:
+            values[self._held] = self.values[self._held]
+        return values.clip(_EDGE, 1 - _EDGE)
+
+    def _own(self, prior: int) -> slice:
+        return slice(prior * self._n_pairs, (prior + 1) * self._n_pairs)

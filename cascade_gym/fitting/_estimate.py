@@ -1,0 +1,64 @@
+"""A fitted model's numbers, and what the two families of models have in common."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cascade_agents._speed.jit import entry
+from cascade_gym._base.arrays import Floats, Ints
+from cascade_gym.fitting._prior import Prior
+
+MODELS = ("cascade", "pbm", "dcm", "ccm", "ubm", "dbn")  # simplest first
+_SOURCES = tuple(sorted(Path(__file__).parent.glob("*.py")))
+
+Tally = Callable[[Floats], tuple[Floats, Floats]]  # from all values to successes and trials
+
+
+class Estimate(NamedTuple):
+    """`values` holds the attractions, under dbn then the satisfactions, and last `shared`.
+
+    Attributes:
+        priors: That of each of the parameters which every pair of query and item has.
+        learnt: Whether they were learnt from the log.
+    """
+
+    model: str
+    values: Floats
+    n_pairs: int
+    priors: tuple[Prior, ...]
+    learnt: bool = False
+
+    @property
+    def attraction(self) -> Floats:
+        return self.values[: self.n_pairs]
+
+    @property
+    def per_pair(self) -> Floats:
+        """A row per prior."""
+        return self.values[: len(self.priors) * self.n_pairs].reshape(len(self.priors), -1)
+
+    @property
+    def shared(self) -> Floats:
+        """The parameters of positions, or of all users."""
+        return self.values[len(self.priors) * self.n_pairs :]
+
+    def for_pairs(self, known: Ints, query: Ints, n_positions: int) -> "Estimate":
+        """For another log, whose pairs and their queries are here at these places, or at -1."""
+        own = [
+            np.where(known < 0, prior.means[query], values[known])
+            for values, prior in zip(self.per_pair, self.priors, strict=True)
+        ]
+        unseen = np.full(max(n_shared(self.model, n_positions) - len(self.shared), 0), 0.5)
+        return self._replace(values=np.concatenate([*own, self.shared, unseen]), n_pairs=len(known))
+
+
+def n_shared(model: str, n_positions: int) -> int:
+    sizes = {"cascade": 0, "dbn": 1, "ccm": 3, "ubm": n_positions * (n_positions + 1) // 2}
+    return sizes.get(model, n_positions)
+
+
+def run(function: Callable[..., None], *arguments: Any) -> None:
+    """Call `function` in machine code."""
+    entry(function, *arguments, sources=_SOURCES)(*arguments)

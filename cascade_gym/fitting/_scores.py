@@ -1,0 +1,99 @@
+"""How well a fit predicts a log, and which model predicts best."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cascade_gym._base.arrays import Floats
+from cascade_gym._datasets.click_log import ClickLog
+from cascade_gym.fitting._estimate import Estimate
+from cascade_gym.fitting._families import family
+from cascade_gym.fitting._prior import Prior
+
+BASELINE = "position only"
+_LEAST_CHANCE = 1e-9  # of what a model rules out, as cascade does a second click
+_HELD_OUT = 0.2
+_CLEARLY_BETTER = 2.3  # in the summed log-likelihood: ten times as likely
+
+
+class Score(NamedTuple):
+    """How well a fit predicts a log.
+
+    Attributes:
+        log_likelihood: The mean over impressions of log P(what happened | the clicks above).
+        perplexity: 2^(−mean log₂ P(what happened)) at each position, averaged. 1 is perfect.
+    """
+
+    log_likelihood: float
+    perplexity: float
+
+
+class Prediction(NamedTuple):
+    """Sums for each position."""
+
+    shows: Floats
+    clicks: Floats
+    expected: Floats
+    conditional: Floats  # of log P(what happened | the clicks above)
+    unconditional: Floats
+
+    @property
+    def score(self) -> Score:
+        seen = self.shows > 0
+        return Score(
+            float(self.conditional.sum() / self.shows.sum()),
+            float(np.exp(-self.unconditional[seen] / self.shows[seen]).mean()),
+        )
+
+
+def click_chances(estimate: Estimate, log: ClickLog, given_clicks: bool) -> Floats:
+    examination = family(estimate.model).examination(estimate, log, given_clicks)
+    return estimate.attraction[log.pair] * examination
+
+
+def predict(estimate: Estimate, log: ClickLog) -> Prediction:
+    sums = np.zeros((len(Prediction._fields), log.n_positions))
+    for part in log.parts():
+        shows, clicks = part.shows.astype(float), part.clicks
+        chances = [click_chances(estimate, part, given) for given in (True, False)]
+        logs = (
+            clicks * np.log(chance.clip(_LEAST_CHANCE))
+            + (shows - clicks) * np.log((1 - chance).clip(_LEAST_CHANCE))
+            for chance in chances
+        )
+        for total, values in zip(sums, (shows, clicks, shows * chances[1], *logs), strict=True):
+            total += np.bincount(part.position, values, len(total))
+    return Prediction(*sums)
+
+
+def held_out(
+    log: ClickLog, models: list[str], fit: Callable[[str, ClickLog], Estimate], seed: int
+) -> dict[str, Prediction]:
+    """For a fifth of the log, from fits to the rest. The baseline knows only the position."""
+    rng = np.random.default_rng(seed)
+    if log.counts is None:
+        chosen = rng.permutation(log.n_lists) < _HELD_OUT * log.n_lists
+        train, test = log.where(~chosen), log.where(chosen)
+    else:
+        both = np.array([log.clicks, log.counts - log.clicks], np.int64)
+        apart = rng.binomial(both, _HELD_OUT).astype(float)
+        train, test = (replace(log, clicks=x[0], counts=x.sum(0)) for x in (both - apart, apart))
+    clicks, shows = (np.bincount(train.position, x) for x in (train.clicks, train.shows))
+    values = np.r_[np.ones(log.n_pairs), (1 + clicks) / (2 + shows)]
+    estimates = {model: fit(model, train) for model in models}
+    estimates[BASELINE] = Estimate(
+        "pbm", values, log.n_pairs, (Prior.of_counts((1, 1), len(log.pairs.queries)),)
+    )
+    pairs = np.arange(log.n_pairs)
+    return {
+        name: predict(each.for_pairs(pairs, log.pairs.query, test.n_positions), test)
+        for name, each in estimates.items()
+    }
+
+
+def best_of(predictions: dict[str, Prediction]) -> str:
+    """The first model that no other clearly beats."""
+    sums = {name: each.conditional.sum() for name, each in predictions.items() if name != BASELINE}
+    return next(name for name in sums if sums[name] >= max(sums.values()) - _CLEARLY_BETTER)

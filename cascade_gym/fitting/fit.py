@@ -1,0 +1,239 @@
+"""`fit_clicks`, and the fit that it returns."""
+
+import difflib
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+import numpy as np
+
+from cascade_gym._base import checks
+from cascade_gym._base.labels import as_key
+from cascade_gym._base.problem import Problem
+from cascade_gym._datasets.click_log import ClickLog, Pairs
+from cascade_gym._datasets.logs import read_log
+from cascade_gym._tables.options import ReadOptions
+from cascade_gym._tables.reader import read_table
+from cascade_gym.envs._registration import IDS
+from cascade_gym.fitting import _demands, _scores
+from cascade_gym.fitting._estimate import MODELS
+from cascade_gym.fitting._families import family
+from cascade_gym.fitting._intervals import intervals
+from cascade_gym.fitting._method import Method
+from cascade_gym.fitting._scores import Score
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_USUAL_LIST_SIZE = 10
+
+
+def fit_clicks(
+    log: Any,
+    model: str = "best",
+    *,
+    prior: tuple[float, float] | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    progress: Callable[[str], object] | None = None,
+    **reading: Any,
+) -> "ClickFit":
+    """Fit a click model to a log. docs/click-logs.md has the layouts and the method.
+
+    Args:
+        log: A path or a DataFrame.
+        model: "cascade", "pbm", "dcm", "dbn", "ccm", "ubm", or "best" to choose on held-out lists.
+        prior: The clicks and skips that every item starts with, as in the textbook fit, which is
+            `prior=(1, 1), iterations=50`. Default: learnt across the items.
+        iterations: The steps of EM. Default: until it settles.
+        seed: Fixes which lists are held out.
+        progress: Is told, at every step, what is being done.
+        **reading: `columns`, `encoding`, `decimal` and `sheet`, as for any table.
+
+    Example:
+        >>> import pandas as pd
+        >>> log = pd.DataFrame({"items": ["a,b", "b,a"] * 50, "clicks": ["1,0", "0,1"] * 50})
+        >>> fit = fit_clicks(log, "cascade", prior=(1, 1))
+        >>> fit.items.attraction.round(2).tolist()
+        [0.99, 0.02]
+    """
+    checks.choice("click model to fit", model, ("best", *MODELS))
+    method = Method(prior, iterations, seed, progress)
+    options = ReadOptions.build(**reading)
+    method.tell("Reading the log")
+    table = read_table(log, options)
+    return ClickFit(_demands.checked_log(table, model), table.source, options, model, method)
+
+
+class ClickFit:
+    """A click model fitted to a log, as `fit_clicks` returns it.
+
+    Attributes:
+        model: The model's name.
+    """
+
+    def __init__(
+        self, log: ClickLog, source: str, options: ReadOptions, model: str, method: Method
+    ) -> None:
+        self._log, self._source, self._options, self._method = log, source, options, method
+        self.model = self._choose() if model == "best" else model
+        self._estimate = method.fit(self.model, log)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Under the environment's names. `satisfaction` has a value per row of `items`."""
+        return family(self.model).parameters(self._estimate)
+
+    @cached_property
+    def items(self) -> "pd.DataFrame":
+        """A row per query and item: `attraction`, its 95% interval, and `impressions`."""
+        import pandas as pd
+
+        log, pairs = self._log, self._log.pairs
+        low, high = intervals(self._estimate, log)
+        columns = {"query": pairs.queries[pairs.query], "item": pairs.items[pairs.item]}
+        columns |= {"attraction": self._estimate.attraction, "low": low, "high": high}
+        columns["impressions"] = log.by_pair(log.shows).astype(np.int64)
+        if pairs.names is not None:
+            columns["name"] = pairs.names[pairs.item]
+        return pd.DataFrame(columns)
+
+    @property
+    def held_out(self) -> "pd.DataFrame":
+        """The `Score` of every model that the log allows, and of a baseline, on held-out lists."""
+        import pandas as pd
+
+        scores = self._predictions.values()
+        index = pd.Index(list(self._predictions), name="model")
+        return pd.DataFrame([each.score for each in scores], index)
+
+    @property
+    def by_position(self) -> "pd.DataFrame":
+        """The log's `impressions` and `clicks` at each position, and the `fitted` clicks."""
+        import pandas as pd
+
+        sums = _scores.predict(self._estimate, self._log)
+        columns = {"impressions": sums.shows, "clicks": sums.clicks, "fitted": sums.expected}
+        return pd.DataFrame(columns).rename_axis("position")
+
+    def score(self, log: Any, **reading: Any) -> Score:
+        """How well the fit predicts another log, read like the first unless `reading` is given.
+
+        An item that the fit has not seen with its query has the prior's mean.
+        """
+        table = read_table(log, ReadOptions.build(**reading) if reading else self._options)
+        other = read_log(table)
+        _demands.check_allows(self.model, other, table.source)
+        known, query = _places(other.pairs, self._log.pairs)
+        if (known < 0).all():
+            table.warn(f"none of its items is in {self._source} under the same query.")
+        estimate = self._estimate.for_pairs(known, query, other.n_positions)
+        return _scores.predict(estimate, other).score
+
+    def make_env(
+        self, query: Any = None, list_size: int | None = None, **common: Any
+    ) -> gym.Env[Any, Any]:
+        """`Cascade-Tabular-v0` with one query's items and the fitted users.
+
+        Args:
+            query: Needed if the log has several.
+            list_size: Default: the length of the query's lists, up to 10.
+            **common: `horizon`, `render_mode` and the like.
+        """
+        return gym.make(IDS["tabular"], clicks=self, query=query, list_size=list_size, **common)
+
+    def env_arguments(self, query: Any = None, list_size: int | None = None) -> dict[str, Any]:
+        """What `make_env` passes to `TabularEnv`."""
+        pairs, index = self._log.pairs, self._index_of(query)
+        own = pairs.query == index
+        item, parameters = pairs.item[own], self.parameters
+        if list_size is None:
+            list_size = min(self._log.of_query(index).n_positions, len(item), _USUAL_LIST_SIZE)
+        size = checks.whole_number("list_size", list_size, 1)
+        for name in parameters.keys() & {"examination", "termination"}:
+            if size > len(parameters[name]):
+                raise ValueError(
+                    f"list_size={size}, but {self._source} tells the {name} of only "
+                    f"{len(parameters[name])} positions. Use a list_size of at most that."
+                )
+            parameters[name] = parameters[name][(slice(size),) * parameters[name].ndim]
+        if "satisfaction" in parameters:
+            parameters["satisfaction"] = parameters["satisfaction"][own]
+        names = [str(x) for x in (pairs.items if pairs.names is None else pairs.names)[item]]
+        problem = Problem(self._estimate.attraction[own], None, pairs.items[item], names)
+        return {"attraction": problem, "list_size": size, "click_model": self.model, **parameters}
+
+    def logged_reward(self, query: Any = None, list_size: int | None = None) -> float:
+        """The mean expected reward of the query's logged lists, cut to `list_size`."""
+        size = self.env_arguments(query, list_size)["list_size"]
+        log = self._log.of_query(self._index_of(query))
+        earns = log.shows * _scores.click_chances(self._estimate, log, given_clicks=False)
+        if self.model == "dcm":
+            earns *= self.parameters["termination"][log.position]
+        elif self.model == "dbn":
+            earns *= self.parameters["satisfaction"][log.pair]
+        lists = log.n_lists or np.bincount(log.position, log.shows).clip(1)
+        return float((np.bincount(log.position, earns) / lists)[:size].sum())
+
+    def __repr__(self) -> str:
+        return f"<{self.model} fitted to {self._source}>"
+
+    @cached_property
+    def _predictions(self) -> dict[str, _scores.Prediction]:
+        log, method = self._log, self._method
+        if _demands.is_tiny(log):
+            return {}
+        models = [model for model in MODELS if not _demands.obstacle(model, log)]
+        return _scores.held_out(
+            log, models, lambda model, most: method.fit(model, most, "Trying"), method.seed
+        )
+
+    def _choose(self) -> str:
+        if self._log.starts is None:
+            cause = _demands.NO_LISTS
+        elif _demands.is_tiny(self._log):
+            cause = "has too few lists to choose a model, so pbm is fitted."
+        else:
+            return _scores.best_of(self._predictions)
+        warnings.warn(f"{self._source} {cause}", stacklevel=4)
+        return "pbm"
+
+    def _index_of(self, query: Any) -> int:
+        pairs = self._log.pairs
+        if query is None and len(pairs.queries) == 1:
+            return 0
+        if pairs.queries[0] is None:
+            raise ValueError(
+                f"{self._source} has no queries. Leave out query, or name its column with "
+                "columns=query:NAME."
+            )
+        names = list(map(str, pairs.queries))
+        if query is not None and as_key(query) in names:
+            return names.index(as_key(query))
+        shows = np.bincount(pairs.query, self._log.by_pair(self._log.shows))
+        names = [names[i] for i in np.argsort(-shows, kind="stable")[:50_000]]
+        cause = "Choose one with query=."
+        if query is not None:
+            folded = {name.casefold(): name for name in reversed(names)}
+            nearest = difflib.get_close_matches(as_key(query).casefold(), folded, 1, 0.5)
+            hint = "".join(f" Did you mean {folded[each]!r}?" for each in nearest)
+            cause = f"Unknown query {query!r}.{hint}"
+        raise ValueError(
+            f"{cause} {self._source} has {len(shows):,} queries; the most shown are "
+            f"{', '.join(map(repr, names[:5]))}."
+        )
+
+
+def _places(pairs: Pairs, known: Pairs) -> tuple[Any, Any]:
+    """Where each of `pairs`, and its query, is among `known`, or -1."""
+    import pandas as pd
+
+    def among(labels: Any, others: Any) -> Any:
+        return pd.Index(others.astype(str)).get_indexer(pd.Index(labels.astype(str)))
+
+    query = among(pairs.queries, known.queries)[pairs.query]
+    item = among(pairs.items, known.items)[pairs.item]
+    keys = np.where((query < 0) | (item < 0), -1, query * len(known.items) + item)
+    return pd.Index(known.query * len(known.items) + known.item).get_indexer(pd.Index(keys)), query

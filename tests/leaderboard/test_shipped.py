@@ -1,0 +1,48 @@
+"""The zoo's results that come with the package."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+import cascade_agents
+from cascade_gym._leaderboard import shipped
+from cascade_gym._leaderboard.suite import SUITE
+from cascade_gym.experiments._workers.execute import Workers, execute
+
+SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "leaderboard.py"))
+STALE = "Run: python benchmarks/leaderboard.py {}"
+
+
+def results_of(agent):
+    return {(each.quick, each.problem): each for each in shipped.read() if each.agent == agent}
+
+
+def assert_replays(agent, quick, problem):
+    run = shipped.plans(agent)[quick, problem][-1]
+    (record,) = execute([run], None, Workers(1, None)).records.values()
+    stored = results_of(agent)[quick, problem].regrets[run.index]
+    assert record.regret[-1] == pytest.approx(stored, abs=1e-3), STALE.format(agent)
+
+
+@pytest.mark.parametrize("agent", cascade_agents.names())
+def test_every_agent_has_all_its_runs_at_its_revision(agent):
+    needed = {at: (runs[0].agent.revision, len(runs)) for at, runs in shipped.plans(agent).items()}
+    held = {at: (each.revision, len(each.regrets)) for at, each in results_of(agent).items()}
+    assert held == needed, STALE.format(agent)
+
+
+@pytest.mark.parametrize("problem", sorted(SUITE.keys() - {"movielens"}))
+def test_every_problem_replays(problem):
+    assert_replays("kl-ucb", True, problem)
+
+
+@pytest.mark.parametrize(
+    ("agent", "problem"), [("auto", "search"), ("grab", "unordered"), ("ts", "late")]
+)
+def test_whole_runs_replay(agent, problem):
+    assert_replays(agent, False, problem)
+
+
+def test_the_docs_show_the_shipped_results():
+    assert SCRIPT["PAGE"].read_text("utf-8").endswith(SCRIPT["MARK"] + SCRIPT["tables"]())
