@@ -1,9 +1,17 @@
 """Measures `auto` against its rivals on seeds that it was not tuned on, and prints Markdown.
 
-python benchmarks/auto.py
+python benchmarks/auto.py [--searches yandex.json]
 
-It plays the leaderboard's stationary cascade problems; MovieLens 1M only if that needs no download.
+It plays the leaderboard's stationary cascade problems (MovieLens 1M if that needs no download),
+late feedback, a poor warm start and, if it is given the file, users fitted to real searches.
 """
+
+import argparse
+import json
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -11,51 +19,87 @@ from joblib import Parallel, delayed
 
 import cascade_agents
 import cascade_gym
-from cascade_gym._data.movielens import is_available
-from cascade_gym._envs import IDS
+from cascade_gym._datasets.movielens import is_available
 from cascade_gym._leaderboard.suite import SUITE
+from cascade_gym.envs._registration import IDS
 
 FIRST_SEED = 7_000_000
-# Each problem, with the paper's best agent if it is one of the three defaults.
-PROBLEMS = {
-    "low-ctr": "kl-ucb",
-    "high-ctr": None,
-    "large": None,
-    "linear": "woful",
-    "spread": None,
-    "misleading": None,
-    "movielens": "woful",
-}
+PROBLEMS = ("low-ctr", "high-ctr", "large", "linear", "spread", "misleading", "movielens")
+
+MakeEnv = Callable[[int], gym.Env[Any, Any]]
 
 
-def regret(problem_name: str, agent_name: str, seed: int) -> float:
-    problem = SUITE[problem_name]
+def of_suite(name: str, seed: int, **more: Any) -> gym.Env[Any, Any]:
+    problem = SUITE[name]
     env_id = IDS[problem.env] if isinstance(problem.env, str) else problem.env
-    env = gym.make(env_id, instance_seed=seed, **problem.arguments)
-    return cascade_gym.run(env, cascade_agents.make(agent_name, env, seed), seed).regret[-1]
+    return gym.make(env_id, instance_seed=seed, **problem.arguments, **more)
 
 
-def measure(problem: str, agent: str) -> tuple[float, str]:
-    runs = 100 if problem == "movielens" else 20  # regret on real users has a long tail
-    seeds = range(FIRST_SEED, FIRST_SEED + runs)
-    regrets = np.array(Parallel(-1)(delayed(regret)(problem, agent, seed) for seed in seeds))
-    error = regrets.std(ddof=1) / np.sqrt(len(regrets))
-    return regrets.mean(), f"{regrets.mean():,.0f} ± {error:,.0f}"
+def of_searches(fitted: dict[str, Any], model: str, horizon: int, seed: int) -> gym.Env[Any, Any]:
+    queries = list(fitted["queries"].values())
+    query, order = queries[seed % len(queries)], np.random.default_rng(seed).permutation(10)
+    users = {
+        "pbm": {"examination": fitted["pbm_examination"][:5]},
+        "dcm": {"termination": fitted["dcm_termination"][:5]},
+        "dbn": {
+            "satisfaction": np.array(query["dbn_satisfaction"])[order],
+            "persistence": fitted["dbn_persistence"],
+        },
+    }.get(model, {})
+    problem = {"attraction": np.array(query[model])[order], "list_size": 5, "horizon": horizon}
+    return gym.make("Cascade-Tabular-v0", click_model=model, **problem, **users)
 
 
-def against(problem: str, rival: str | None, ours: float) -> str:
-    if rival is None:
-        return " | "
-    mean, text = measure(problem, rival)
-    return f"`{rival}` {text} | {ours / mean:.0%}"
+def regret(make_env: MakeEnv, name: str, seed: int, batch: int = 1, logged: int = 0) -> float:
+    env = make_env(seed)
+    agent = cascade_agents.make(name, env, seed)
+    if logged:
+        attraction = env.unwrapped.attraction
+        worst = np.argsort(attraction)[: agent.list_size]
+        clicks = np.random.default_rng(seed).random((logged, len(worst))) < attraction[worst]
+        agent.update_from_clicks(np.tile(worst, (logged, 1)), clicks & (clicks.cumsum(axis=1) == 1))
+    return cascade_gym.run(env, agent, seed, batch=batch).regret[-1]
+
+
+def row(title: str, make_env: MakeEnv, rivals: tuple[str, ...], runs: int, **how: int) -> None:
+    cells, means = [title], []
+    for name in ("auto", *rivals):
+        seeds = range(FIRST_SEED, FIRST_SEED + runs)
+        regrets = np.array(Parallel(-1)(delayed(regret)(make_env, name, s, **how) for s in seeds))
+        means.append(regrets.mean())
+        cells.append(f"{means[-1]:,.0f} ± {regrets.std(ddof=1) / np.sqrt(runs):,.0f}")
+        if name != "auto":
+            cells[-1] += f" ({means[0] / means[-1]:.0%})"
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def heading(*names: str) -> None:
+    print(f"\n| {' | '.join(names)} |\n| --- |{' ---: |' * (len(names) - 1)}")
+
+
+def main(searches: Path | None) -> None:
+    heading("Problem", "`auto`", "`moss-v`", "Sampler", "The paper's best")
+    for name in PROBLEMS:
+        if name != "movielens" or is_available("ml-1m"):
+            runs = 100 if name in ("low-ctr", "linear", "movielens") else 20
+            rivals = ("weighted-lin-ts", "woful") if SUITE[name].has_features else ("ts", "kl-ucb")
+            row(f"`{name}`", partial(of_suite, name), ("moss-v", *rivals), runs)
+
+    heading("Feedback", "`auto`", "`ts`")
+    short = partial(of_suite, "low-ctr", horizon=20_000)
+    for batch in (1, 100, 1000):
+        row(f"`batch={batch}`", short, ("ts",), 100, batch=batch)
+    row("after a log of the ten worst items", short, ("ts",), 100, logged=50_000)
+
+    if searches:
+        heading("Users", "`auto`", "`ts`")
+        fitted = json.loads(searches.read_text("utf-8"))
+        for model, power in [("cascade", 5), ("dcm", 5), ("pbm", 5), ("pbm", 6), ("dbn", 6)]:
+            make_env = partial(of_searches, fitted, model, 10**power)
+            row(f"`{model}`, n = {10**power:,}", make_env, ("ts",), 100)
 
 
 if __name__ == "__main__":
-    print("| Problem | `auto` | Sampler | Ratio | The paper's best | Ratio |")
-    print("| --- | ---: | ---: | ---: | ---: | ---: |")
-    for name, best in PROBLEMS.items():
-        if name != "movielens" or is_available("ml-1m"):
-            ours, text = measure(name, "auto")
-            sampler = "weighted-lin-ts" if SUITE[name].has_features else "ts"
-            cells = [f"`{name}`", text, against(name, sampler, ours), against(name, best, ours)]
-            print(f"| {' | '.join(cells)} |", flush=True)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--searches", type=Path, help="click models fitted to queries, as JSON")
+    main(**vars(parser.parse_args()))

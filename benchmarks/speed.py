@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 import cascade_agents
 import cascade_gym
 import reference
-from cascade_gym._data.movielens import is_available
+from cascade_gym._datasets.movielens import is_available
 from cascade_gym.wrappers import RecordRegret
 
 TABULAR, LINEAR, MOVIELENS = (f"Cascade-{kind}-v0" for kind in ("Tabular", "Linear", "MovieLens"))
@@ -82,18 +82,15 @@ def row(*cells: str) -> None:
 
 
 def compiled_engine() -> None:
-    header("Problem", "Agent", "NumPy, µs", "Compiled, µs", "Ratio", "Target")
-    cases = [
-        (TABULAR, {"ucb1": 50, "ucb-v": 50, "kl-ucb": 100, "ts": 5, "auto": 5}),
-        (LINEAR, {"lin-ucb": 30, "woful": 30, "auto": 5}),
-    ]
+    header("Problem", "Agent", "NumPy, µs", "Compiled, µs", "Ratio")
+    cases = {TABULAR: "ucb1 ucb-v kl-ucb ts auto", LINEAR: "lin-ucb woful auto"}
     if is_available("ml-1m"):
-        cases.append((MOVIELENS, {"lin-ucb": 100, "woful": 100}))
-    for env_id, targets in cases:
+        cases[MOVIELENS] = "lin-ucb woful"
+    for env_id, names in cases.items():
         env = gym.make(env_id, horizon=HORIZON)
-        for name, target in targets.items():
+        for name in names.split():
             plain, ours = numpy_microseconds(name, env), compiled_seconds(name, env) / HORIZON * 1e6
-            cells = f"{plain:.1f}", f"{ours:.2f}", f"{plain / ours:.0f}×", f"≥ {target}×"
+            cells = f"{plain:.1f}", f"{ours:.2f}", f"{plain / ours:.0f}×"
             row(env_id.split("-")[1], f"`{name}`", *cells)
 
 
@@ -123,13 +120,13 @@ def round_microseconds() -> float:
 
 
 def stepping() -> None:
-    header("Through reset/step", "µs", "Ratio to FrozenLake", "Target")
+    header("Through reset/step", "µs", "Ratio to FrozenLake")
     lake = fastest(lambda: step_microseconds(gym.make("FrozenLake-v1", max_episode_steps=10**9)))
-    row("`FrozenLake-v1` step", f"{lake:.1f}", "1", "")
+    row("`FrozenLake-v1` step", f"{lake:.1f}", "1")
     step = fastest(lambda: step_microseconds(gym.make(TABULAR)))
-    row("`Cascade-Tabular-v0` step", f"{step:.1f}", f"{step / lake:.2f}", "≤ 1")
+    row("`Cascade-Tabular-v0` step", f"{step:.1f}", f"{step / lake:.2f}")
     whole = fastest(round_microseconds)
-    row("Round with `kl-ucb` and `RecordRegret`", f"{whole:.1f}", f"{whole / lake:.2f}", "≤ 2.5")
+    row("Round with `kl-ucb` and `RecordRegret`", f"{whole:.1f}", f"{whole / lake:.2f}")
 
 
 def peak_bytes(name: str, env: gym.Env) -> int:
