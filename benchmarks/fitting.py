@@ -13,11 +13,13 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+from numpy.typing import NDArray
 
 import cascade_gym
 from ratings import apart
@@ -27,7 +29,7 @@ QUERIES, ITEMS, SIZE, ITERATIONS = 1_000, 100, 10, 50
 MOST_SECONDS, MOST_GIGABYTES, LEAST_SPEED_UP, LEAST_SAVING = 20, 1.5, 5, 5
 
 
-def draw_log(n_lists):
+def draw_log(n_lists: int) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.bool_]]:
     """Each query has its own items, shown in random order to position-based users."""
     rng = np.random.default_rng(0)
     attraction = rng.beta(1, 4, QUERIES * ITEMS)
@@ -37,8 +39,8 @@ def draw_log(n_lists):
     return query, items, rng.random(items.shape) < attraction[items] / np.arange(1, SIZE + 1)
 
 
-def write_log(path, n_lists):
-    def joined(rows):
+def write_log(path: Path, n_lists: int) -> None:
+    def joined(rows: NDArray[np.int64]) -> pa.Array:
         texts = pa.array(rows.ravel()).cast(pa.string())
         return pc.binary_join(
             pa.ListArray.from_arrays(np.arange(0, rows.size + 1, SIZE), texts), ","
@@ -49,7 +51,7 @@ def write_log(path, n_lists):
     pyarrow.csv.write_csv(pa.table(columns), path)
 
 
-def numpy_em(n_lists):
+def numpy_em(n_lists: int) -> tuple[float, NDArray[np.float64]]:
     _, items, clicks = draw_log(n_lists)
     start = time.process_time()
     attraction, examination = np.full(QUERIES * ITEMS, 0.5), np.full(SIZE, 0.5)
@@ -64,7 +66,7 @@ def numpy_em(n_lists):
     return time.process_time() - start, examination
 
 
-def fit(model, path, small):
+def fit(model: str, path: Path, small: Path) -> tuple[NDArray[np.float64], float, dict[str, Any]]:
     """CPU seconds for reading, fitting and the intervals; peak GB; and the parameters."""
     for each in (small, path):  # the small one pays for loading code
         marks = {}
@@ -82,7 +84,7 @@ def fit(model, path, small):
     return np.diff([*marks.values(), time.process_time()]), peak, fitted.parameters
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--lists", type=int, default=1_000_000)
     size, missed = parser.parse_args().lists, []
