@@ -87,6 +87,7 @@ def command(
         {name: value for name, value in options["sweep"].items() if name not in settings} | swept,
         options["runs"],
         options["seed"],
+        progress=True,
     )
     for fitted in {
         run.setting.fitted.arguments["click_model"] for run in plan.runs if run.setting.fitted

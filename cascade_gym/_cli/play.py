@@ -33,16 +33,17 @@ def command(
 ) -> None:
     """Pick the lists yourself, then see your regret beside the agents'."""
     from cascade_gym._teaching.game import Game
-    from cascade_gym._teaching.players import Player, start_env, with_small_sizes
+    from cascade_gym._teaching.players import Player, shared_setting, start_env, with_small_sizes
     from cascade_gym.experiments._plan.agents import agent_specs
 
     seed = secrets.randbelow(10_000) if seed is None else seed
     arguments = with_small_sizes(env, {"horizon": horizon, **parse_settings(settings)}, 6, 2)
+    setting = shared_setting(env, arguments)
     with ExitStack() as stack:
-        game = Game(stack.enter_context(start_env(env, arguments, seed)))
+        game = Game(stack.enter_context(start_env(setting, seed)))
         # Built first, so that a wrong name does not cost the student a finished game.
         rivals = [
-            stack.enter_context(closing(Player(spec, start_env(env, arguments, seed), seed)))
+            stack.enter_context(closing(Player(spec, start_env(setting, seed), seed)))
             for spec in agent_specs(agents)
         ]
         game.play()

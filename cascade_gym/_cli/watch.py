@@ -49,7 +49,7 @@ def command(
 
     from cascade_gym._teaching import animation
     from cascade_gym._teaching.beliefs import read_beliefs
-    from cascade_gym._teaching.players import Player, start_env, with_small_sizes
+    from cascade_gym._teaching.players import Player, shared_setting, start_env, with_small_sizes
     from cascade_gym.experiments._plan.agents import agent_specs
     from cascade_gym.experiments._plan.runs import env_spec
 
@@ -65,10 +65,11 @@ def command(
     }:
         arguments = _RARE_CLICKS | arguments
 
+    setting = shared_setting(env, arguments)
     console = Console(stderr=True)
     with ExitStack() as stack:
         players = [
-            stack.enter_context(closing(Player(spec, start_env(env, arguments, seed), seed)))
+            stack.enter_context(closing(Player(spec, start_env(setting, seed), seed)))
             for spec in specs
         ]
         # Refuse an agent with no beliefs before playing any.

@@ -9,12 +9,12 @@ from cascade_gym._base import checks
 from cascade_gym.envs._context import ContextEnv
 from cascade_gym.envs._unwrap import simulation_of
 from cascade_gym.experiments._plan.agents import AgentSpec, close_agent, make_agent
+from cascade_gym.experiments._plan.logs import with_logs_fitted
 from cascade_gym.experiments._plan.runs import Setting, env_class, env_defaults, env_spec
 
 
-def start_env(name: str, settings: dict[str, Any], seed: int) -> gym.Env[Any, Any]:
-    """An environment that is ready to step. `seed` fixes both the problem and the users."""
-    checks.whole_number("seed", seed, 0)
+def shared_setting(name: str, settings: dict[str, Any]) -> Setting:
+    """What every player's environment is made from. A click log is fitted here, once for all."""
     if "batch" in settings:
         raise ValueError("batch is a setting of compare. Here, feedback comes after every round.")
     if issubclass(env_class(env_spec(name)), ContextEnv):
@@ -22,7 +22,13 @@ def start_env(name: str, settings: dict[str, Any], seed: int) -> gym.Env[Any, An
             f"watch and play show one attraction per item, but in {name} those change with every "
             f"round's context. Use: cascade-gym compare --env {name}"
         )
-    env = Setting.of(name, settings).make(seed)
+    return with_logs_fitted([Setting.of(name, settings)], progress=True)[0]
+
+
+def start_env(setting: Setting, seed: int) -> gym.Env[Any, Any]:
+    """An environment that is ready to step. `seed` fixes both the problem and the users."""
+    checks.whole_number("seed", seed, 0)
+    env = setting.make(seed)
     env.reset(seed=seed)
     return env
 

@@ -65,7 +65,7 @@ def compare(
         'kl-ucb'
     """
     settings |= {} if batch == 1 else {"batch": batch}
-    plan = plan_sweep(env, agents, settings, {} if sweep is None else sweep, runs, seed)
+    plan = plan_sweep(env, agents, settings, {} if sweep is None else sweep, runs, seed, progress)
     results = run_sweep(plan, out, Workers(jobs, scheduler, progress))
     records = results.of(plan.runs)
     if not records:

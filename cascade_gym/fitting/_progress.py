@@ -10,7 +10,7 @@ from rich.console import Console
 @contextmanager
 def showing_stages() -> Iterator[Callable[[str], None]]:
     """A `progress` for `fit_clicks`: a live line in a terminal, and elsewhere a line per stage."""
-    console, steps = Console(stderr=True), Counter[str]()
+    console, steps = Console(stderr=True, force_jupyter=False), Counter[str]()
 
     def tell(stage: str) -> None:
         steps[stage] += 1

@@ -1,6 +1,6 @@
 """The entry points of `Cascade-Tabular-v0`, which turn `clicks=` into the fitted problem."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from cascade_gym.click_models._registry import parameter_names
@@ -28,7 +28,9 @@ def tabular_vector(**arguments: Any) -> "CascadeVectorEnv":
     return vector.tabular(**_without_log(arguments))
 
 
-def fit_of(arguments: Mapping[str, Any]) -> "ClickFit":
+def fit_of(
+    arguments: Mapping[str, Any], progress: Callable[[str], object] | None = None
+) -> "ClickFit":
     """The fit that an environment's arguments ask for. `clicks` may be one already."""
     from cascade_gym.fitting.fit import ClickFit, fit_clicks
 
@@ -40,7 +42,7 @@ def fit_of(arguments: Mapping[str, Any]) -> "ClickFit":
     given = {name: arguments[name] for name in OF_THE_FIT if arguments.get(name) is not None}
     clicks, model = given.pop("clicks"), given.pop("click_model", "best")
     if not isinstance(clicks, ClickFit):
-        return fit_clicks(clicks, model, **given)
+        return fit_clicks(clicks, model, progress=progress, **given)
     for name in (*given, *["click_model"] * (model not in ("best", clicks.model))):
         raise ValueError(f"clicks= is fitted already, so {name} does not apply. Leave it out.")
     return clicks

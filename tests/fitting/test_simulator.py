@@ -71,9 +71,15 @@ def test_mistakes(log, arguments, message):
         gym.make(ID, **{"clicks": log, "query": "red shoes", "click_model": "pbm"} | arguments)
 
 
-def test_compare_fits_and_warns_once(log, monkeypatch):
-    fitted, estimate = [], _em.estimate
-    monkeypatch.setattr(_em, "estimate", lambda *x: fitted.append(x[0]) or estimate(*x))
+@pytest.fixture
+def fitted(monkeypatch):
+    """The models that have been fitted, in order."""
+    models, estimate = [], _em.estimate
+    monkeypatch.setattr(_em, "estimate", lambda *x: models.append(x[0]) or estimate(*x))
+    return models
+
+
+def test_compare_fits_and_warns_once(log, fitted):
     frame = pd.read_csv(log)
     frame.loc[0, "clicks"] = "[2, 0, 0]"
     settings = {"clicks": frame, "click_model": "cascade", "horizon": 50, "runs": 2, "jobs": 1}
@@ -82,6 +88,26 @@ def test_compare_fits_and_warns_once(log, monkeypatch):
             "tabular", ["random"], sweep={"query": ["red shoes", "98435_1"]}, **settings
         )
     assert (fitted, len(caught), len(table)) == (["cascade"], 1, 4)
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_compare_shows_the_fit_as_progress(log, capsys, progress):
+    settings = {"clicks": log, "query": "red shoes", "click_model": "cascade", "horizon": 5}
+    compare("tabular", ["random"], runs=1, jobs=1, progress=progress, **settings)
+    assert ("Reading the log" in capsys.readouterr().err) == progress
+
+
+def test_watch_fits_once_for_all_agents(log, fitted, tmp_path):
+    settings = (f"--set=clicks={log}", "--set=query=red shoes", "--set=click_model=cascade")
+    output = command("watch", *settings, "--horizon=20", "--frames=1", "--out", tmp_path / "a.gif")
+    assert fitted == ["cascade"]
+    assert output.count("after 20 rounds") == 2
+
+
+def test_an_environment_that_takes_no_log_refuses_it_before_the_fit(log, fitted):
+    with pytest.raises(ValueError, match="Unknown environment parameter 'clicks'"):
+        command("watch", "--env=linear", f"--set=clicks={log}")
+    assert fitted == []
 
 
 def test_compare_takes_fits(log):

@@ -1,27 +1,31 @@
 """Fits the click logs of a comparison, each once and before any run."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
+from cascade_gym import envs
 from cascade_gym.experiments._plan.hashes import digest
-from cascade_gym.experiments._plan.runs import Fitted, Setting
+from cascade_gym.experiments._plan.runs import Fitted, Setting, env_class
 
 
-def with_logs_fitted(settings: Iterable[Setting]) -> list[Setting]:
+def with_logs_fitted(settings: Iterable[Setting], progress: bool) -> list[Setting]:
     fits: dict[str, Any] = {}
-    return [_fitted(setting, fits) for setting in settings]
+    return [_fitted(setting, fits, progress) for setting in settings]
 
 
-def _fitted(setting: Setting, fits: dict[str, Any]) -> Setting:
+def _fitted(setting: Setting, fits: dict[str, Any], progress: bool) -> Setting:
     given = setting.env.kwargs | {name: value.given for name, value in setting.values.items()}
-    if given.get("clicks") is None:
+    if given.get("clicks") is None or not issubclass(env_class(setting.env), envs.TabularEnv):
         return setting
+    from cascade_gym.fitting._progress import showing_stages
     from cascade_gym.fitting.entry import OF_THE_FIT, fit_of
 
     key = digest([setting.identity.get(name) for name in OF_THE_FIT])
     if key not in fits:
-        fits[key] = fit_of(given)
+        with showing_stages() if progress else nullcontext() as tell:
+            fits[key] = fit_of(given, tell)
     fit, choice = fits[key], (given.get("query"), given.get("list_size"))
     # Attractions that are dealt anew are no longer those that the logged lists were made for.
     reward = None if given.get("change_every") else fit.logged_reward(*choice)

@@ -43,6 +43,7 @@ def plan_sweep(
     sweep: Mapping[str, Any],
     runs: int,
     seed: int,
+    progress: bool,
 ) -> Sweep:
     """Names in `settings` and `sweep` are the environment's, an agent's, or "agent.parameter"."""
     runs, seed = checks.whole_number("runs", runs, 1), checks.whole_number("seed", seed, 0)
@@ -81,7 +82,7 @@ def plan_sweep(
         if count > 1:
             raise ValueError(f"The agent {label} appears twice. Drop one, or label them apart.")
     return Sweep(
-        cross(with_logs_fitted(map(fixed.at, points)), variants, runs, seed),
+        cross(with_logs_fitted(map(fixed.at, points), progress), variants, runs, seed),
         {"command": "compare", **fixed.identity, "seed": seed, "sweep": sorted(env_grid)},
     )
 
