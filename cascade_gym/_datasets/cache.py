@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from filelock import FileLock
@@ -70,7 +71,7 @@ def _load(path: Path, stamp: str) -> Ratings | None:
 
 
 def _store(path: Path, stamp: str, ratings: Ratings) -> None:
-    about = dict(vars(ratings), version=FORMAT_VERSION, stamp=stamp)
+    about: dict[str, Any] = dict(vars(ratings), version=FORMAT_VERSION, stamp=stamp)
     arrays = {name: about.pop(name) for name in ("user", "item", "rating")}
     about.update(item_ids=ratings.item_ids.tolist(), has_rating=ratings.rating is not None)
     arrays["about"] = np.frombuffer(json.dumps(about).encode(), np.uint8)

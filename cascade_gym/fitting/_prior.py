@@ -30,7 +30,8 @@ class Prior(NamedTuple):
     def improved(self, successes: Floats, trials: Floats, query: Ints) -> "Prior":
         """A step towards the prior that fits these counts, which are of the items of `query`."""
         items = _discounted(np.array([successes, trials]), self.strength)
-        queries = np.array([np.bincount(query, each, len(self.means) - 1) for each in items])
+        sums = [np.bincount(query, each, len(self.means) - 1) for each in items]
+        queries = np.array(sums, np.float64)
         discounted = _discounted(queries, self.strength_among_queries)
         log = discounted.sum(axis=1, keepdims=True) + np.array([[0.5], [1]])
         among = _likeliest_strength(queries[0], queries[1], np.divide(*(log - discounted)))

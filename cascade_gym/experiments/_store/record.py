@@ -60,7 +60,7 @@ class Record:
     @classmethod
     def from_json(cls, text: str | bytes) -> "Record":
         """Raises ValueError, KeyError or TypeError if the text is damaged."""
-        stored = {"logged_regret": None, **json.loads(text)}
+        stored: dict[str, Any] = {"logged_regret": None, **json.loads(text)}
         stored["rounds"] = _shared(tuple(stored["rounds"]))
         stored["regret"] = np.array(stored["regret"], np.float64)
         if stored["format"] == 1:
