@@ -100,7 +100,8 @@ class TopRank(RuleAgent):
     Example:
         >>> agent = TopRank(n_items=2, list_size=2, horizon=100, seed=0)
         >>> for _ in range(20):
-        ...     agent.update([0, 1], [1, 2])
+        ...     ranking = agent.act()
+        ...     agent.update_from_clicks(ranking, ranking == 1)
         >>> agent.act()
         array([1, 0])
     """
