@@ -1,6 +1,7 @@
 """Each click model against an enumeration of everything a user could do."""
 
 from collections import Counter
+from functools import lru_cache
 from itertools import permutations
 
 import gymnasium as gym
@@ -31,6 +32,11 @@ PARAMETERS = {
 }
 
 
+@lru_cache(1)  # the enumeration asks a million times
+def parameters_of(env):
+    return env.click_parameters
+
+
 def sessions(env, ranking, k=0, clicks=()):
     """Every (chance, clicked positions, reward) from position k on, by the model's own story."""
     model = env.click_model
@@ -43,9 +49,9 @@ def sessions(env, ranking, k=0, clicks=()):
         stories = zip([1 - click, click * (1 - click), click**2], AFTER, strict=True)
         for chance, name in stories:
             so_far = clicks if name == "after_skip" else (*clicks, k)
-            yield chance * (1 - env.click_parameters[name]), so_far, len(so_far)
+            yield chance * (1 - parameters_of(env)[name]), so_far, len(so_far)
             for later, *outcome in sessions(env, ranking, k + 1, so_far):
-                yield chance * env.click_parameters[name] * later, *outcome
+                yield chance * parameters_of(env)[name] * later, *outcome
         return
     if model == "ubm":
         click, satisfied = click * env.examination[k][clicks[-1] + 1 if clicks else 0], 0
