@@ -37,6 +37,7 @@ def test_gymnasium_accepts_it(env_id):
     check_env(make(env_id, render_mode="rgb_array", resample=True).unwrapped)
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.filterwarnings("error::UserWarning", "ignore:.*unconventional shape")
 def test_sb3_accepts_it_and_trains(env_id):

@@ -65,6 +65,7 @@ def test_two_jobs_equal_one(cli, one_job):
     assert tables("two") == one_job
 
 
+@pytest.mark.slow
 def test_dask_equals_one_job_and_always_plays_the_current_code(cli, one_job, scheduler):
     assert "on Dask workers" in cli(SWEEP, "--out dask --scheduler", scheduler).err
     assert tables("dask") == one_job
@@ -162,6 +163,7 @@ def test_local_workers_get_a_large_array_once_and_each_run_its_own(monkeypatch):
     assert sum(len(parcel.run) for parcel in parcels) < 100_000
 
 
+@pytest.mark.slow
 def test_dask_in_this_process_gets_a_large_array_once_and_leaves_the_caller_as_it_was():
     distributed = pytest.importorskip("distributed")
 

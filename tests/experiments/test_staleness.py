@@ -220,6 +220,7 @@ def test_no_run_sees_a_setting_that_another_changed():
     assert list(table.regret) == list(compare(agents="random", attraction=given / 2).regret)
 
 
+@pytest.mark.slow
 def test_a_retrained_model_never_returns_the_old_regret():
     sb3 = pytest.importorskip("stable_baselines3")
     sizes = {"n_items": 6, "list_size": 2, "horizon": 10}

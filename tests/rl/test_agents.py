@@ -23,6 +23,7 @@ from cascade_gym.wrappers import ObserveStatistics, RankByScores, RecordRegret
 
 sb3 = pytest.importorskip("stable_baselines3")
 torch = pytest.importorskip("torch")
+pytestmark = pytest.mark.slow
 
 # Several updates within a short horizon, which is a multiple of none of these.
 BRIEF = {

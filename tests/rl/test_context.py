@@ -11,6 +11,7 @@ from cascade_gym import rl
 from cascade_gym.wrappers import ObserveStatistics, RankByWeights, RecordRegret, SlotBySlot, vector
 
 sb3 = pytest.importorskip("stable_baselines3")
+pytestmark = pytest.mark.slow
 BRIEF = {"n_steps": 8, "batch_size": 8, "n_epochs": 1}
 
 

@@ -13,6 +13,7 @@ contrib = pytest.importorskip("sb3_contrib")
 from stable_baselines3.common.env_checker import check_env  # noqa: E402
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize  # noqa: E402
 
+pytestmark = pytest.mark.slow
 LINEAR = "Cascade-Linear-v0"
 IDS = [LINEAR, "Cascade-Contextual-v0"]
 BRIEF = {"n_steps": 8, "batch_size": 8, "n_epochs": 1}

@@ -18,6 +18,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
+pytestmark = pytest.mark.slow
 TABULAR = "Cascade-Tabular-v0"
 IDS = {
     TABULAR: {},

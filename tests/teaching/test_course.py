@@ -82,6 +82,7 @@ def test_agents_have_their_usual_colours():
     assert pairs == {(agent, agent_colour(agent)) for agent, _ in pairs}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LESSONS)
 def test_lesson_and_solution_run_cleanly_draw_and_check_themselves(name, tmp_path, monkeypatch):
     lesson, solution = read(name), read(f"solutions/{name}")
