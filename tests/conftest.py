@@ -1,6 +1,7 @@
 """Fixtures for real data, and settings that keep every test seeded and off the internet."""
 
 import os
+import signal
 from itertools import count
 from pathlib import Path
 
@@ -20,6 +21,16 @@ settings.load_profile("seeded")
 
 # Data that may not be redistributed: in the user's data folder, or beside the checkout.
 REAL_DATA = Path(os.environ.get("CASCADE_GYM_DATA") or Path(__file__).parents[2] / "shared/data")
+
+
+def pytest_configure():
+    """A shell's background job starts deaf to Ctrl-C, and would pass that on to its children.
+
+    SIGHUP stays as it is, so that `nohup` still protects the run.
+    """
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    if os.name == "posix":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
 
 
 @pytest.fixture(scope="session", autouse=True)

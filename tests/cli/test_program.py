@@ -55,7 +55,7 @@ def run_into(stdout, *options):
     command = [sys.executable, *options, "-c", "from cascade_gym._cli import main; main()"]
     buffered = os.environ | {"PYTHONUNBUFFERED": ""}
     return subprocess.run(
-        [*command, "--version"], stdout=stdout, stderr=subprocess.PIPE, env=buffered
+        [*command, "--version"], stdout=stdout, stderr=subprocess.PIPE, env=buffered, timeout=120
     )
 
 

@@ -14,7 +14,7 @@ class Handler(BaseHTTPRequestHandler):
         server = self.server
         server.asked.append(self.path)
         if server.fault == "silent":
-            server.done.wait()
+            server.done.wait(120)
             return
         body = server.archive
         self.send_response(404 if server.fault == "missing" else 200)
@@ -36,7 +36,7 @@ def server(place, monkeypatch):
         path.unlink()
         monkeypatch.setattr(download, "BASE_URL", f"http://127.0.0.1:{server.server_port}/")
         monkeypatch.setitem(download.SHA256, "ml-1m", hashlib.sha256(server.archive).hexdigest())
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
         server.done.set()
         server.shutdown()
@@ -155,11 +155,14 @@ def test_two_processes_fill_the_cache_at_once(place, parses):
     expected = load_afresh()
     shutil.rmtree(cache.folder())
     context = get_context("spawn")
-    workers = [context.Process(target=movielens.load_dataset, args=["ml-1m"]) for _ in range(2)]
+    workers = [
+        context.Process(target=movielens.load_dataset, args=["ml-1m"], daemon=True)
+        for _ in range(2)
+    ]
     for worker in workers:
         worker.start()
     for worker in workers:
-        worker.join()
+        worker.join(120)
     assert [worker.exitcode for worker in workers] == [0, 0]
     assert load_afresh() == expected
     assert len(parses) == 1

@@ -73,7 +73,7 @@ def test_importing_loads_nothing_heavy_and_agents_know_no_environment():
         "import sys, gymnasium; gymnasium.make('cascade_gym:Cascade-Linear-v0');"
         "assert not {'torch', 'pandas', 'matplotlib'} & set(sys.modules)",
     ):
-        subprocess.run([sys.executable, "-c", code], check=True)
+        subprocess.run([sys.executable, "-c", code], check=True, timeout=120)
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,9 @@ print([old for old, new in zip(before, state()) if old != new])
 
 
 def output_of(*program):
-    done = subprocess.run([sys.executable, "-c", *program], capture_output=True, encoding="utf-8")
+    done = subprocess.run(
+        [sys.executable, "-c", *program], capture_output=True, encoding="utf-8", timeout=120
+    )
     assert done.stderr == ""
     return done.stdout
 

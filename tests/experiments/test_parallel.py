@@ -30,7 +30,7 @@ def tables(folder):
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + 240
+    deadline = time.monotonic() + 120
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.05)
@@ -93,6 +93,7 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes_to_the_same_result(cli, on
     program = [sys.executable, "-c", "from cascade_gym._cli import main; main()"]
     with subprocess.Popen(
         [*program, *SWEEP.split(), "--jobs", "2", "--out", "stopped"],
+        stdin=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,

@@ -144,7 +144,7 @@ def test_latex_compiles(two_level):
     body = f"{awkward_table().to_latex()}\n{Results(two_level).to_latex()}\n{signs}"
     page = rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
     Path("page.tex").write_text(page, "utf-8")
-    subprocess.run(["pdflatex", "-interaction=nonstopmode", "page.tex"], check=True)
+    subprocess.run(["pdflatex", "-interaction=nonstopmode", "page.tex"], check=True, timeout=120)
 
 
 def test_compare_and_report_say_who_is_best(cli, no_plots):

@@ -9,7 +9,6 @@ import sys
 import tempfile
 import threading
 import zipfile
-from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -20,6 +19,7 @@ from cascade_gym import rl
 from cascade_gym._base import memory
 from cascade_gym.rl._torch import _IN_USE
 from cascade_gym.wrappers import ObserveStatistics, RankByScores, RecordRegret
+from threads import in_threads
 
 sb3 = pytest.importorskip("stable_baselines3")
 torch = pytest.importorskip("torch")
@@ -100,8 +100,7 @@ def test_the_seed_fixes_the_curve_whatever_else_draws(name):
         for env, agent in zip(envs, agents, strict=True):
             play_round(env, agent)
             torch.rand(1), np.random.rand()  # noqa: NPY002
-    with ThreadPoolExecutor(2) as pool:
-        again = list(pool.map(regret_of, [name] * 2, range(2)))
+    again = in_threads(lambda: regret_of(name, 0), lambda: regret_of(name, 1))
     assert [env.curve.regret.tolist() for env in envs] == again
     assert again[0] != again[1]
 
@@ -248,7 +247,7 @@ def test_importing_is_light_and_a_missing_extra_gives_the_install_command(monkey
         "import sys, cascade_gym.rl, cascade_gym.wrappers.vector; cascade_gym.rl.parameters('ppo');"
         "assert not {'torch', 'numba'} & set(sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", code], check=True)
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=120)
     monkeypatch.setitem(sys.modules, "stable_baselines3", None)
     for build in (rl.make, rl.load):
         with pytest.raises(ImportError, match=r'pip install "\.\[rl\]"'):

@@ -4,7 +4,6 @@ import functools
 import random
 import threading
 from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,6 +11,7 @@ import pytest
 
 import cascade_agents
 from cascade_gym import Feedback, check_agent
+from threads import in_threads
 
 
 class Good:
@@ -315,8 +315,7 @@ def test_several_faults_are_found_at_once():
 @pytest.mark.parametrize("on_main_thread", [True, False])
 def test_a_loop_that_never_ends_is_stopped(on_main_thread):
     check, threads = functools.partial(check_agent, Spins, timeout=0.3), threading.active_count()
-    with ThreadPoolExecutor(1) as pool:
-        report = check() if on_main_thread else pool.submit(check).result()
+    report = check() if on_main_thread else in_threads(check)[0]
     assert list(report.faults) == ["hang"]
     assert "in update() in round" in report.faults["hang"]
     assert "test_check_agent.py, line" in report.faults["hang"]
@@ -328,13 +327,14 @@ def test_a_blocked_call_is_left_behind_and_ends_when_it_wakes():
 
     def blocked():
         calls.append(threading.current_thread())
-        gate.wait()
+        gate.wait(60)
         return Good(12, 3)
 
     report = check_agent(blocked, timeout=0.3)
     gate.set()
-    calls[0].join()
-    assert "gate.wait()" in report.faults["hang"]
+    calls[0].join(60)
+    assert not calls[0].is_alive()
+    assert "gate.wait(60)" in report.faults["hang"]
     assert "could not be stopped" in report.notes[0]
     assert len(calls) == 1
 

@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import signal
 import sys
 
 import gymnasium as gym
@@ -25,7 +26,15 @@ def terminal():
     program = ["-c", "from cascade_gym._cli import main; main()", "play", *SURE_THING]
     plain = os.environ | {"TERM": "dumb"}
     arguments = [*program, "--horizon", "3"]
-    with pexpect.spawn(sys.executable, arguments, env=plain, encoding="utf-8", timeout=300) as game:
+    with pexpect.spawn(
+        sys.executable,
+        arguments,
+        env=plain,
+        encoding="utf-8",
+        timeout=120,
+        # Even under nohup, the game is to end with its terminal.
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
+    ) as game:
         game.expect_exact("Round 1 of 3. Your list: ")
         yield game
 
