@@ -1,5 +1,6 @@
 """The manual site. See index.md."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -20,7 +21,9 @@ suppress_warnings = ["misc.highlighting_failure", "myst.header", "myst.strikethr
 highlight_language = "text"
 smartquotes = False  # it would turn --set into a dash
 
-nb_execution_mode = "cache"
+# The folder in which the tests have left the lessons with their outputs, if they have.
+executed_lessons = os.environ.get("EXECUTED_LESSONS", "")
+nb_execution_mode = "off" if executed_lessons else "cache"
 nb_execution_timeout = 600
 nb_execution_raise_on_error = True
 nb_merge_streams = True

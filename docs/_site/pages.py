@@ -44,12 +44,13 @@ def _relinked(text: str, written_in: Path, shown_in: Path) -> str:
     return _LINK.sub(bend, text)
 
 
-def _generated() -> Iterator[tuple[Path, str]]:
+def _generated(executed_lessons: str) -> Iterator[tuple[Path, str]]:
     for script in SCRIPTS:
         yield PAGES[script], f"# {script.name}\n\n````python\n{script.read_text('utf-8')}````\n"
     for lesson in LESSONS:
         page = PAGES[lesson]
-        yield page, _relinked(lesson.read_text("utf-8"), lesson.parent, page.parent)
+        source = Path(executed_lessons, lesson.name) if executed_lessons else lesson
+        yield page, _relinked(source.read_text("utf-8"), lesson.parent, page.parent)
     for folder in FOLDERS:
         paths = [path for path in sorted(folder.glob("*")) if path in PAGES or path.suffix]
         links = "".join(f"- [{p.name}]({p.name})\n" for p in paths if p.name[0] != ".")
@@ -62,10 +63,10 @@ def _generated() -> Iterator[tuple[Path, str]]:
         yield DOCS / f"reference/{name}.md", _relinked(text, ROOT, DOCS / "reference")
 
 
-def _generate(_app: Sphinx) -> None:
+def _generate(app: Sphinx) -> None:
     for folder in ("examples", "reference"):
         shutil.rmtree(DOCS / folder, ignore_errors=True)
-    for page, text in _generated():
+    for page, text in _generated(app.config.executed_lessons):
         page.parent.mkdir(parents=True, exist_ok=True)
         page.write_text(text, "utf-8")
 
@@ -92,6 +93,7 @@ def _read(_app: Sphinx, name: str, source: list[str]) -> None:
 
 
 def setup(app: Sphinx) -> None:
+    app.add_config_value("executed_lessons", "", "env")
     app.connect("builder-inited", _generate)
     app.connect("source-read", _read)
     app.connect("env-get-outdated", lambda *_: ["index"])  # it lists the other pages

@@ -1,5 +1,6 @@
 """Runs the course. The solutions assert their own answers."""
 
+import os
 import re
 import textwrap
 from pathlib import Path
@@ -14,6 +15,9 @@ nbformat = pytest.importorskip("nbformat")
 COURSE = Path(__file__).parents[2] / "examples/course"
 LESSONS = sorted(path.name for path in COURSE.glob("*.ipynb"))
 NOTEBOOKS = [*LESSONS, *(f"solutions/{name}" for name in LESSONS)]
+
+# Where to keep the lessons with their outputs, so that the site need not run them again.
+EXECUTED = os.environ.get("EXECUTED_LESSONS")
 
 # What each lesson's text says of its results. These run as one more cell.
 CLAIMS = {
@@ -83,6 +87,7 @@ def test_agents_have_their_usual_colours():
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize("name", LESSONS)
 def test_lesson_and_solution_run_cleanly_draw_and_check_themselves(name, tmp_path, monkeypatch):
     lesson, solution = read(name), read(f"solutions/{name}")
@@ -107,3 +112,7 @@ def test_lesson_and_solution_run_cleanly_draw_and_check_themselves(name, tmp_pat
         printed = "".join(output.get("text", "") for output in outputs)
         numbers = [f"{name[0]}.{number + 1}" for number in range(len(exercises(name)))]
         assert re.findall(rf"Exercise (\S+): {verdict}\.", printed) == numbers
+    if EXECUTED:
+        lesson.metadata = both.metadata  # the kernel has added its language
+        Path(EXECUTED).mkdir(parents=True, exist_ok=True)
+        nbformat.write(lesson, Path(EXECUTED, name))
