@@ -3,6 +3,7 @@
 from collections import Counter
 from functools import lru_cache
 from itertools import permutations
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -33,35 +34,38 @@ PARAMETERS = {
 
 
 @lru_cache(1)  # the enumeration asks a million times
-def parameters_of(env):
-    return env.click_parameters
+def users_of(env):
+    names = ["click_model", "attraction", "examination", "termination"]
+    names += ["satisfaction", "persistence"]
+    return SimpleNamespace(**env.click_parameters | {name: getattr(env, name) for name in names})
 
 
 def sessions(env, ranking, k=0, clicks=()):
     """Every (chance, clicked positions, reward) from position k on, by the model's own story."""
-    model = env.click_model
+    users = users_of(env)
+    model = users.click_model
     if k == K:
         yield 1.0, clicks, len(clicks) if model in ("pbm", "ccm", "ubm") else 0
         return
     item = ranking[k]
-    click = 0 if item in ranking[:k] else env.attraction[item]
+    click = 0 if item in ranking[:k] else users.attraction[item]
     if model == "ccm":
         stories = zip([1 - click, click * (1 - click), click**2], AFTER, strict=True)
         for chance, name in stories:
             so_far = clicks if name == "after_skip" else (*clicks, k)
-            yield chance * (1 - parameters_of(env)[name]), so_far, len(so_far)
+            yield chance * (1 - getattr(users, name)), so_far, len(so_far)
             for later, *outcome in sessions(env, ranking, k + 1, so_far):
-                yield chance * parameters_of(env)[name] * later, *outcome
+                yield chance * getattr(users, name) * later, *outcome
         return
     if model == "ubm":
-        click, satisfied = click * env.examination[k][clicks[-1] + 1 if clicks else 0], 0
+        click, satisfied = click * users.examination[k][clicks[-1] + 1 if clicks else 0], 0
     elif model == "pbm":
-        click, satisfied = click * env.examination[k], 0
+        click, satisfied = click * users.examination[k], 0
     elif model == "dcm":
-        satisfied = env.termination[k]
+        satisfied = users.termination[k]
     else:
-        satisfied = env.satisfaction[item] if model == "dbn" else 1
-    reads_on = env.persistence if model == "dbn" else 1
+        satisfied = users.satisfaction[item] if model == "dbn" else 1
+    reads_on = users.persistence if model == "dbn" else 1
     yield click * satisfied, (*clicks, k), 1
     for chance, so_far in [(1 - click, clicks), (click * (1 - satisfied), (*clicks, k))]:
         yield chance * (1 - reads_on), so_far, 0
@@ -90,8 +94,9 @@ def test_expected_reward_and_best_list_match_enumeration(model, data):
     best = max(rewards.values())
     assert env.optimal_reward == pytest.approx(best, abs=1e-12)
     assert rewards[tuple(env.optimal_ranking)] == pytest.approx(best, abs=1e-12)
-    for ranking in [*rewards, (1, 1, 2), (0, 3, 0), (4, 4, 4)]:
-        assert env.expected_reward(ranking) == pytest.approx(enumerated_reward(env, ranking))
+    wasteful = {each: enumerated_reward(env, each) for each in [(1, 1, 2), (0, 3, 0), (4, 4, 4)]}
+    for ranking, reward in (rewards | wasteful).items():
+        assert env.expected_reward(ranking) == pytest.approx(reward)
 
 
 @pytest.mark.parametrize("ranking", [(3, 0, 4), (1, 1, 2)])
