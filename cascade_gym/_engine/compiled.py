@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from cascade_agents._compiler import Rng, at, call
 from cascade_agents._core.driver import Driver
-from cascade_agents._speed.draws import Rng
-from cascade_agents._speed.pointers import at, call
 from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._engine import interrupts
 from cascade_gym._engine.eligibility import layers

@@ -7,9 +7,8 @@ from typing import Any
 
 import gymnasium as gym
 
-from cascade_agents._core.agent import names_context
+from cascade_agents._compiler import is_ours
 from cascade_agents._core.driver import Driver
-from cascade_agents._speed.ownership import is_ours
 from cascade_gym._engine import interrupts
 from cascade_gym._engine.episode import Episode
 from cascade_gym.envs._unwrap import cascade_env, simulation_of
@@ -28,7 +27,7 @@ def loop(env: gym.Env[Any, Any], agent: Any, episode: Episode, observation: Any)
     # A wrapper may have made something else of the observation, which the agent then gets whole.
     in_parts = cascade_env(env, "run").context_shape and isinstance(observation, dict)
     acts_on, learns_from = (
-        in_parts and "context" in observation and names_context(method)
+        in_parts and "context" in observation and Driver.names_context(method)
         for method in (agent.act, agent.update)
     )
     if driver and driver.context is None and is_ours(agent.update):

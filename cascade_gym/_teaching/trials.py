@@ -17,7 +17,6 @@ import gymnasium as gym
 import numpy as np
 
 import cascade_agents
-from cascade_agents._core.agent import FROM_ENV
 from cascade_agents._core.driver import Driver
 from cascade_gym._base.arrays import Floats
 from cascade_gym._base.feedback import Feedback
@@ -29,7 +28,7 @@ from cascade_gym.envs.linear import LinearEnv
 N_ITEMS, LIST_SIZE = 12, 3
 # Each item is good in exactly one problem, so a list chosen blind gains nothing by luck.
 GOOD_ITEMS = ([2, 7, 9], [0, 5, 11], [3, 4, 10], [1, 6, 8])
-_OFFERED = ("env", "seed", *FROM_ENV)
+_OFFERED = ("env", "seed", *Driver.FROM_ENV)
 _STANDARD_LIBRARY = Path(inspect.__file__).parent
 
 # From a list and its observation, a list of which the agent is told instead.

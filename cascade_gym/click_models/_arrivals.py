@@ -8,11 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed import linalg
-from cascade_agents._speed.draws import Rng, below, normal, scramble
-from cascade_agents._speed.jit import Floats, Ints, compiled
-from cascade_agents._speed.pointers import at
-from cascade_agents._speed.top import Top
+from cascade_agents._compiler import (
+    Floats,
+    Ints,
+    Rng,
+    at,
+    below,
+    compiled,
+    dot,
+    kernel,
+    normal,
+    scramble,
+)
 from cascade_gym._base.problem import Problem
 
 
@@ -22,12 +29,12 @@ class _Fresh(NamedTuple):
 
     theta: Floats
     attraction: Floats
-    top: Top  # scratch
+    highest: Floats  # scratch: the attractions of the best list, falling
     rng: Rng  # scratch
 
     def arrive(self, context: Floats) -> float:
-        dim, top = len(self.theta), self.top
-        top.values[:] = -inf
+        dim = len(self.theta)
+        self.highest[:] = -inf
         for item in range(len(self.attraction)):
             row, squares = context[item * dim : (item + 1) * dim], 0.0
             for i in range(dim - 1):
@@ -37,13 +44,23 @@ class _Fresh(NamedTuple):
             for i in range(dim - 1):
                 row[i] = np.float32(row[i] * scale)  # exactly what is observed
             row[dim - 1] = 1.0
-            self.attraction[item] = min(max(linalg.dot(row, self.theta), 0.0), 1.0)
-            top.offer(item, self.attraction[item], np.uint64(0))
+            self.attraction[item] = min(max(dot(row, self.theta), 0.0), 1.0)
+            _keep_highest(self.highest, self.attraction[item])
         best, reach = 0.0, 1.0
-        for value in top.values:
+        for value in self.highest:
             best += reach * value
             reach *= 1.0 - value
         return best
+
+
+@kernel
+def _keep_highest(highest: Floats, value: float) -> None:
+    place = len(highest) - 1
+    if value > highest[place]:
+        while place > 0 and value > highest[place - 1]:
+            highest[place] = highest[place - 1]
+            place -= 1
+        highest[place] = value
 
 
 @compiled
@@ -71,7 +88,7 @@ def arrivals_of(problem: Problem, attraction: Floats, list_size: int) -> Any:
     """What `meet` takes, to write to `attraction`."""
     rng = np.zeros(1, np.uint64)
     if problem.people is None:
-        return _Fresh(np.array(problem.theta), attraction, Top.new(np.arange(list_size)), rng)
+        return _Fresh(np.array(problem.theta), attraction, np.zeros(list_size), rng)
     vectors, starts, liked = (np.require(each, None, ["C", "W", "E"]) for each in problem.people)
     return _Known(vectors, starts, liked, attraction, rng)
 

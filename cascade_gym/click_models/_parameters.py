@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade_agents._core.checks import one_each
+from cascade_agents._compiler import one_each
 from cascade_gym._base import checks
 from cascade_gym._base.arrays import Floats, Ints
 

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Mapping
 from typing import Any
 
-from cascade_agents._core.declared import declared
+from cascade_agents._compiler import declared
 from cascade_gym._base import checks
 from cascade_gym._base.labels import in_item_order
 from cascade_gym._base.problem import Problem

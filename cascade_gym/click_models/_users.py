@@ -8,10 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade_agents._core.blame import blame
-from cascade_agents._speed.jit import entry
-from cascade_agents._speed.pointers import Closure
-from cascade_agents._speed.translation import Translation
+from cascade_agents._compiler import Closure, Translation, blame, entry
 from cascade_gym._base import checks
 from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._base.problem import Population, Problem

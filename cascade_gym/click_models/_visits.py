@@ -7,14 +7,10 @@ same seed meet the same luck, and draws can be made for many rounds at once.
 from math import inf
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
-from cascade_agents._speed.jit import compiled, kernel
-from cascade_agents._speed.pointers import at, call
-from cascade_agents._speed.translation import hook
+from cascade_agents._compiler import at, call, compiled, count_bits, hook, kernel
 from cascade_gym._base.arrays import Floats, Ints, Mask
 from cascade_gym._base.feedback import Feedback
 
@@ -71,7 +67,7 @@ class Real(NamedTuple):
             for item in shown:
                 if item >= 0:
                     anyone |= self.likes[np.uint64(item), word]
-            pleased += _count_bits(anyone)
+            pleased += count_bits(anyone)
         if len(observation):
             user = int(draws[0, 0] * self.size)
             bit = np.uint64(1) << np.uint64(user & 63)
@@ -94,20 +90,6 @@ def _observe(shown: Ints, clicks: Mask, observation: Ints) -> None:
             observation[k] = SKIPPED
     for k in range(last_seen + 1, len(shown)):
         observation[np.uint64(k)] = UNSEEN
-
-
-def _count_bits(word: np.uint64) -> int:
-    return int(word).bit_count()
-
-
-@intrinsic
-def _popcount(_context: Any, word: Any) -> Any:
-    return numba.int64(word), lambda _context, builder, _signature, args: builder.ctpop(args[0])
-
-
-@overload(_count_bits, inline="always", strict=False)
-def _compiled_count_bits(word: Any) -> Any:
-    return lambda word: _popcount(word)
 
 
 def visit(users: Any, shown: Ints, draws: Floats, observation: Ints) -> tuple[float, float]:

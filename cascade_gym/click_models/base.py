@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cascade_agents._core.declared import Declares, declared
+from cascade_agents._compiler import Declares, declared
 from cascade_gym._base.arrays import Floats, Ints, Mask
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade_agents._speed.jit import kernel
+from cascade_agents._compiler import kernel
 from cascade_gym._base import checks, limits
 from cascade_gym._base.arrays import Floats, Ints, Mask
 from cascade_gym.click_models.base import ClickModel

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade_agents._speed.ownership import is_ours
+from cascade_agents._compiler import is_ours
 
 # Any of these changes what regret is measured by.
 SCORING = ("expected_reward", "optimal_reward", "optimal_ranking")

@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.spaces import Dict, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
-from cascade_agents._speed.ownership import is_ours
+from cascade_agents._compiler import is_ours
 from cascade_gym._base import checks, labels, limits
 from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._base.problem import Problem

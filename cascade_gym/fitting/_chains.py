@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from cascade_agents._speed.jit import kernel
+from cascade_agents._compiler import kernel
 from cascade_gym._base.arrays import Floats, Ints, Mask
 from cascade_gym._datasets.click_log import ClickLog
 from cascade_gym.fitting._estimate import Estimate, Tally, run

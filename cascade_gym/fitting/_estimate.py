@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed.jit import entry
+from cascade_agents._compiler import entry
 from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym.fitting._prior import Prior
 

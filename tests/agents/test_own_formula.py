@@ -14,7 +14,7 @@ from scipy import stats
 import cascade_agents as zoo
 import cascade_gym
 from cascade_agents import CountIndex, CountSampler
-from cascade_agents._speed.draws import PythonDraws
+from cascade_agents._compiler import PythonDraws
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -2,7 +2,7 @@
 
 from math import exp, expm1, lgamma, log, log1p, pi, sqrt
 
-from cascade_agents._speed.jit import kernel
+from cascade_agents._compiler import kernel
 
 _FARTHEST = 700.0  # log-odds past which a chance is 0 or 1, to within 1e-304
 

@@ -1,16 +1,21 @@
 """Argument checks whose errors name the cause and the fix."""
 
 import warnings
-from collections.abc import Collection, Mapping
-from difflib import get_close_matches
-from math import inf, isfinite, prod
-from numbers import Real
+from math import prod
 from typing import Any
 
 import numpy as np
 
-from cascade_agents._speed.jit import Floats, Mask
-from cascade_agents._speed.ownership import is_ours
+from cascade_agents._compiler import (
+    Floats,
+    Mask,
+    finite_array,
+    integer,
+    is_labelled,
+    number,
+    one_each,
+)
+from cascade_agents._compiler import one_of as one_of
 
 MAX_ITEMS = 10_000_000
 MAX_LIST_SIZE = 10_000
@@ -20,40 +25,8 @@ MAX_TABLE = 200_000_000  # entries in any one table that an agent keeps
 _LARGEST_CONTEXT = 1e30  # so that sums of products of them stay finite
 
 
-def one_of(kind: str, value: object, options: Collection[str]) -> str:
-    if isinstance(value, str) and value in options:
-        return value
-    close = get_close_matches(str(value).lower(), options, n=1, cutoff=0.5)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
-    rest = f"Choose from: {', '.join(options)}." if options else "There are none."
-    raise ValueError(f"Unknown {kind} {value!r}.{hint} {rest}")
-
-
-def number(
-    name: str, value: Any, low: float = -inf, high: float = inf, *, above: bool = False
-) -> float:
-    """A finite number from `low` (excluded, with `above`) to `high`."""
-    real = isinstance(value, Real) and not isinstance(value, bool) and isfinite(value)
-    if not real or not low <= value <= high or (above and value == low):
-        bounds = f"above {low:,}" if above else f"of at least {low:,}"
-        bounds += f" and at most the limit of {high:,}" if high < inf else ""
-        raise ValueError(f"{name} must be a number{f' {bounds}' * (low > -inf)}, not {value!r}.")
-    return float(value)
-
-
-def integer(name: str, value: Any, low: float, high: float = inf) -> int:
-    if not number(name, value, low, high).is_integer():
-        raise ValueError(f"{name} must be a whole number, not {value!r}.")
-    return int(value)
-
-
 def horizon(value: Any) -> int:
     return integer("horizon", value, 1, MAX_HORIZON)
-
-
-def has_own_constructor(thing: Any) -> bool:
-    """Whether a user's `__init__` builds it, which may then keep what it likes on `self`."""
-    return not is_ours(type(thing).__init__)
 
 
 def table_fits(agent: str, what: str, entries: int) -> None:
@@ -62,40 +35,6 @@ def table_fits(agent: str, what: str, entries: int) -> None:
             f"{agent} keeps {what} = {entries:,} numbers, past the limit of {MAX_TABLE:,}. "
             "Use a smaller problem or another agent."
         )
-
-
-def finite_array(name: str, values: Any) -> Floats:
-    try:
-        array = np.array(values, dtype=np.float64, order="C")
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} must hold numbers only, in rows of one length.") from None
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} holds NaN or infinity. Give finite numbers.")
-    return array
-
-
-def is_labelled(values: Any) -> bool:
-    """Whether it is a dict or from pandas, where labels and not the order say what is what."""
-    return isinstance(values, Mapping) or hasattr(values, "reindex")
-
-
-def one_each(name: str, values: Any, size: int, unit: str) -> Floats:
-    if is_labelled(values):
-        labels = list(values.keys())
-        start = int(unit == "position" and 0 not in labels)  # people count positions from 1 too
-        if len(labels) != size or set(labels) != set(range(start, start + size)):
-            raise ValueError(
-                f"{name} has labels, which are not the {unit} numbers from 0 to {size - 1}, so "
-                f"they cannot be matched. Give a plain array in the {unit}s' order"
-                f"{', or build the agent with for_env(env)' * (unit == 'item')}."
-            )
-        values = [values[label] for label in sorted(labels)]
-    array = finite_array(name, values)
-    if array.shape not in ((), (size,)):
-        raise ValueError(
-            f"{name} has shape {array.shape}. Give one number, or {size}: one per {unit}."
-        )
-    return np.full(size, array)
 
 
 def mask(name: str, values: Any, n_items: int) -> Mask:

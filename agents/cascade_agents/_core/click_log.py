@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from cascade_agents._compiler import Floats, Ints, Mask
 from cascade_agents._core.counts import CLICKED, SKIPPED, UNSEEN
-from cascade_agents._speed.jit import Floats, Ints, Mask
 
 
 def as_rounds(

@@ -7,18 +7,24 @@ from inspect import signature
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import ArrayLike
 
+from cascade_agents._compiler import (
+    Floats,
+    Ints,
+    Rng,
+    Translation,
+    allocating_kernel,
+    blame,
+    compiled,
+    entry,
+    hook,
+)
 from cascade_agents._core import checks, rule_agent
 from cascade_agents._core.agent import names_context
-from cascade_agents._core.blame import blame
 from cascade_agents._core.feedback import is_repeat
 from cascade_agents._core.rule_agent import RuleAgent
 from cascade_agents._core.translated import DEFAULT_HORIZON, TranslatedAgent
-from cascade_agents._speed.draws import Rng
-from cascade_agents._speed.jit import Floats, Ints, compiled, entry
-from cascade_agents._speed.translation import Translation, hook
 
 # In `cursor`: the method at work, and the item that is at fault.
 _METHOD, _ITEM = range(2)
@@ -30,7 +36,7 @@ class _BadItem(ValueError):
     pass
 
 
-@register_jitable(_nrt=True)
+@allocating_kernel
 def _own(array: Any) -> Any:
     """A copy, which the agent may keep or change."""
     if array is None:
@@ -38,7 +44,7 @@ def _own(array: Any) -> Any:
     return array.copy()
 
 
-@register_jitable(_nrt=True)
+@allocating_kernel
 def _checked_act(
     state: Any, t: int, n_items: int, cursor: Floats, ranking: Ints, context: Any
 ) -> None:
@@ -55,7 +61,7 @@ def _checked_act(
             raise _BadItem("is repeated. Show distinct items")
 
 
-@register_jitable(_nrt=True)
+@allocating_kernel
 def _checked_update(
     state: Any, t: int, cursor: Floats, ranking: Ints, observation: Ints, context: Any
 ) -> None:

@@ -8,20 +8,27 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from cascade_agents._compiler import (
+    Draws,
+    Floats,
+    Ints,
+    PythonDraws,
+    Rng,
+    Translation,
+    Uncompilable,
+    blame,
+    draws_from,
+    entry,
+)
 from cascade_agents._core import checks, count_rules
-from cascade_agents._core.blame import blame
 from cascade_agents._core.count_rules import LEARNS_FROM, Indexed, Sampled, Worked
 from cascade_agents._core.counts import Counts
 from cascade_agents._core.index_agent import IndexAgent, score
 from cascade_agents._core.rule_agent import update
 from cascade_agents._core.translated import DEFAULT_HORIZON, TranslatedAgent
-from cascade_agents._speed.draws import Draws, PythonDraws, Rng, draws_from
 from cascade_agents._speed.full import Eager, Full
-from cascade_agents._speed.jit import Floats, Ints, entry
 from cascade_agents._speed.lazy import Audited, Lazy
-from cascade_agents._speed.source import Uncompilable
 from cascade_agents._speed.top import Top
-from cascade_agents._speed.translation import Translation
 
 
 class _CountAgent(TranslatedAgent, IndexAgent):

@@ -5,11 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cascade_agents._compiler import Draws, Floats, Ints, Rng, compiled, draws_from, hook, kernel
 from cascade_agents._core.counts import CLICKED, Counts, to_first_click
 from cascade_agents._core.feedback import is_repeat
-from cascade_agents._speed.draws import Draws, Rng, draws_from
-from cascade_agents._speed.jit import Floats, Ints, compiled, kernel
-from cascade_agents._speed.translation import hook
 
 LEARNS_FROM = ("first click", "last click", "all")
 _LARGEST = 1e300  # an infinite index stands as this: the rankers use infinities as marks

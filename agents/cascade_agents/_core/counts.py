@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed.jit import Floats, Ints, compiled, kernel
+from cascade_agents._compiler import Floats, Ints, compiled, kernel
 
 UNSEEN, SKIPPED, CLICKED = range(3)
 

@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from cascade_agents._compiler import Floats, Ints, Rng, is_ours
 from cascade_agents._core import rule_agent
+from cascade_agents._core.agent import FROM_ENV, names_context
 from cascade_agents._core.compiled_agent import CompiledAgent
 from cascade_agents._core.rule_agent import RuleAgent
-from cascade_agents._speed.draws import Rng
-from cascade_agents._speed.jit import Floats, Ints
-from cascade_agents._speed.ownership import is_ours
 
 
 class Driver:
     """Runs a loop of the engine's on an agent's rule, in machine code."""
+
+    # How any agent is built and called, whether or not it has a rule.
+    FROM_ENV = FROM_ENV
+    names_context = staticmethod(names_context)
 
     def __init__(self, agent: RuleAgent) -> None:
         self._agent = agent

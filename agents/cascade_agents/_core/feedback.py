@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from cascade_agents._compiler import Ints, kernel
 from cascade_agents._core.counts import CLICKED, UNSEEN
-from cascade_agents._speed.jit import Ints, kernel
 
 _INT64 = np.dtype(np.int64)
 _NO_SUCH_ITEM, _NO_SUCH_VALUE, _REPEAT_SEEN, _UNSEEN_TOO_HIGH, _SEEN_TOO_LOW = range(1, 6)

@@ -6,13 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cascade_agents._compiler import Floats, Ints, Mask, Rng, at, compiled
 from cascade_agents._core import checks
 from cascade_agents._core.agent import names_context
 from cascade_agents._core.counts import Counts
 from cascade_agents._core.rule_agent import RuleAgent, act, deep_copy
-from cascade_agents._speed.draws import Rng
-from cascade_agents._speed.jit import Floats, Ints, Mask, compiled
-from cascade_agents._speed.pointers import at
 
 
 @compiled

@@ -3,9 +3,9 @@
 from math import log
 from typing import NamedTuple
 
+from cascade_agents._compiler import Ints, compiled, kernel
 from cascade_agents._core.bernoulli import kl_upper_bound
 from cascade_agents._core.counts import Counts, to_first_click
-from cascade_agents._speed.jit import Ints, compiled, kernel
 
 
 @kernel

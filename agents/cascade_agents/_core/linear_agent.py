@@ -5,11 +5,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from cascade_agents._compiler import Floats
 from cascade_agents._core import checks
 from cascade_agents._core.index_agent import IndexAgent
 from cascade_agents._speed.context import Features, Remeasured
 from cascade_agents._speed.full import Full
-from cascade_agents._speed.jit import Floats
 from cascade_agents._speed.ridge import as_columns
 from cascade_agents._speed.shortlist import Shortlist, Shortlisted
 

@@ -9,13 +9,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cascade_agents._compiler import (
+    Floats,
+    Ints,
+    Mask,
+    Pinned,
+    Rng,
+    at,
+    entry,
+    has_own_constructor,
+    is_ours,
+)
 from cascade_agents._core import checks, click_log, feedback, storage
 from cascade_agents._core.agent import Agent, names_context
 from cascade_agents._core.counts import Counts
-from cascade_agents._speed.draws import Rng
-from cascade_agents._speed.jit import Floats, Ints, Mask, entry
-from cascade_agents._speed.ownership import is_ours
-from cascade_agents._speed.pointers import Pinned, at
 
 _CHECKED = 0  # in the place of n_items, for feedback that needs no check
 _SIZES = ("n_items", "list_size")
@@ -41,7 +48,7 @@ class _Count:
     def __set__(self, agent: "RuleAgent", value: Any) -> None:
         if (
             hasattr(agent, self._name)
-            and not checks.has_own_constructor(agent)
+            and not has_own_constructor(agent)
             and self._name not in vars(agent)
         ):
             raise AttributeError(f"{self._name} is read-only. Teach the agent with update().")
@@ -218,7 +225,7 @@ class RuleAgent(Agent):
     def _is_fixed(self, name: str, value: Any) -> bool:
         if name in _SIZES:
             return True
-        return name in (*self._arguments, *_SETTINGS) and not checks.has_own_constructor(self)
+        return name in (*self._arguments, *_SETTINGS) and not has_own_constructor(self)
 
     def _check_learns_from(self) -> None:
         ours = next(

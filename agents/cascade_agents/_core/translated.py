@@ -4,10 +4,9 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any
 
+from cascade_agents._compiler import Declares, Translation, declared, has_own_constructor
 from cascade_agents._core import checks
-from cascade_agents._core.declared import Declares, declared
 from cascade_agents._core.rule_agent import RuleAgent
-from cascade_agents._speed.translation import Translation
 
 DEFAULT_HORIZON = 100_000
 _OF_THE_RANKER = ("learns_from", "monotone", "cap")
@@ -31,7 +30,7 @@ class TranslatedAgent(Declares, RuleAgent):
         self.prepare()
         names = declared(type(self)).keys() & vars(self).keys()
         self._keep(**{name: getattr(self, name) for name in sorted(names)})
-        if not checks.has_own_constructor(self):  # which may have attributes yet to set
+        if not has_own_constructor(self):  # which may have attributes yet to set
             self._current()
 
     def _current(self) -> Translation:
@@ -58,7 +57,7 @@ class TranslatedAgent(Declares, RuleAgent):
         if name in declared(type(self)):
             # Before `_keep`, `prepare` is at work. Afterwards it would not run again.
             prepares = type(self).prepare is not Declares.prepare
-            fixed = prepares and name in self._arguments and not checks.has_own_constructor(self)
+            fixed = prepares and name in self._arguments and not has_own_constructor(self)
             if name in self._arguments and not fixed:
                 self._keep(**{name: value})
             return fixed

@@ -1,1 +1,1 @@
-"""The speed machinery: compilation, random numbers, and exact ways to skip work."""
+"""Exact ways to skip work when ranking."""

@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed import linalg
-from cascade_agents._speed.draws import Rng
-from cascade_agents._speed.jit import Floats, Ints, compiled
+from cascade_agents._compiler import Floats, Ints, Rng, combine_rows, compiled, padded
 from cascade_agents._speed.ridge import Ridge
 from cascade_agents._speed.shortlist import Shortlist
 
@@ -37,7 +35,7 @@ class Features(NamedTuple):
         if self.user is None:
             return Ridge.new(self.rows, regulariser)
         whole, seen = Ridge.new(np.zeros((1, self.dim)), regulariser), Ridge.new(self.rows, 1.0)
-        scratch = np.zeros(linalg.padded(max(len(self.rows), self.dim)))
+        scratch = np.zeros(padded(max(len(self.rows), self.dim)))
         return ContextRidge(
             whole, seen, self.user, self.rows_change, whole.theta, whole.direction, scratch
         )
@@ -84,13 +82,13 @@ class ContextRidge(NamedTuple):
         self.project(columns)
         inverse, weights, sums = self.seen.inverse, self.seen.direction, self.scratch
         n_items = len(squared_widths)
-        linalg.combine_rows(columns, self.seen.theta, n_items, means)
+        combine_rows(columns, self.seen.theta, n_items, means)
         squared_widths[:] = 0.0
         for i in range(len(columns)):  # by symmetry, one triangle will do
             for j in range(i):
                 weights[j] = 2 * inverse[i, j]
             weights[i], column = inverse[i, i], columns[i]
-            linalg.combine_rows(columns[: i + 1], weights, n_items, sums)
+            combine_rows(columns[: i + 1], weights, n_items, sums)
             for item in range(n_items):
                 squared_widths[item] += sums[item] * column[item]
         for item in range(n_items):

@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed.draws import Rng, bits
-from cascade_agents._speed.jit import Floats, Ints, compiled
+from cascade_agents._compiler import Floats, Ints, Rng, bits, compiled
 from cascade_agents._speed.top import Top
 
 

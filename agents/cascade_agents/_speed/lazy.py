@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed.draws import Rng, bits, scramble
-from cascade_agents._speed.jit import Floats, Ints, compiled, kernel
+from cascade_agents._compiler import Floats, Ints, Rng, bits, compiled, kernel, scramble
 from cascade_agents._speed.top import Top
 
 # In `status`: the last round that the ceilings cover, how many rounds they were made for, how many

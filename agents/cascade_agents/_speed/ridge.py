@@ -5,9 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed import linalg
-from cascade_agents._speed.draws import Rng, normal
-from cascade_agents._speed.jit import Floats, compiled
+from cascade_agents._compiler import (
+    LANES,
+    Floats,
+    Rng,
+    add_outer,
+    cholesky,
+    combine_rows,
+    compiled,
+    dot,
+    invert,
+    normal,
+    padded,
+    solve,
+)
 
 # In `status`: observations since the last rebuild, and a bound on the drift of θ̂ since then.
 _ADDED, _DRIFT = range(2)
@@ -32,7 +43,7 @@ class Ridge(NamedTuple):
     @classmethod
     def new(cls, features: Floats, regulariser: float) -> "Ridge":
         n_items, dim = features.shape
-        wide = linalg.padded(dim)
+        wide = padded(dim)
         return cls(
             features,
             theta=np.zeros(dim),
@@ -49,8 +60,8 @@ class Ridge(NamedTuple):
     def measure(self, item: int) -> tuple[float, float]:
         """The item's mean ⟨φ, θ̂⟩ and squared width φᵀΛ⁻¹φ."""
         phi = self.features[item]
-        linalg.combine_rows(self.inverse, phi, len(phi), self.direction)
-        return linalg.dot(phi, self.theta), max(linalg.dot(phi, self.direction), 0.0)
+        combine_rows(self.inverse, phi, len(phi), self.direction)
+        return dot(phi, self.theta), max(dot(phi, self.direction), 0.0)
 
     def observe(self, item: int, click: bool, weight: float) -> tuple[float, float]:
         """Add one examination, by Sherman and Morrison's formula.
@@ -60,7 +71,7 @@ class Ridge(NamedTuple):
         mean, squared_width = self.measure(item)
         gain = weight / (1 + weight * squared_width)
         step = gain * (click - mean)
-        linalg.add_outer(self.inverse, self.direction, -gain)
+        add_outer(self.inverse, self.direction, -gain)
         for i in range(len(self.theta)):
             self.theta[i] += step * self.direction[i]
         if click:
@@ -88,11 +99,11 @@ class Ridge(NamedTuple):
         """Recompute θ̂ and Λ⁻¹ from the sums."""
         dim = len(self.theta)
         self.add_pending()
-        linalg.cholesky(self.gram, self.lower)
-        linalg.invert(self.lower, self.inverse)
+        cholesky(self.gram, self.lower)
+        invert(self.lower, self.inverse)
         for i in range(dim):
             self.anchor[i] = self.target[i]
-        linalg.solve(self.lower, self.anchor)
+        solve(self.lower, self.anchor)
         for i in range(dim):
             self.theta[i] = self.anchor[i]
         self.status[:] = 0.0
@@ -103,7 +114,7 @@ class Ridge(NamedTuple):
             moved, total = self.direction, 0.0
             for i in range(len(self.theta)):
                 moved[i] = self.theta[i] - self.anchor[i]
-                across = 2 * linalg.dot(self.gram[i, :i], moved)
+                across = 2 * dot(self.gram[i, :i], moved)
                 total += moved[i] * (across + self.gram[i, i] * moved[i])
             self.status[_DRIFT] = sqrt(max(total, 0.0))
         return self.status[_DRIFT] > slack
@@ -111,19 +122,19 @@ class Ridge(NamedTuple):
     def sample(self, scale: float, rng: Rng, columns: Floats, scores: Floats) -> None:
         """scores = ⟨φ, ρ⟩ for one draw ρ ~ N(θ̂, scale²·Λ⁻¹). `columns` holds the features."""
         rho, dim = self.direction, len(self.theta)
-        linalg.cholesky(self.inverse, self.lower)
+        cholesky(self.inverse, self.lower)
         for i in range(dim):
             rho[i] = normal(rng)
         for i in range(dim - 1, -1, -1):
-            rho[i] = self.theta[i] + scale * linalg.dot(self.lower[i, : i + 1], rho)
-        whole = len(scores) // linalg.LANES * linalg.LANES
-        linalg.combine_rows(columns, rho, whole, scores)
+            rho[i] = self.theta[i] + scale * dot(self.lower[i, : i + 1], rho)
+        whole = len(scores) // LANES * LANES
+        combine_rows(columns, rho, whole, scores)
         for item in range(whole, len(scores)):
-            scores[item] = linalg.dot(self.features[item], rho)
+            scores[item] = dot(self.features[item], rho)
 
 
 def as_columns(features: Floats) -> Floats:
     """The features with a padded column per item, the layout for scoring many items at once."""
-    columns = np.zeros((features.shape[1], linalg.padded(len(features))))
+    columns = np.zeros((features.shape[1], padded(len(features))))
     columns[:, : len(features)] = features.T
     return columns

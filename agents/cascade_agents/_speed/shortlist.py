@@ -13,9 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed import linalg
-from cascade_agents._speed.draws import Rng, bits
-from cascade_agents._speed.jit import Floats, Ints, compiled
+from cascade_agents._compiler import Floats, Ints, Rng, bits, combine_rows, compiled, padded
 from cascade_agents._speed.ridge import Ridge, as_columns
 from cascade_agents._speed.top import Top
 
@@ -36,7 +34,7 @@ class Bounds(NamedTuple):
     def new(cls, features: Any, regulariser: float) -> "Bounds":
         """On `context.Features`."""
         squared_widths = (features.rows**2).sum(axis=1) / regulariser
-        means = np.zeros(linalg.padded(len(features.rows)))
+        means = np.zeros(padded(len(features.rows)))
         return cls(features.ridge(regulariser), means, squared_widths)
 
     def ucb(self, item: int, alpha: float) -> float:
@@ -56,7 +54,7 @@ class Bounds(NamedTuple):
             shortlist.expire()
         if status[_UNTIL]:
             size = int(status[_SIZE])
-            linalg.combine_rows(shortlist.columns, self.ridge.direction, size, overlap)
+            combine_rows(shortlist.columns, self.ridge.direction, size, overlap)
             for j in range(size):
                 at = np.uint64(shortlist.members[j])
                 self.means[at] += step * overlap[j]
@@ -75,7 +73,7 @@ class Shortlist(NamedTuple):
     @classmethod
     def new(cls, features: Floats) -> "Shortlist":
         n_items, dim = features.shape
-        wide = linalg.padded(n_items)
+        wide = padded(n_items)
         status = np.array([0.0, 0.0, 1.0, 0.0, 0.0])
         return cls(np.zeros(n_items, np.int64), np.zeros((dim, wide)), np.zeros(wide), status)
 
@@ -150,7 +148,7 @@ class Shortlisted(NamedTuple):
 
         for bounds in rule.regressions():
             bounds.ridge.rebuild()
-            linalg.combine_rows(self.columns, bounds.ridge.theta, n_items, bounds.means)
+            combine_rows(self.columns, bounds.ridge.theta, n_items, bounds.means)
         now, later, floor = rule.alphas(t), rule.alphas(until), inf
         for item in self.top.items:
             self.remeasure(item)

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed.draws import Rng, below, scramble
-from cascade_agents._speed.jit import Floats, Ints, compiled, kernel
+from cascade_agents._compiler import Floats, Ints, Rng, below, compiled, kernel, scramble
 
 
 @kernel

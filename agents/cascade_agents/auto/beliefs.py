@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cascade_agents._compiler import Floats, compiled, kernel
 from cascade_agents._core.counts import Counts
-from cascade_agents._speed.jit import Floats, compiled, kernel
 from cascade_agents.auto.regression import Regression
 
 # Each component's residual, as a multiple of the overall click rate.

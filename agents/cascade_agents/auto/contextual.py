@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cascade_agents._compiler import Floats, Ints, Rng, compiled, normal
 from cascade_agents._core import checks
 from cascade_agents._core.counts import CLICKED, UNSEEN, to_first_click
 from cascade_agents._speed.context import ContextRidge, Features
-from cascade_agents._speed.draws import Rng, normal
-from cascade_agents._speed.jit import Floats, Ints, compiled
 from cascade_agents._speed.ridge import as_columns
 
 BOLDNESS = 0.45  # the draws' width, relative to the posterior's

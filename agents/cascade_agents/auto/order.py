@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed.draws import Rng, normal, uniform
-from cascade_agents._speed.jit import Floats, Ints, compiled, kernel
+from cascade_agents._compiler import Floats, Ints, Rng, compiled, kernel, normal, uniform
 from cascade_agents.auto.beliefs import Beliefs
 from cascade_agents.auto.positions import AFTER, BEFORE
 from cascade_agents.auto.reading import BIASED, ITEMS_SATISFY, POSITIONS_SATISFY, READ_ON, Reading

@@ -9,9 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed import linalg
-from cascade_agents._speed.draws import Rng, normal
-from cascade_agents._speed.jit import Floats, Ints, compiled
+from cascade_agents._compiler import Floats, Ints, Rng, cholesky, compiled, normal, solve
 
 BEFORE, AFTER = range(2)  # down to a list's first click, and below it
 _MOST_BANDS = 16  # in a longer list, neighbouring positions share one κ
@@ -88,8 +86,8 @@ class Positions(NamedTuple):
         for item in range(len(seen)):
             if seen[item]:
                 self.add_item(item, phases, typical, examination)
-        linalg.cholesky(curvature, self.lower)
-        linalg.solve(self.lower, gradient)
+        cholesky(curvature, self.lower)
+        solve(self.lower, gradient)
         longest = 1.0
         for step in gradient:
             longest = max(longest, abs(step))

@@ -5,12 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cascade_agents._compiler import Floats, Ints, Mask, Rng, at
 from cascade_agents._core import checks
 from cascade_agents._core.rule_agent import RuleAgent
-from cascade_agents._speed.draws import Rng
 from cascade_agents._speed.full import Full
-from cascade_agents._speed.jit import Floats, Ints, Mask
-from cascade_agents._speed.pointers import at
 from cascade_agents.auto.contextual import BOLDNESS, ContextRule
 from cascade_agents.auto.migration import from_revision_1
 from cascade_agents.auto.regression import design_matrix

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cascade_agents._compiler import Floats, Ints, Mask, compiled
 from cascade_agents._core.counts import CLICKED, UNSEEN, Counts, to_first_click
 from cascade_agents._core.feedback import is_repeat
-from cascade_agents._speed.jit import Floats, Ints, Mask, compiled
 from cascade_agents.auto.positions import AFTER, BEFORE, Positions
 from cascade_agents.auto.satisfaction import Satisfaction
 

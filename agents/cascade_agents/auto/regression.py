@@ -4,8 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed import linalg
-from cascade_agents._speed.jit import Floats, compiled
+from cascade_agents._compiler import (
+    Floats,
+    cholesky,
+    combine_rows,
+    compiled,
+    dot,
+    invert,
+    padded,
+    solve,
+)
 
 _SLOPE_PRIOR_WEIGHT = 2.0  # how many slopes' worth of evidence the prior on their size counts for
 
@@ -44,11 +52,11 @@ class Regression(NamedTuple):
             precisions=np.zeros(n_items),
             rates=np.zeros(n_items),
             coefficients=np.zeros(dim),
-            covariance=np.zeros((dim, linalg.padded(dim))),
+            covariance=np.zeros((dim, padded(dim))),
             slope_size=np.ones(1),
             gram=np.zeros((dim, dim)),
             lower=np.zeros((dim, dim)),
-            direction=np.zeros(linalg.padded(dim)),
+            direction=np.zeros(padded(dim)),
         )
 
     def has_features(self) -> bool:
@@ -71,9 +79,9 @@ class Regression(NamedTuple):
                     beta[j] += weighted * self.rates[item]
                     for i in range(j + 1):
                         gram[j, i] += weighted * x[i]
-        linalg.cholesky(gram, self.lower)
-        linalg.solve(self.lower, beta)
-        linalg.invert(self.lower, self.covariance)
+        cholesky(gram, self.lower)
+        solve(self.lower, beta)
+        invert(self.lower, self.covariance)
 
         # MacKay's update: the slopes' squared size over how many of them the data determine.
         size = determined = _SLOPE_PRIOR_WEIGHT
@@ -85,7 +93,7 @@ class Regression(NamedTuple):
     def predict(self, item: int) -> tuple[float, float]:
         """The mean and variance of the fit at `item`, with that item's own clicks left out."""
         x = self.design[item]
-        linalg.combine_rows(self.covariance, x, len(x), self.direction)
-        mean, variance = linalg.dot(x, self.coefficients), max(linalg.dot(x, self.direction), 0.0)
+        combine_rows(self.covariance, x, len(x), self.direction)
+        mean, variance = dot(x, self.coefficients), max(dot(x, self.direction), 0.0)
         leverage = min(variance * self.precisions[item], 1 - 1e-9)
         return (mean - leverage * self.rates[item]) / (1 - leverage), variance / (1 - leverage)

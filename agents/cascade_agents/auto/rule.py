@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cascade_agents._compiler import Floats, Ints, Mask, Rng, bits, compiled, kernel
 from cascade_agents._core.counts import CLICKED, UNSEEN, to_first_click
 from cascade_agents._core.feedback import is_repeat
-from cascade_agents._speed.draws import Rng, bits
-from cascade_agents._speed.jit import Floats, Ints, Mask, compiled, kernel
 from cascade_agents._speed.lazy import Lazy
 from cascade_agents.auto.beliefs import Beliefs, confidence
 from cascade_agents.auto.order import Order

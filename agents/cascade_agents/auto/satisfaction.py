@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed.jit import Floats, compiled
+from cascade_agents._compiler import Floats, compiled
 
 _NOISE = 1.5  # scales an estimate's variance, since q is an estimate too
 _SPREADS = np.array([0.02, 0.04, 0.08, 0.16, 0.32])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed.jit import Floats, compiled
+from cascade_agents._compiler import Floats, compiled
 
 # In `status`. A round is the agent's own if it answers a list that the agent showed.
 NEXT_REFIT = 0  # counting all rounds

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cascade_agents._compiler import Floats, Ints, compiled
 from cascade_agents._core import checks
 from cascade_agents._core.counts import CLICKED, UNSEEN, to_first_click
 from cascade_agents._core.linear_agent import LinearAgent
-from cascade_agents._speed.jit import Floats, Ints, compiled
 from cascade_agents._speed.shortlist import Bounds, Shortlist
 
 # In `status`: log(det V / λ^d), and the last round that was learnt from.

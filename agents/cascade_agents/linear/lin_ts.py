@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from cascade_agents._compiler import Floats, Ints, Rng, compiled
 from cascade_agents._core import checks
 from cascade_agents._core.counts import CLICKED, UNSEEN, to_first_click
 from cascade_agents._core.linear_agent import LinearAgent
-from cascade_agents._speed.draws import Rng
 from cascade_agents._speed.full import Full
-from cascade_agents._speed.jit import Floats, Ints, compiled
 from cascade_agents._speed.ridge import Ridge, as_columns
 
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from cascade_agents._compiler import Ints, compiled
 from cascade_agents._core import checks
 from cascade_agents._core.counts import CLICKED, UNSEEN, to_first_click
 from cascade_agents._core.linear_agent import LinearAgent
-from cascade_agents._speed.jit import Ints, compiled
 from cascade_agents._speed.shortlist import Bounds, Shortlist
 
 

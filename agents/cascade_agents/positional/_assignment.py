@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade_agents._speed.jit import Floats, Ints, Mask, compiled
+from cascade_agents._compiler import Floats, Ints, Mask, compiled
 
 _NONE = -1
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from cascade_agents._compiler import Ints, Mask
 from cascade_agents._core.counts import Counts
 from cascade_agents._core.rule_agent import RuleAgent, act
-from cascade_agents._speed.jit import Ints, Mask
 
 
 class ByPosition(RuleAgent):

@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
+from cascade_agents._compiler import Floats, Ints, Rng, beta, compiled
 from cascade_agents._core import checks
 from cascade_agents._core.counts import CLICKED, Counts
 from cascade_agents._core.feedback import is_repeat
 from cascade_agents._core.index_agent import IndexAgent
-from cascade_agents._speed.draws import Rng, beta
 from cascade_agents._speed.full import Full
-from cascade_agents._speed.jit import Floats, Ints, compiled
 
 
 @compiled

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cascade_agents._compiler import Floats, Ints, compiled
 from cascade_agents._core import checks
 from cascade_agents._core.counts import CLICKED, Counts
 from cascade_agents._core.feedback import is_repeat
 from cascade_agents._core.index_agent import IndexAgent
-from cascade_agents._speed.jit import Floats, Ints, compiled
 from cascade_agents._speed.lazy import Lazy
 
 

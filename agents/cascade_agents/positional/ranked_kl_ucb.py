@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cascade_agents._compiler import Floats, Ints, Mask, Rng, bits, compiled
 from cascade_agents._core import checks
 from cascade_agents._core.counts import CLICKED, Counts
 from cascade_agents._core.feedback import is_repeat
 from cascade_agents._core.kl import kl_index, log_f
-from cascade_agents._speed.draws import Rng, bits
-from cascade_agents._speed.jit import Floats, Ints, Mask, compiled
 from cascade_agents._speed.top import outranks
 from cascade_agents.positional._by_position import ByPosition
 

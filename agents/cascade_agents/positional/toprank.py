@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cascade_agents._compiler import Ints, Mask, Rng, compiled, deal
 from cascade_agents._core import checks
 from cascade_agents._core.counts import CLICKED
 from cascade_agents._core.rule_agent import RuleAgent
-from cascade_agents._speed.draws import Rng, deal
-from cascade_agents._speed.jit import Ints, Mask, compiled
 
 _C = 4 * sqrt(2 / pi) / erf(sqrt(2))
 _UNPLACED = -1  # the block of an item that is beaten too often to reach the list

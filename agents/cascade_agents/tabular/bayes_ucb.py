@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cascade_agents._compiler import Floats, Ints, compiled, has_own_constructor
 from cascade_agents._core import checks
 from cascade_agents._core.bernoulli import any_beta_upper_quantile
 from cascade_agents._core.counts import Counts
 from cascade_agents._core.index_agent import IndexAgent
-from cascade_agents._speed.jit import Floats, Ints, compiled
 from cascade_agents._speed.lazy import Lazy
 
 
@@ -76,5 +76,5 @@ class BayesUCB(IndexAgent):
         return {key: each for key, each in super()._arrays().items() if key != "rule.rule.prior"}
 
     def _is_fixed(self, name: str, value: Any) -> bool:
-        prior = name in ("a", "b") and not checks.has_own_constructor(self)
+        prior = name in ("a", "b") and not has_own_constructor(self)
         return prior or super()._is_fixed(name, value)

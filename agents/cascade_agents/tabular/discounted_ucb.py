@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cascade_agents._compiler import Floats, Ints, Rng, compiled
 from cascade_agents._core import checks
 from cascade_agents._core.counts import Counts, to_first_click
 from cascade_agents._core.index_agent import IndexAgent
 from cascade_agents._core.kl import kl_index, log_f
-from cascade_agents._speed.draws import Rng
-from cascade_agents._speed.jit import Floats, Ints, compiled
 from cascade_agents._speed.lazy import Lazy
 
 

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cascade_agents._compiler import Floats, Ints, Mask, Rng, below, compiled, uniform
 from cascade_agents._core import checks
 from cascade_agents._core.counts import Counts
 from cascade_agents._core.feedback import is_repeat
 from cascade_agents._core.index_agent import IndexAgent
-from cascade_agents._speed.draws import Rng, below, uniform
-from cascade_agents._speed.jit import Floats, Ints, Mask, compiled
 from cascade_agents._speed.lazy import Lazy
 
 

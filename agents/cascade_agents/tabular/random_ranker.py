@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cascade_agents._compiler import Ints, Mask, Rng, compiled, deal
 from cascade_agents._core.rule_agent import RuleAgent
-from cascade_agents._speed.draws import Rng, deal
-from cascade_agents._speed.jit import Ints, Mask, compiled
 
 
 @compiled

@@ -2,10 +2,9 @@
 
 from typing import Any
 
+from cascade_agents._compiler import Draws, Floats
 from cascade_agents._core import checks
 from cascade_agents._core.count_agents import CountSampler
-from cascade_agents._speed.draws import Draws
-from cascade_agents._speed.jit import Floats
 
 
 class CascadeTS(CountSampler):

@@ -3,11 +3,10 @@
 from math import log, sqrt
 from typing import NamedTuple
 
+from cascade_agents._compiler import Floats, Ints, Rng, compiled, normal
 from cascade_agents._core.counts import Counts
 from cascade_agents._core.index_agent import IndexAgent
-from cascade_agents._speed.draws import Rng, normal
 from cascade_agents._speed.full import Full
-from cascade_agents._speed.jit import Floats, Ints, compiled
 
 
 @compiled

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade_agents._speed.ownership import OUR_PACKAGES, is_users
+from cascade_agents._compiler import OUR_PACKAGES, is_users
 from cascade_gym.experiments._plan.hashes import digest, hash_path, hash_table
 
 _SCALARS = (bool, int, float, complex, bytes, str, np.generic, range, os.PathLike, type(None))

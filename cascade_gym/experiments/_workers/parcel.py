@@ -15,7 +15,7 @@ from typing import Any
 
 import cloudpickle  # type: ignore[import-untyped]
 
-from cascade_agents._speed.ownership import is_users
+from cascade_agents._compiler import is_users
 from cascade_gym.experiments._plan.runs import Run
 from cascade_gym.experiments._store.failure import Failure
 from cascade_gym.experiments._store.record import Record

@@ -18,6 +18,11 @@ def is_ours(function: Any) -> bool:
     return packaged and names is getattr(sys.modules.get(home), "__dict__", None)
 
 
+def has_own_constructor(thing: Any) -> bool:
+    """Whether a user's `__init__` builds it, which may then keep what it likes on `self`."""
+    return not is_ours(type(thing).__init__)
+
+
 def is_users(module: str, file: str | None) -> bool:
     """Whether a module is neither ours, nor Python's, nor an installed package's."""
     package = module.partition(".")[0]

@@ -15,7 +15,7 @@ from numba.core.registry import cpu_target
 from numba.core.types.containers import UniTuple
 from numba.extending import NativeValue, intrinsic, models, overload, register_model, unbox
 
-from cascade_agents._speed.jit import DISABLED, compilation, entry
+from cascade_agents._compiler.jit import DISABLED, compilation, entry
 
 
 class _Pointer(types.Type):

@@ -21,7 +21,7 @@ from numba.core.types.containers import NamedTuple as NamedTupleType
 from numba.extending import models, overload_method, register_jitable, register_model, typeof_impl
 from numpy.typing import NDArray
 
-from cascade_agents._speed.parts import PartCompiler
+from cascade_agents._compiler.parts import PartCompiler
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -57,6 +57,11 @@ def kernel(function: F) -> F:
     """Make a function callable from compiled code. Called from Python, it stays plain Python."""
     KERNELS.add(function)
     return register_jitable(**_PART)(function)
+
+
+def allocating_kernel(function: F) -> F:
+    """A kernel that may make arrays, and so counts references."""
+    return register_jitable(_nrt=True)(function)
 
 
 def compiled(cls: C) -> C:

@@ -21,8 +21,8 @@ import numba
 import numpy as np
 from numba.extending import is_jitted, register_jitable
 
-from cascade_agents._speed.jit import KERNELS
-from cascade_agents._speed.ownership import is_ours, is_users
+from cascade_agents._compiler.jit import KERNELS
+from cascade_agents._compiler.ownership import is_ours, is_users
 
 _MISSING = object()
 # What reaches into an array without the bounds check that numba gives to indexing.

@@ -17,10 +17,10 @@ from typing import Any, NamedTuple
 import numba
 from numba.extending import overload
 
-from cascade_agents._speed import self_types
-from cascade_agents._speed.jit import DISABLED, NEVER_ON_DISK, OPTIONS
-from cascade_agents._speed.ownership import is_ours
-from cascade_agents._speed.source import Source, Uncompilable
+from cascade_agents._compiler import self_types
+from cascade_agents._compiler.jit import DISABLED, NEVER_ON_DISK, OPTIONS
+from cascade_agents._compiler.ownership import is_ours
+from cascade_agents._compiler.source import Source, Uncompilable
 
 _OURS = OPTIONS | {"forceinline": True}
 _YOURS = {

@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cascade_agents._core import checks
+from cascade_agents._compiler import values
+from cascade_agents._compiler.ownership import has_own_constructor
 
 
 class _WithDeclared:
@@ -33,12 +34,12 @@ class Declares:
     def _take(self, given: dict[str, Any]) -> None:
         label, known = type(self).__name__, declared(type(self))
         for name in given:
-            checks.one_of(f"{label} parameter", name, known)
+            values.one_of(f"{label} parameter", name, known)
         for name, each in known.items():
             value = given.get(name, vars(self).get(name, each.default))
             if value is not each.empty:
                 vars(self)[name] = _checked(name, each.annotation, value)
-            elif not checks.has_own_constructor(self):
+            elif not has_own_constructor(self):
                 raise ValueError(f"{label} needs a value for {name}. Pass it as a keyword.")
 
 
@@ -67,10 +68,10 @@ def _checked(name: str, annotation: Any, value: Any) -> Any:
         return None
     if kind == "float":
         return (
-            value if isinstance(value, float) and abs(value) == inf else checks.number(name, value)
+            value if isinstance(value, float) and abs(value) == inf else values.number(name, value)
         )
     if kind == "int":
-        return checks.integer(name, value, -inf)
+        return values.integer(name, value, -inf)
     if kind == "bool" and value not in (True, False):
         raise ValueError(f"{name} must be True or False, not {value!r}.")
     # A copy, so that no run changes another's or the class's default.

@@ -12,7 +12,7 @@ import numpy as np
 from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
-from cascade_agents._speed.jit import Floats, Ints, compiled, entry, kernel
+from cascade_agents._compiler.jit import Floats, Ints, compiled, entry, kernel
 
 Rng = NDArray[np.uint64]
 

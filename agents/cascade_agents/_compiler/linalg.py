@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic, models, register_model
 
-from cascade_agents._speed.jit import DISABLED, Floats, kernel
+from cascade_agents._compiler.jit import DISABLED, Floats, kernel
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)

@@ -22,7 +22,7 @@ from numba.extending import (
     typeof_impl,
 )
 
-from cascade_agents._speed.source import Source
+from cascade_agents._compiler.source import Source
 
 _Fieldless = namedtuple("_Fieldless", ())
 
