@@ -12,8 +12,8 @@ from cascade_agents._compiler import (
     Floats,
     Ints,
     Rng,
-    at,
     below,
+    call_for_pair,
     compiled,
     dot,
     kernel,
@@ -93,8 +93,12 @@ def arrivals_of(problem: Problem, attraction: Floats, list_size: int) -> Any:
     return _Known(vectors, starts, liked, attraction, rng)
 
 
-def meet(pointer: Any, key: int, context: Floats) -> tuple[float, float]:
+def meet(arrivals: Any, key: int, context: Floats) -> tuple[float, float]:
     """Writes the round's attractions and its flat context. Returns the best reward, and 0."""
-    arrivals = at(pointer)
     arrivals.rng[0] = scramble(np.uint64(key), 1)
     return arrivals.arrive(context), 0.0
+
+
+def meet_at(code: int, data: int, arguments: tuple[int, Floats]) -> tuple[float, float]:
+    """`meet`, by its address."""
+    return call_for_pair(code, data, arguments)

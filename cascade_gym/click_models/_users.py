@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade_agents._compiler import Closure, Translation, blame, entry
+from cascade_agents._compiler import Closures, Translation, blame
 from cascade_gym._base import checks
 from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._base.problem import Population, Problem
@@ -24,21 +24,23 @@ class Users:
     """A prepared click model on a problem's attractions, or the problem's real users.
 
     Attributes:
-        closure: `_visits.visit`, bound to these users.
-        arrival: `_arrivals.meet`, bound to these users, if they have a context.
+        closures: Their `receive`, compiled.
+        visit_address: Its code and data.
+        arrive_address: Those of `_arrivals.meet`, if they have a context.
         attraction: What they go by. Each arrival overwrites it.
         draws_shape: That of one round's draws.
         obstacle: Why they are simulated in Python, or None.
         watched: Whether the model's code is a user's, which may be edited.
     """
 
-    arrival: Closure | None = None
+    _arrivals: Closures | None = None
+    arrive_address: tuple[Any, Any] = (0, 0)
 
     def __init__(self, model: ClickModel, problem: Problem) -> None:
         self._model, self._problem = model, problem
         self._translation = Translation(model, _METHODS, self._try)
         self.obstacle, self.watched = self._translation.obstacle, not self._translation.trusted
-        self.closure = self._bind(self._translation.value, interpreted=bool(self.obstacle))
+        self._hold(self._bind(self._translation.value, interpreted=bool(self.obstacle)))
         rows = checks.whole_number("draws_per_position", model.draws_per_position, 1, 1000)
         self.draws_shape = (rows, model.list_size) if problem.population is None else (1, 1)
         self._shown = np.empty(model.list_size, np.int64)
@@ -48,30 +50,28 @@ class Users:
         """The same kind of users, on another problem of the same sizes."""
         twin = copy.copy(self)
         twin._problem = problem
-        twin.closure = self.closure.on(twin._data(self._translation.value))
+        twin._hold(self.closures.on(twin._data(self._translation.value)))
         if problem.context_shape:
             twin._await_arrivals()
         return twin
 
     def meet(self, key: int, context: Floats) -> float:
         """Become the users of the round `key`: writes its context, and returns the best reward."""
-        assert self.arrival is not None
-        return self._meet(self.arrival.data, key, context.reshape(-1))[0]
+        return self._meet(*self.arrive_address, (key, context.reshape(-1)))[0]
 
     def stale(self) -> bool:
         """Whether the code of a user's own model has changed since it was compiled."""
         return self.watched and self._translation.stale()
 
     def compile(self, function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
-        """A function that calls `closure`, in machine code if that is."""
-        if self.closure.interpreted:
-            return function
-        return entry(function, *examples, sources=(*_SOURCES, Path(inspect.getfile(function))))
+        """A function that calls `closures`, in machine code if they are."""
+        sources = (*_SOURCES, Path(inspect.getfile(function)))
+        return self.closures.caller(function, *examples, sources=sources)
 
     def visit(self, ranking: Ints, draws: Floats, observation: Ints) -> tuple[float, float]:
         """Writes the observation, and returns the reward and the expected reward."""
-        closure = self.closure
-        return self._step(closure.code, closure.data, ranking, draws, self._shown, observation)
+        code, data = self.visit_address
+        return self._step(code, data, ranking, draws, self._shown, observation)
 
     def expected_reward(self, ranking: Ints) -> float:
         try:
@@ -108,24 +108,28 @@ class Users:
             )
         return best.astype(np.int64)
 
+    def _hold(self, closures: Closures) -> None:
+        self.closures, self.visit_address = closures, (closures.code["receive"], closures.data)
+
     def _await_arrivals(self) -> None:
         data = _arrivals.arrivals_of(self._problem, self.attraction, self._model.list_size)
-        if self.arrival:
-            self.arrival = self.arrival.on(data)
-            return
-        examples = (0, np.empty(0))
-        self.arrival = Closure.compile(_arrivals.meet, data, *examples, sources=_SOURCES)
-        pointer = self.arrival.pinned and self.arrival.pinned.example
-        self._meet = entry(_arrivals.meet, pointer, *examples, sources=_SOURCES)
+        if self._arrivals:
+            self._arrivals = self._arrivals.on(data)
+        else:
+            examples = (0, np.empty(0))
+            self._arrivals = Closures.compile(data, {"meet": (_arrivals.meet, examples)}, _SOURCES)
+            self._meet = self._arrivals.caller(_arrivals.meet_at, 0, 0, examples, sources=_SOURCES)
+        self.arrive_address = self._arrivals.code["meet"], self._arrivals.data
 
     def _try(self, model: Any, _in_python: Any) -> None:
         self._bind(model, interpreted=False)
 
-    def _bind(self, model: Any, *, interpreted: bool) -> Closure:
+    def _bind(self, model: Any, *, interpreted: bool) -> Closures:
+        users = self._data(model)
+        jobs = {"receive": (type(users).receive, (_NO_ROW, _NO_DRAWS, _NO_ROW))}
         if interpreted:
-            return Closure(_visits.visit, self._data(model))
-        examples = (self._data(model), _NO_ROW, _NO_DRAWS, _NO_ROW)
-        return Closure.compile(_visits.visit, *examples, sources=_SOURCES)
+            return Closures.in_python(users, jobs)
+        return Closures.compile(users, jobs, _SOURCES)
 
     def _data(self, model: Any) -> Any:
         population, size = self._problem.population, self._model.list_size

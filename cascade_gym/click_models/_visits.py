@@ -2,6 +2,10 @@
 
 Each round takes a fixed number of uniform draws whatever is shown, so agents that are given the
 same seed meet the same luck, and draws can be made for many rounds at once.
+
+`receive(shown, draws, observation)` writes the observation, and returns the reward and the expected
+reward. In `shown`, a slot that repeats item i holds ~i. `draws` has a column per position. An empty
+`observation` asks only for the expected reward.
 """
 
 from math import inf
@@ -10,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cascade_agents._compiler import at, call, compiled, count_bits, hook, kernel
+from cascade_agents._compiler import call_for_pair, compiled, count_bits, hook, kernel
 from cascade_gym._base.arrays import Floats, Ints, Mask
 from cascade_gym._base.feedback import Feedback
 
@@ -92,23 +96,14 @@ def _observe(shown: Ints, clicks: Mask, observation: Ints) -> None:
         observation[np.uint64(k)] = UNSEEN
 
 
-def visit(users: Any, shown: Ints, draws: Floats, observation: Ints) -> tuple[float, float]:
-    """Writes the observation, and returns the reward and the expected reward.
-
-    In `shown`, a slot that repeats item i holds ~i. `draws` has a column per position. An empty
-    `observation` asks only for the expected reward.
-    """
-    return at(users).receive(shown, draws, observation)
-
-
 @kernel
 def step(
     code: int, data: int, ranking: Ints, draws: Floats, shown: Ints, observation: Ints
 ) -> tuple[float, float]:
-    """`visit` for a ranking that may repeat items. `shown` is scratch."""
+    """`receive` for a ranking that may repeat items. `shown` is scratch."""
     for k in range(len(ranking)):
         repeated = False
         for above in range(k):
             repeated |= ranking[above] == ranking[k]
         shown[k] = ~ranking[k] if repeated else ranking[k]
-    return call(code, data, (shown, draws, observation))
+    return call_for_pair(code, data, (shown, draws, observation))

@@ -218,7 +218,7 @@ class CascadeVectorEnv(VectorEnv):
         fitting = _BLOCK_VALUES // (n * prod(users.draws_shape))
         block = max(1, min(_BLOCK_ROUNDS, self._limit, self.horizon, fitting))
         self._draws, self._used[:] = np.empty((n, block, *users.draws_shape)), block
-        self._closures = np.zeros((n, 2), object if users.closure.interpreted else np.int64)
+        self._closures = np.zeros((n, 2), object if users.closures.interpreted else np.int64)
         self._bound: dict[int, Any] = {}
         self._step_all: Any = None
         for i in range(n):
@@ -228,8 +228,8 @@ class CascadeVectorEnv(VectorEnv):
 
     def _load(self, i: int) -> None:
         env = self._copies[i]
-        closure = self._bound[i] = env._simulation.users.closure  # which keeps its memory alive
-        self._closures[i, 0], self._closures[i, 1] = closure.code, closure.data
+        users = self._bound[i] = env._simulation.users  # which keeps its memory alive
+        self._closures[i, 0], self._closures[i, 1] = users.visit_address
         self._optimal_reward[i], self._strict[i] = env._simulation.optimal_reward, env.strict
         self._lengths[i] = min(self._limit, env.horizon)
         self._spans[i] = env.change_every or env.horizon

@@ -3,6 +3,8 @@
 Import it only through this file. Its names are for the two packages, and are not public.
 """
 
+from cascade_agents._compiler.addresses import call, call_for_pair
+from cascade_agents._compiler.closures import Closures, Job
 from cascade_agents._compiler.draws import (
     Draws,
     PythonDraws,
@@ -17,15 +19,7 @@ from cascade_agents._compiler.draws import (
     uniform,
 )
 from cascade_agents._compiler.errors import blame
-from cascade_agents._compiler.jit import (
-    Floats,
-    Ints,
-    Mask,
-    allocating_kernel,
-    compiled,
-    entry,
-    kernel,
-)
+from cascade_agents._compiler.jit import Floats, Ints, Mask, allocating_kernel, entry, kernel
 from cascade_agents._compiler.linalg import (
     LANES,
     add_outer,
@@ -35,11 +29,13 @@ from cascade_agents._compiler.linalg import (
     invert,
     padded,
     solve,
+    total_of,
 )
 from cascade_agents._compiler.ownership import OUR_PACKAGES, has_own_constructor, is_ours, is_users
 from cascade_agents._compiler.parameters import Declares, declared
-from cascade_agents._compiler.pointers import Closure, Pinned, at, call
+from cascade_agents._compiler.parts import out_of_line
 from cascade_agents._compiler.popcount import count_bits
+from cascade_agents._compiler.rules import compiled
 from cascade_agents._compiler.source import Uncompilable
 from cascade_agents._compiler.translation import Translation, hook
 from cascade_agents._compiler.values import (
@@ -54,25 +50,25 @@ from cascade_agents._compiler.values import (
 __all__ = [
     "LANES",
     "OUR_PACKAGES",
-    "Closure",
+    "Closures",
     "Declares",
     "Draws",
     "Floats",
     "Ints",
+    "Job",
     "Mask",
-    "Pinned",
     "PythonDraws",
     "Rng",
     "Translation",
     "Uncompilable",
     "add_outer",
     "allocating_kernel",
-    "at",
     "below",
     "beta",
     "bits",
     "blame",
     "call",
+    "call_for_pair",
     "cholesky",
     "combine_rows",
     "compiled",
@@ -95,8 +91,10 @@ __all__ = [
     "number",
     "one_each",
     "one_of",
+    "out_of_line",
     "padded",
     "scramble",
     "solve",
+    "total_of",
     "uniform",
 ]

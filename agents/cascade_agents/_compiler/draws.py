@@ -7,12 +7,19 @@ one 64-bit word in an array: SplitMix64 (Steele, Lea and Flood 2014).
 from math import exp, inf, log, sqrt
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from numba.extending import intrinsic, overload
+from numba.core import types
+from numba.extending import (
+    intrinsic,
+    make_attribute_wrapper,
+    models,
+    overload,
+    overload_method,
+    register_model,
+)
 from numpy.typing import NDArray
 
-from cascade_agents._compiler.jit import Floats, Ints, compiled, entry, kernel
+from cascade_agents._compiler.jit import PART, Floats, Ints, always, entry, kernel
 
 Rng = NDArray[np.uint64]
 
@@ -114,7 +121,6 @@ def beta(rng: Rng, a: float, b: float) -> float:
     return 1 / (1 + exp(min(log_y - log_x, 709.0)))
 
 
-@compiled
 class Draws(NamedTuple):
     """The `rng` of a sampler's formula: one number a call, with NumPy's names and arguments."""
 
@@ -145,11 +151,32 @@ def draws_from(rng: Rng) -> Draws:
     return Draws(rng)
 
 
+class DrawsType(types.Type):
+    """`Draws` in compiled code."""
+
+
+_DRAWS, _STATE = DrawsType("rng"), types.uint64[::1]
+
+
+@register_model(DrawsType)
+class _DrawsModel(models.StructModel):
+    def __init__(self, manager: Any, kind: DrawsType) -> None:
+        super().__init__(manager, kind, [("state", _STATE)])
+
+
+make_attribute_wrapper(DrawsType, "state", "state")
+for _method in (Draws.random, Draws.normal, Draws.gamma, Draws.beta):
+    overload_method(DrawsType, _method.__name__, jit_options=PART)(always(_method))
+
+
 @intrinsic
-def _as_draws(_context: Any, rng: Any) -> Any:
-    """`Draws(rng)` in compiled code would be a plain named tuple, without the methods."""
-    kind = numba.typeof(Draws(np.zeros(1, np.uint64)))
-    return kind(rng), lambda context, builder, _, values: context.make_tuple(builder, kind, values)
+def _as_draws(_context: Any, _rng: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        draws = context.make_helper(builder, _DRAWS)
+        draws.state = arguments[0]
+        return draws._getvalue()
+
+    return _DRAWS(_STATE), generate
 
 
 @overload(draws_from, inline="always", strict=False)
@@ -161,26 +188,27 @@ class PythonDraws:
     """The same draws for a formula that runs in Python."""
 
     def __init__(self, state: Rng) -> None:
-        self._draws = Draws(state)
-        self._draw = entry(_draw, self._draws, 0, 0.0, 0.0)
+        self._state = state
+        self._draw = entry(_draw, self._state, 0, 0.0, 0.0)
 
     def random(self) -> float:
-        return self._draw(self._draws, 0, 0.0, 0.0)
+        return self._draw(self._state, 0, 0.0, 0.0)
 
     def normal(self, loc: float = 0.0, scale: float = 1.0) -> float:
-        return self._draw(self._draws, 1, loc, scale)
+        return self._draw(self._state, 1, loc, scale)
 
     def gamma(self, shape: float, scale: float = 1.0) -> float:
-        return self._draw(self._draws, 2, shape, scale)
+        return self._draw(self._state, 2, shape, scale)
 
     def beta(self, a: float, b: float) -> float:
-        return self._draw(self._draws, 3, a, b)
+        return self._draw(self._state, 3, a, b)
 
     def __getattr__(self, name: str) -> None:
         raise AttributeError(f"rng has random, normal, gamma and beta, but no {name}")
 
 
-def _draw(draws: Draws, kind: int, x: float, y: float) -> float:
+def _draw(state: Rng, kind: int, x: float, y: float) -> float:
+    draws = draws_from(state)
     if kind < 2:
         return draws.normal(x, y) if kind else draws.random()
     return draws.gamma(x, y) if kind == 2 else draws.beta(x, y)

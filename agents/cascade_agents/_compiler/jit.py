@@ -1,14 +1,10 @@
-"""Compiles rules with numba, and keeps the machine code on disk.
+"""Compiles functions with numba, and keeps the machine code on disk."""
 
-A rule is a NamedTuple of arrays with methods. `@compiled` makes those methods callable from machine
-code, where each call is resolved statically. `entry` compiles a function for one kind of rule, to
-be called from Python.
-"""
-
+import gc
 import hashlib
 import inspect
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType
@@ -17,8 +13,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
-from numba.core.types.containers import NamedTuple as NamedTupleType
-from numba.extending import models, overload_method, register_jitable, register_model, typeof_impl
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from cascade_agents._compiler.parts import PartCompiler
@@ -27,76 +22,43 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 F = TypeVar("F", bound=Callable[..., Any])
-C = TypeVar("C", bound=type)
 
 # Our compiled code never allocates, so it needs no reference counting, which would cost more than
 # a round does. Nor is there any fast-math: results do not depend on the processor's vector width.
-OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_PART = OPTIONS | {"no_cfunc_wrapper": True, "pipeline_class": PartCompiler}
+OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+# For a function that only other compiled code calls. Numba compiles a function again for each set
+# of options that its callers have, so all share these.
+PART = OPTIONS | {"no_cpython_wrapper": True, "forceinline": True, "pipeline_class": PartCompiler}
 DISABLED = bool(numba.config.DISABLE_JIT)
 # In the name of a type, keeps what is compiled for it out of the cache, so it cannot go stale.
 NEVER_ON_DISK = "<yours>"
 
 KERNELS: set[Callable[..., Any]] = set()
-_method_names: set[str] = set()
-_entries: dict[tuple[Any, ...], Any] = {}
-
-
-class _RuleType(NamedTupleType):
-    """A type of our own, so that our methods do not appear on other programs' named tuples."""
-
-    def __init__(self, members: tuple[Any, ...], cls: type) -> None:
-        super().__init__(members, cls)
-        self.name: str = f"{cls.__module__}.{self.name}"
-
-
-register_model(_RuleType)(models.TupleModel)
+_dispatchers: dict[tuple[Any, ...], Any] = {}
 
 
 def kernel(function: F) -> F:
     """Make a function callable from compiled code. Called from Python, it stays plain Python."""
     KERNELS.add(function)
-    return register_jitable(**_PART)(function)
+    return register_jitable(**PART)(function)
 
 
 def allocating_kernel(function: F) -> F:
     """A kernel that may make arrays, and so counts references."""
-    return register_jitable(_nrt=True)(function)
+    return register_jitable(**PART | {"_nrt": True})(function)
 
 
-def compiled(cls: C) -> C:
-    """Make a NamedTuple's methods callable from compiled code.
+def always(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For numba's `overload` and its kin: picks `function` whatever the arguments' types."""
 
-    Across all compiled classes, methods of one name take the same number of arguments, and no
-    method has the name of a field.
-    """
-    typeof_impl.register(
-        cls, lambda rule, context: _RuleType(tuple(typeof_impl(x, context) for x in rule), cls)
-    )
-    for name, member in vars(cls).items():
-        if inspect.isfunction(member) and not name.startswith("_") and name not in _method_names:
-            _method_names.add(name)
-            _register_method(name, inspect.signature(member))
-    return cls
+    def pick(*_arguments: Any, **_keywords: Any) -> Any:
+        return function
+
+    pick.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
+    return pick
 
 
-def _register_method(name: str, signature: inspect.Signature) -> None:
-    # Inlined, or each call would copy every array descriptor of the rule.
-    options = _PART | {"forceinline": True}
-
-    def find(self: Any, *_arguments: Any, **_keywords: Any) -> Any:
-        return getattr(self.instance_class, name, None)
-
-    find.__signature__ = signature  # type: ignore[attr-defined]
-    overload_method(_RuleType, name, jit_options=options, strict=False)(find)
-
-
-def entry(
-    function: Callable[..., Any],
-    *examples: Any,
-    sources: tuple[Path, ...] = (),
-    allocates: bool = False,
-) -> Any:
+def entry(function: Callable[..., Any], *examples: Any, sources: tuple[Path, ...] = ()) -> Any:
     """`function` in machine code, for arguments of exactly the types of `examples`.
 
     The result does not check its arguments' types, which is what makes it cheap to call.
@@ -104,30 +66,49 @@ def entry(
     """
     if DISABLED:
         return np.errstate(all="ignore")(function)  # machine code overflows in silence
-    return compilation(function, *examples, sources=sources, allocates=allocates).entry_point
+    return typed_entry(function, tuple(map(numba.typeof, examples)), sources=sources)
 
 
-def compilation(
-    function: Callable[..., Any],
-    *examples: Any,
+def typed_entry(
+    function: Any,
+    signature: tuple[Any, ...],
+    *,
     sources: tuple[Path, ...] = (),
+    variant: str = "",
     allocates: bool = False,
 ) -> Any:
-    """Numba's record of what `entry` compiles."""
-    signature = tuple(numba.typeof(example) for example in examples)
-    if (function, signature) not in _entries:
+    """`entry` for numba's types. `variant` tells apart functions that share their bytecode."""
+    key = (function.__code__, function.__module__, signature, variant)
+    if key not in _dispatchers:
         # Numba names its cache file after the function, and misses edits to callees in other files.
         # A name per signature also keeps parallel processes from writing to one index file.
-        tag = hashlib.sha256(f"{signature}{_digest(sources)}".encode()).hexdigest()[:16]
+        description = f"{signature}{variant}{_digest(sources)}"
         twin = FunctionType(function.__code__, function.__globals__)
-        twin.__qualname__ = f"{function.__name__}_{tag}"
+        twin.__qualname__ = f"{function.__name__}_{short_hash(description)}"
         dispatcher = numba.njit(**OPTIONS | {"_nrt": allocates})(twin)
-        if NEVER_ON_DISK not in str(signature):
+        if NEVER_ON_DISK not in description:
             with suppress(RuntimeError):  # nowhere to write the cache
                 dispatcher._cache = _ForgivingCache(twin)
-        dispatcher.compile(signature)
-        _entries.setdefault((function, signature), dispatcher)
-    return _entries[function, signature].overloads[signature]
+        with _without_garbage_collection():
+            dispatcher.compile(signature)
+        _dispatchers.setdefault(key, dispatcher)
+    return _dispatchers[key].overloads[signature].entry_point
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Numba makes millions of objects, and searching them for cycles is a tenth of its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def short_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 class _ForgivingCache(FunctionCache):

@@ -115,6 +115,15 @@ def dot(left: Floats, right: Floats) -> float:
 
 
 @kernel
+def total_of(values: Floats) -> float:
+    """Added up in order. Numba's `sum` is slow to compile."""
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+@kernel
 def cholesky(matrix: Floats, lower: Floats) -> None:
     """lower · lowerᵀ = matrix. The upper triangle of `lower` is left alone."""
     for i in range(len(lower)):

@@ -1,6 +1,5 @@
 """The numba types that stand for `self` in an object's compiled methods."""
 
-import inspect
 from collections import namedtuple
 from collections.abc import Callable
 from typing import Any
@@ -22,6 +21,7 @@ from numba.extending import (
     typeof_impl,
 )
 
+from cascade_agents._compiler.jit import always
 from cascade_agents._compiler.source import Source
 
 _Fieldless = namedtuple("_Fieldless", ())
@@ -87,19 +87,11 @@ def records(token: str, source: Source, members: dict[str, Any], assigned: list[
 
 def _add_members(cls: type, source: Source) -> None:
     for name, method in source.methods.items():
-        _forward(overload_method(cls, name, jit_options=source.options), method.py_func)
+        overload_method(cls, name, jit_options=source.options)(always(method.py_func))
     for name, getter in source.properties.items():
-        _forward(overload_attribute(cls, name), _calling(getter))
+        overload_attribute(cls, name)(always(_calling(getter)))
     for name, constant in source.constants.items():
-        _forward(overload_attribute(cls, name), _returning(constant))
-
-
-def _forward(register: Any, function: Callable[..., Any]) -> None:
-    def find(*_arguments: Any, **_keywords: Any) -> Any:
-        return function
-
-    find.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
-    register(find)
+        overload_attribute(cls, name)(always(_returning(constant)))
 
 
 def _calling(getter: Any) -> Callable[[Any], Any]:

@@ -18,12 +18,12 @@ import numba
 from numba.extending import overload
 
 from cascade_agents._compiler import self_types
-from cascade_agents._compiler.jit import DISABLED, NEVER_ON_DISK, OPTIONS
+from cascade_agents._compiler.jit import DISABLED, NEVER_ON_DISK, PART
 from cascade_agents._compiler.ownership import is_ours
 from cascade_agents._compiler.source import Source, Uncompilable
 
-_OURS = OPTIONS | {"forceinline": True}
-_YOURS = {
+_OURS = PART
+_YOURS = PART | {
     "_nrt": True,
     "boundscheck": True,
     "error_model": "python",
@@ -55,7 +55,7 @@ def hook(name: str) -> Callable[..., Any]:
         method, taken = owner.methods[name]
         return method(*arguments[:taken])
 
-    @overload(call, jit_options={"forceinline": True, "no_cfunc_wrapper": True})
+    @overload(call, jit_options={key: PART[key] for key in PART if key != "_nrt"})
     def _compiled(owner: Any, *arguments: Any) -> Any:
         method, taken = _methods[owner.token][name]
 

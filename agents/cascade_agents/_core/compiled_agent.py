@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cascade_agents._compiler import (
+    Closures,
     Floats,
     Ints,
     Rng,
@@ -17,10 +18,9 @@ from cascade_agents._compiler import (
     allocating_kernel,
     blame,
     compiled,
-    entry,
     hook,
 )
-from cascade_agents._core import checks, rule_agent
+from cascade_agents._core import checks
 from cascade_agents._core.agent import names_context
 from cascade_agents._core.feedback import is_repeat
 from cascade_agents._core.rule_agent import RuleAgent
@@ -184,17 +184,13 @@ class CompiledAgent(TranslatedAgent):
         return translation
 
     def _try(self, state: Any, _in_python: Any) -> None:
-        rule, row = _Hosted(state, self.n_items, self._cursor, self._context), np.empty(0, np.int64)
-        entry(rule_agent.act, rule, self._clock, self._rng, row, allocates=True)
-        entry(rule_agent.update, rule, self._clock, 1, row, row, allocates=True)
+        self._rule = _Hosted(state, self.n_items, self._cursor, self._context)
+        super()._compile()
 
-    def _compile(self, function: Any, *examples: Any, **options: Any) -> Any:
-        # Not pinned: its state is counted by reference.
-        code = function
-        if not self._current().obstacle:
-            code = entry(function, self._rule, self._clock, *examples, **options, allocates=True)
-        self._entries[function] = partial(code, self._rule, self._clock)
-        return self._entries[function]
+    def _compile(self) -> Closures:
+        if self._current().obstacle:
+            return Closures.in_python(self._rule, self._jobs())
+        return super()._compile()
 
     def _blame(self, error: Exception) -> Exception:
         method, item = list(_METHODS)[int(self._cursor[_METHOD])], self._cursor[_ITEM]

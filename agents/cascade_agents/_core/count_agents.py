@@ -23,8 +23,7 @@ from cascade_agents._compiler import (
 from cascade_agents._core import checks, count_rules
 from cascade_agents._core.count_rules import LEARNS_FROM, Indexed, Sampled, Worked
 from cascade_agents._core.counts import Counts
-from cascade_agents._core.index_agent import IndexAgent, score
-from cascade_agents._core.rule_agent import update
+from cascade_agents._core.index_agent import IndexAgent
 from cascade_agents._core.translated import DEFAULT_HORIZON, TranslatedAgent
 from cascade_agents._speed.full import Eager, Full
 from cascade_agents._speed.lazy import Audited, Lazy
@@ -98,13 +97,13 @@ class _CountAgent(TranslatedAgent, IndexAgent):
                         "number may be the cause: take float() of it first"
                     )
 
-    def _call_with_care(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        if self._current().obstacle and function is not update:
+    def _call_with_care(self, job: str, arguments: tuple[Any, ...]) -> Any:
+        if self._current().obstacle and job != "update":
             self._work_out(arguments[0])
-        return super()._call_with_care(function, *arguments)
+        return super()._call_with_care(job, arguments)
 
     def _score(self, rng: Rng, scores: Floats) -> None:
-        self._call(score, rng, scores)
+        self._call("score", rng, scores)
 
     def _work_out(self, rng: Rng) -> None:
         """Apply the formula in Python, and leave only the ranking to machine code."""

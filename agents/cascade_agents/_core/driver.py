@@ -1,24 +1,23 @@
 """All that an engine may do with an agent whose rule is compiled."""
 
-from collections.abc import Callable, Iterable
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from cascade_agents._compiler import Floats, Ints, Rng, is_ours
-from cascade_agents._core import rule_agent
+from cascade_agents._core import rounds
 from cascade_agents._core.agent import FROM_ENV, names_context
 from cascade_agents._core.compiled_agent import CompiledAgent
 from cascade_agents._core.rule_agent import RuleAgent
 
 
 class Driver:
-    """Runs a loop of the engine's on an agent's rule, in machine code."""
+    """Plays an agent's rule in machine code."""
 
     # How any agent is built and called, whether or not it has a rule.
     FROM_ENV = FROM_ENV
     names_context = staticmethod(names_context)
+    # What `play` takes.
+    Block, TALLY = rounds.Block, rounds.TALLY
 
     def __init__(self, agent: RuleAgent) -> None:
         self._agent = agent
@@ -54,43 +53,25 @@ class Driver:
         return agent._obstacle()
 
     def warm_up(self) -> None:
-        """Compile `act` and `update` now rather than at their first use."""
-        agent, row = self._agent, np.empty(0, np.int64)
-        agent._obstacle()
-        agent._compile(rule_agent.update, 1, row, row)
-        if is_ours(getattr(agent, "scores", Driver.of)):
-            agent._compile(rule_agent.act, agent._rng, row)
+        RuleAgent.warm_up(self._agent)  # a subclass may have its own use for the name
 
-    def compile(self, loop: Callable[..., Any], *examples: Any, source: Path) -> Callable[..., Any]:
-        """`loop(rule, clock, rng, ...)` as a function of the other arguments.
-
-        The loop reads `at(rule)`, and adds one to `clock[0]` after each update.
-        """
+    def play(self, block: rounds.Block) -> None:
+        """Play a round for each of the block's draws."""
         agent = self._agent
-        compiled = agent._compile(loop, agent._rng, *examples, sources=(source,))
-        rule = agent._rule
-
-        def drive(*arguments: Any) -> Any:
-            nonlocal compiled, rule
-            with agent._lock:
-                if obstacle := agent._obstacle():
-                    raise ValueError(f"The agent was changed during the run, and {obstacle}.")
-                if rule is not agent._rule:
-                    compiled = agent._compile(loop, agent._rng, *examples, sources=(source,))
-                    rule = agent._rule
-                try:
-                    return compiled(agent._rng, *arguments)
-                finally:
-                    agent._settle()
-
-        return drive
+        with agent._lock:
+            if obstacle := agent._obstacle():
+                raise ValueError(f"The agent was changed during the run, and {obstacle}.")
+            try:
+                agent._entry("play")((block,))
+            finally:
+                agent._settle()
 
     def teach(self, rankings: Ints, observations: Ints, contexts: Iterable[Floats]) -> None:
         """A row per round that a compiled loop played."""
         with self._agent._lock:
             for *row, context in zip(rankings, observations, contexts, strict=True):
                 self._agent._see(context)
-                self._agent._call(rule_agent.update, self._agent.n_items, *row)
+                self._agent._call("update", self._agent.n_items, *row)
 
     def blame(self, error: Exception) -> Exception:
         """What to raise for an error that the rule raised."""

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cascade_agents._compiler import Floats, Ints, Mask, Rng, at, compiled
+from cascade_agents._compiler import Closures, Floats, Ints, Job, Mask, Rng, compiled
 from cascade_agents._core import checks
 from cascade_agents._core.agent import names_context
 from cascade_agents._core.counts import Counts
-from cascade_agents._core.rule_agent import RuleAgent, act, deep_copy
+from cascade_agents._core.rule_agent import NO_SCORES, RuleAgent, deep_copy
 
 
 @compiled
@@ -74,17 +74,20 @@ class IndexAgent(RuleAgent):
     def _rule(self) -> Any:
         return _Counting(Counts.new(self.n_items))
 
-    def _compile(self, function: Any, *examples: Any, **options: Any) -> Any:
-        if isinstance(self._rule, _Counting) and function in (act, score):
+    def _jobs(self) -> dict[str, Job]:
+        return super()._jobs() | self._methods(score=(self._rng, NO_SCORES))
+
+    def _bind(self, job: str, closures: Closures) -> Any:
+        if isinstance(self._rule, _Counting) and job != "update":
             raise ValueError(
                 f"{type(self).__name__} has no index. Give it scores(), with a number per item."
             )
-        return super()._compile(function, *examples, **options)
+        return super()._bind(job, closures)
 
     def _act(self) -> Ints:
         ranking = np.empty(self.list_size, np.int64)
         if type(self).scores is _SCORES and "scores" not in self.__dict__:
-            self._call(act, self._rng, ranking)
+            self._call("act", self._rng, ranking)
         else:
             best = np.lexsort((self.rng.random(self.n_items), -self._own_scores()))
             ranking[self._slots] = best[: self.list_size]
@@ -104,10 +107,11 @@ class IndexAgent(RuleAgent):
         return ranking
 
     def _score(self, rng: Rng, scores: Floats) -> None:
-        compiled = self._entries.get(score) or self._compile(score, rng, scores)
+        score = self._entry("score").func
+        assert self._closures is not None
         # On a copy: a linear rule measures every item afresh, which would change later rounding.
-        twin = compiled.rule.like(deep_copy(self._rule, {}))
-        compiled.func(twin.address, self._clock, rng, scores)
+        twin = self._closures.on(deep_copy(self._rule, {}))
+        score(twin.code["score"], twin.data, self._clock, (rng, scores))
 
     def _own_scores(self) -> Floats:
         told = self._context is not None and names_context(self.scores)
@@ -128,7 +132,3 @@ class IndexAgent(RuleAgent):
 
 
 _SCORES = IndexAgent.scores
-
-
-def score(rule: Any, clock: Ints, rng: Rng, scores: Floats) -> None:
-    at(rule).score(clock[0], rng, scores)

@@ -10,21 +10,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cascade_agents._compiler import (
+    Closures,
     Floats,
     Ints,
+    Job,
     Mask,
-    Pinned,
     Rng,
-    at,
-    entry,
+    call,
     has_own_constructor,
     is_ours,
 )
-from cascade_agents._core import checks, click_log, feedback, storage
+from cascade_agents._core import checks, click_log, feedback, rounds, storage
 from cascade_agents._core.agent import Agent, names_context
 from cascade_agents._core.counts import Counts
 
 _CHECKED = 0  # in the place of n_items, for feedback that needs no check
+NO_ROW, NO_SCORES = np.empty(0, np.int64), np.empty(0)  # examples to compile for
 _SIZES = ("n_items", "list_size")
 _SETTINGS = ("rng", "learns_from", "monotone", "cap", "horizon")
 
@@ -61,12 +62,15 @@ class RuleAgent(Agent):
     - `act(t, rng, ranking)` writes the list for round t.
     - `update(t, ranking, observation)` learns. Any position may be unseen, and a repeat always is.
 
+    `_jobs` lists them, with any others that Python calls. All are compiled together, at first use.
+
     A rule that uses a context holds the array `_context`, which is filled before either call.
     """
 
     _rule: Any
+    _closures: Closures | None = None
     _context: Floats | None = None
-    _DERIVED: tuple[str, ...] = ("_lock", "_entries")  # what a copy makes anew
+    _DERIVED: tuple[str, ...] = ("_lock", "_entries", "_closures")  # what a copy makes anew
     _watched = False  # whether the rule holds a user's code, which may be edited, or fail
     clicks, examinations = _Count(), _Count()
 
@@ -76,7 +80,7 @@ class RuleAgent(Agent):
         # Compiled code advances it, so no interruption can come between learning and counting.
         self._clock = np.ones(1, np.int64)
         self._lock = threading.RLock()
-        self._entries: dict[Callable[..., Any], Any] = {}
+        self._entries: dict[str, Callable[..., Any]] = {}
         self._arguments: dict[str, Any] = {"n_items": self.n_items, "list_size": self.list_size}
         self._check_learns_from()
 
@@ -149,6 +153,18 @@ class RuleAgent(Agent):
                     self._see(each)
                     self._learn(_CHECKED, *row)
 
+    def warm_up(self) -> None:
+        """Compile now all that the agent can be asked to do, so that no later call has to wait.
+
+        It changes nothing else: the agent shows the same lists with or without it.
+        """
+        with self._lock:
+            self._obstacle()
+            for job in self._jobs():
+                self._entry(job)
+            if "act" in self._entries:
+                self._entry("play")
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the agent to `path`, for `cascade_agents.load`."""
         if not type(self).__module__.startswith("cascade_agents."):
@@ -201,7 +217,7 @@ class RuleAgent(Agent):
 
     def _act(self) -> Ints:
         ranking = np.empty(self.list_size, np.int64)
-        self._call(act, self._rng, ranking)
+        self._call("act", self._rng, ranking)
         return ranking
 
     def _act_among(self, available: Mask, size: int) -> Ints:
@@ -210,7 +226,7 @@ class RuleAgent(Agent):
 
     def _learn(self, n_items: int, ranking: Ints, observation: Ints) -> int:
         """0, or the fault in the feedback, from which it then learns nothing."""
-        return self._call(update, n_items, ranking, observation)
+        return self._call("update", n_items, ranking, observation)
 
     def _python_rng(self) -> np.random.Generator:
         """Draws for one list that is made in Python, from the state that `save` stores."""
@@ -241,23 +257,52 @@ class RuleAgent(Agent):
         """Record checked constructor arguments, with which `load` builds the agent again."""
         self._arguments |= arguments
 
-    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """`function(rule, clock, *arguments)` in machine code. The caller holds the lock."""
-        compiled = self._entries.get(function)
+    def _jobs(self) -> dict[str, Job]:
+        """What is called of the rule, by name. Each takes the round after the rule."""
+        return self._methods(act=(self._rng, NO_ROW), update=(NO_ROW, NO_ROW))
+
+    def _methods(self, **examples: tuple[Any, ...]) -> dict[str, Job]:
+        """Jobs for those of these methods that the rule has."""
+        rule = type(self._rule)
+        return {
+            name: (getattr(rule, name), (self.round, *arguments))
+            for name, arguments in examples.items()
+            if hasattr(rule, name)
+        }
+
+    def _call(self, job: str, *arguments: Any) -> Any:
+        """Do a job in machine code, in the coming round. The caller holds the lock."""
+        compiled = self._entries.get(job)
         if compiled is None or self._watched:
-            return self._call_with_care(function, *arguments)
-        return compiled(*arguments)
+            return self._call_with_care(job, arguments)
+        return compiled(arguments)
 
-    def _call_with_care(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return (self._entries.get(function) or self._compile(function, *arguments))(*arguments)
+    def _call_with_care(self, job: str, arguments: tuple[Any, ...]) -> Any:
+        return self._entry(job)(arguments)
 
-    def _compile(self, function: Callable[..., Any], *examples: Any, **options: Any) -> Any:
-        """`function` on this rule and clock, as a function of its other arguments."""
-        rule = Pinned(self._rule)  # unpacking it for every call would take as long as the call
-        compiled = entry(function, rule.example, self._clock, *examples, **options)
-        self._entries[function] = partial(compiled, rule.address, self._clock)
-        self._entries[function].rule = rule  # which keeps its memory alive
-        return self._entries[function]
+    def _entry(self, job: str) -> Any:
+        """The job, as a function of the tuple of its arguments."""
+        if job not in self._entries:
+            self._closures = self._closures or self._compile()
+            self._entries[job] = self._bind(job, self._closures)
+        return self._entries[job]
+
+    def _compile(self) -> Closures:
+        return Closures.compile(self._rule, self._jobs())
+
+    def _bind(self, job: str, closures: Closures) -> Any:
+        code, rule = closures.code, closures.data
+        if job == "play":
+            bound = (code["act"], code["update"], rule, self._clock, self._rng)
+            return partial(closures.caller(rounds.play, *bound, (rounds.Block.example(),)), *bound)
+        bound = (code[job], rule, self._clock)
+        if job == "update":
+            return partial(closures.caller(_check_and_learn, *bound, (1, NO_ROW, NO_ROW)), *bound)
+        _round, *examples = self._jobs()[job][1]
+        return partial(closures.caller(_in_coming_round, *bound, tuple(examples)), *bound)
+
+    def _forget_machine_code(self) -> None:
+        self._closures, self._entries = None, {}
 
     def _obstacle(self) -> str | None:
         """Why the rule is not all machine code, or None. It brings the rule up to date."""
@@ -314,13 +359,14 @@ def deep_copy(value: Any, copies: dict[int, np.ndarray]) -> Any:
     return value
 
 
-def act(rule: Any, clock: Ints, rng: Rng, ranking: Ints) -> None:
-    at(rule).act(clock[0], rng, ranking)
+def _in_coming_round(code: Any, rule: Any, clock: Ints, arguments: tuple[Any, ...]) -> None:
+    call(code, rule, (clock[0], *arguments))
 
 
-def update(rule: Any, clock: Ints, n_items: int, ranking: Ints, observation: Ints) -> int:
+def _check_and_learn(code: Any, rule: Any, clock: Ints, arguments: tuple[int, Ints, Ints]) -> int:
+    n_items, ranking, observation = arguments
     fault = 0 if n_items == _CHECKED else feedback.find_fault(ranking, observation, n_items)
     if not fault:
-        at(rule).update(clock[0], ranking, observation)
+        call(code, rule, (clock[0], ranking, observation))
         clock[0] += 1
     return fault

@@ -1,7 +1,6 @@
 """What the agents have in common whose rule is made from the methods of their class."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from typing import Any
 
 from cascade_agents._compiler import Declares, Translation, declared, has_own_constructor
@@ -36,15 +35,15 @@ class TranslatedAgent(Declares, RuleAgent):
     def _current(self) -> Translation:
         old = self._translation
         if old is None or (not old.trusted and old.stale()):
-            self._entries = {}
+            self._forget_machine_code()
             self._translation = old = self._translate()
             self._watched = not old.trusted
         return old
 
-    def _call_with_care(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def _call_with_care(self, job: str, arguments: tuple[Any, ...]) -> Any:
         self._current()
         try:
-            return super()._call_with_care(function, *arguments)
+            return super()._call_with_care(job, arguments)
         except Exception as error:
             raise self._blame(error) from error
         finally:
@@ -69,4 +68,5 @@ class TranslatedAgent(Declares, RuleAgent):
         old = self._translation
         read = (*old.source.fields, *old.methods) if old and old.trusted else ()
         if name in (*_OF_THE_RANKER, *read):
-            self._translation, self._entries = None, {}
+            self._translation = None
+            self._forget_machine_code()

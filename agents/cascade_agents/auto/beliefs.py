@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade_agents._compiler import Floats, compiled, kernel
+from cascade_agents._compiler import Floats, compiled, kernel, out_of_line, total_of
 from cascade_agents._core.counts import Counts
 from cascade_agents.auto.regression import Regression
 
@@ -90,6 +90,7 @@ class Beliefs(NamedTuple):
         evidence = self.strength[item, c] + self.counts.examinations[item]
         return (self.a[item, c] + self.counts.clicks[item]) / evidence, evidence
 
+    @out_of_line
     def appraise(self, item: int) -> None:
         """Normalise the item's weights, and set its mean and its index.
 
@@ -97,7 +98,7 @@ class Beliefs(NamedTuple):
         worth exploring.
         """
         weights = self.weights[item]
-        total, overall, index = weights.sum(), 0.0, 0.0
+        total, overall, index = total_of(weights), 0.0, 0.0
         for c in range(_COMPONENTS):
             weights[c] /= total
             mean, evidence = self.posterior(item, c)
@@ -117,7 +118,7 @@ class Beliefs(NamedTuple):
         A log may hold only poor items, so the rate of the agent's own lists may overrule it.
         """
         counts, regression, n_items = self.counts, self.regression, len(self.means)
-        rate = max((counts.clicks.sum() + 1) / (counts.examinations.sum() + 2), own_rate)
+        rate = max((total_of(counts.clicks) + 1) / (total_of(counts.examinations) + 2), own_rate)
         scale = rate if rate < 0.5 else 2 * rate * (1 - rate)
         for item in range(n_items):
             regression.rates[item], n = counts.of(item)
@@ -172,7 +173,7 @@ class Beliefs(NamedTuple):
                 for c in range(_COMPONENTS):
                     self.tally[c] += self.weights[item, c] * self.shares[c] / total
         for c in range(_COMPONENTS):
-            self.shares[c] = self.tally[c] / self.tally.sum()
+            self.shares[c] = self.tally[c] / total_of(self.tally)
 
 
 @kernel

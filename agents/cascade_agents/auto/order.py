@@ -5,7 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade_agents._compiler import Floats, Ints, Rng, compiled, kernel, normal, uniform
+from cascade_agents._compiler import (
+    Floats,
+    Ints,
+    Rng,
+    compiled,
+    kernel,
+    normal,
+    out_of_line,
+    uniform,
+)
 from cascade_agents.auto.beliefs import Beliefs
 from cascade_agents.auto.positions import AFTER, BEFORE
 from cascade_agents.auto.reading import BIASED, ITEMS_SATISFY, POSITIONS_SATISFY, READ_ON, Reading
@@ -75,6 +84,7 @@ class Order(NamedTuple):
             reach *= 1 - beliefs.means[item]
         return position
 
+    @out_of_line
     def by_examination(self, beliefs: Beliefs, reading: Reading, rng: Rng, ranking: Ints) -> None:
         """Thompson sampling of κ: the best order if the draw were true."""
         positions = reading.positions
@@ -91,6 +101,7 @@ class Order(NamedTuple):
         _sort(ranking, self.merits)
         self.place(ranking)
 
+    @out_of_line
     def by_satisfaction(self, beliefs: Beliefs, reading: Reading, ranking: Ints) -> None:
         """Any order satisfies as many users, and the least satisfying first draws the most clicks.
 
@@ -107,6 +118,7 @@ class Order(NamedTuple):
                 weakest, least = k, value
         _lift(ranking, weakest, 0)
 
+    @out_of_line
     def by_termination(self, reading: Reading, rng: Rng, ranking: Ints) -> None:
         """Thompson sampling of each position's chance to satisfy."""
         for k in range(len(ranking)):

@@ -1,15 +1,13 @@
 """AutoRanker, the Python face of `auto`."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cascade_agents._compiler import Floats, Ints, Mask, Rng, at
+from cascade_agents._compiler import Floats, Ints, Job, Mask, Rng
 from cascade_agents._core import checks
-from cascade_agents._core.rule_agent import RuleAgent
+from cascade_agents._core.rule_agent import NO_ROW, NO_SCORES, RuleAgent
 from cascade_agents._speed.full import Full
-from cascade_agents.auto.contextual import BOLDNESS, ContextRule
+from cascade_agents.auto.contextual import ContextRule
 from cascade_agents.auto.migration import from_revision_1
 from cascade_agents.auto.regression import design_matrix
 from cascade_agents.auto.rule import Rule
@@ -74,30 +72,33 @@ class AutoRanker(RuleAgent):
             if self._context is None:
                 return self._rule.lazy.rule.means.copy()
             self._see(context)
-            return self._sample(0.0, self._rng.copy())
+            return self._scores("estimate", self._rng.copy())
 
     def _act_among(self, available: Mask, size: int) -> Ints:
         if self._context is not None:
-            scores = np.where(available, self._sample(BOLDNESS, self._rng), -np.inf)
+            scores = np.where(available, self._scores("score", self._rng), -np.inf)
             return np.lexsort((self._python_rng().random(self.n_items), -scores))[:size]
         ranking = np.empty(size, np.int64)
-        self._call(_act_among, self._rng, np.array(available), np.empty(self.n_items), ranking)
+        self._call("act_among", self._rng, np.array(available), np.empty(self.n_items), ranking)
         return ranking
 
-    def _sample(self, boldness: float, rng: Rng) -> Floats:
+    def _scores(self, job: str, rng: Rng) -> Floats:
         scores = np.empty(self.n_items)
-        self._call(_sample, boldness, rng, scores)
+        self._call(job, rng, scores)
         return scores
+
+    def _jobs(self) -> dict[str, Job]:
+        if self._context is None:
+            among = (self._rng, np.empty(0, bool), NO_SCORES, NO_ROW)
+            return super()._jobs() | self._methods(act_among=among)
+        estimate = (_estimate, (self.round, self._rng, NO_SCORES))
+        return (
+            super()._jobs() | self._methods(score=(self._rng, NO_SCORES)) | {"estimate": estimate}
+        )
 
     def _migrated(self, state: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         return from_revision_1(state, self._arrays(), self.round)
 
 
-def _act_among(
-    rule: Any, clock: Ints, rng: Rng, available: Mask, scores: Floats, ranking: Ints
-) -> None:
-    at(rule).act_among(clock[0], rng, available, scores, ranking)
-
-
-def _sample(rule: Any, _clock: Ints, boldness: float, rng: Rng, scores: Floats) -> None:
-    at(rule).rule.sample_items(boldness, rng, scores)
+def _estimate(full: Full, _t: int, rng: Rng, scores: Floats) -> None:
+    full.rule.sample_items(0.0, rng, scores)

@@ -5,7 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade_agents._compiler import Floats, Ints, Mask, Rng, bits, compiled, kernel
+from cascade_agents._compiler import (
+    Floats,
+    Ints,
+    Mask,
+    Rng,
+    bits,
+    compiled,
+    kernel,
+    out_of_line,
+    total_of,
+)
 from cascade_agents._core.counts import CLICKED, UNSEEN, to_first_click
 from cascade_agents._core.feedback import is_repeat
 from cascade_agents._speed.lazy import Lazy
@@ -89,6 +99,7 @@ class Rule(NamedTuple):
         if self.latest[0] != _NO_LIST:
             _await(self, self.latest, 1.0)
 
+    @out_of_line
     def show(self, rng: Rng, ranking: Ints) -> None:
         self.order.arrange(self.lazy.rule, self.reading, self.timetable.age(), rng, ranking)
         self.timetable.count_list()
@@ -129,11 +140,11 @@ class Rule(NamedTuple):
         return self.alarm[0] > _ALARM_LEVEL
 
 
-# These are functions, since a method would be compiled anew at each place that calls it.
 @kernel
+@out_of_line
 def _refit(rule: Rule, t: int) -> None:
     beliefs, reading, timetable = rule.lazy.rule, rule.reading, rule.timetable
-    reading.reconsider(beliefs.counts, beliefs.means.sum() / len(beliefs.means))
+    reading.reconsider(beliefs.counts, total_of(beliefs.means) / len(beliefs.means))
     beliefs.refit(timetable.payback_rounds(), timetable.own_click_rate())
     if reading.habits[ITEMS_SATISFY]:
         for item in range(len(beliefs.means)):
@@ -145,6 +156,7 @@ def _refit(rule: Rule, t: int) -> None:
 
 
 @kernel
+@out_of_line
 def _await(rule: Rule, ranking: Ints, change: float) -> None:
     """Feedback that is on its way narrows an index already, so that other items get their turn."""
     beliefs = rule.lazy.rule

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade_agents._compiler import Floats, compiled
+from cascade_agents._compiler import Floats, compiled, total_of
 
 _NOISE = 1.5  # scales an estimate's variance, since q is an estimate too
 _SPREADS = np.array([0.02, 0.04, 0.08, 0.16, 0.32])
@@ -38,8 +38,8 @@ class Satisfaction(NamedTuple):
 
     def overall(self) -> tuple[float, float]:
         """The estimate from all clicks, and its standard error."""
-        information = self.information.sum() + 1
-        return self.departures.sum() / information, 1 / sqrt(information)
+        information = total_of(self.information) + 1
+        return total_of(self.departures) / information, 1 / sqrt(information)
 
     def learn_prior(self) -> float:
         """Returns the log Bayes factor of groups that differ, against all being alike."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from cascade_agents._compiler import Ints, Mask
 from cascade_agents._core.counts import Counts
-from cascade_agents._core.rule_agent import RuleAgent, act
+from cascade_agents._core.rule_agent import RuleAgent
 
 
 class ByPosition(RuleAgent):
@@ -16,7 +16,7 @@ class ByPosition(RuleAgent):
         ranking = np.empty(size, np.int64)
         self._rule.placed[:] = ~available
         try:
-            self._call(act, self._rng, ranking)
+            self._call("act", self._rng, ranking)
         finally:
             self._rule.placed[:] = False
         return ranking

@@ -1,0 +1,139 @@
+"""Times compilation and rounds in this checkout and in an earlier commit, side by side.
+
+Run it on an idle machine, in a clone: python benchmarks/against_release.py [COMMIT]
+Each version works in a process of its own, and they take turns. All times are CPU times.
+"""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from time import process_time
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+import cascade_agents
+import cascade_gym
+from speed import LINEAR, TABULAR, header, row
+
+RELEASE = "6804260"  # 0.2.0
+CHECKOUT = Path(__file__).parents[1]
+CONTEXTUAL = "Cascade-Contextual-v0"
+
+
+def first_calls(name: str) -> list[float]:
+    """Seconds for the first act, masked act, update and run."""
+    env, run = gym.make(TABULAR, horizon=100), cascade_gym.run
+    times = [process_time()]
+    agent = cascade_agents.make(name, env)
+    for call in (
+        agent.act,
+        partial(agent.act, np.arange(agent.n_items) % 2 == 0),
+        partial(agent.update, np.arange(agent.list_size), np.ones(agent.list_size, int)),
+        partial(run, env, agent),
+    ):
+        call()
+        times.append(process_time())
+    return np.diff(times).tolist()
+
+
+def round_microseconds(name: str, env_id: str, engine: str) -> float:
+    horizon = 100_000 if engine == "compiled" and env_id != CONTEXTUAL else 5_000
+    env = gym.make(env_id, horizon=horizon)
+    agent = cascade_agents.make(name, env)
+    start = process_time()
+    cascade_gym.run(env, agent, engine=engine)
+    return (process_time() - start) / horizon * 1e6
+
+
+def serve() -> None:
+    """Answer each line of standard input, which names one of the two functions above."""
+    for line in sys.stdin:
+        function, *arguments = json.loads(line)
+        print(json.dumps(globals()[function](*arguments)), flush=True)
+
+
+@contextmanager
+def worker(source: Path) -> Iterator[Any]:
+    """A function that asks a new process, which imports from `source` and has an empty cache."""
+    with tempfile.TemporaryDirectory() as cache:
+        variables = {
+            "PYTHONPATH": os.pathsep.join(map(str, (source, source / "agents"))),
+            "NUMBA_CACHE_DIR": cache,
+            "OPENBLAS_NUM_THREADS": "1",
+        }
+        with subprocess.Popen(
+            [sys.executable, __file__, "--serve"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | variables,
+            text=True,
+        ) as process:
+
+            def ask(function: Any, *arguments: str) -> Any:
+                print(json.dumps([function.__name__, *arguments]), file=process.stdin, flush=True)
+                return json.loads(process.stdout.readline())
+
+            yield ask
+
+
+def compare_compilation(release: Path) -> None:
+    header("Agent", "Version", "act, s", "Masked act, s", "update, s", "run, s", "All, s", "Ratio")
+    for name in ("auto", "kl-ucb"):
+        tries: dict[Path, list[list[float]]] = {release: [], CHECKOUT: []}
+        for _ in range(3):
+            for source, found in tries.items():
+                with worker(source) as ask:
+                    found.append(ask(first_calls, name))
+        before, now = (min(found, key=sum) for found in tries.values())
+        for version, times in (("release", before), ("checkout", now)):
+            cells = (f"{each:.1f}" for each in (*times, sum(times)))
+            row(f"`{name}`", version, *cells, f"{sum(times) / sum(before):.2f}")
+
+
+def cases() -> Iterator[tuple[str, str, str]]:
+    for name in cascade_agents.names():
+        linear = cascade_agents.get(name).needs_features
+        yield name, LINEAR if linear else TABULAR, "compiled"
+    yield "auto", LINEAR, "compiled"
+    for name in ("auto", "c3-ucb", "lin-ucb"):
+        yield name, CONTEXTUAL, "compiled"
+    for name in ("auto", "kl-ucb"):
+        yield name, TABULAR, "gym"
+
+
+def compare_rounds(release: Path) -> None:
+    header("Agent", "Problem", "Engine", "Release, µs", "Checkout, µs", "Ratio")
+    with worker(release) as old, worker(CHECKOUT) as new:
+        for name, env_id, engine in cases():
+            case = (round_microseconds, name, env_id, engine)
+            before, now = np.min([(old(*case), new(*case)) for _ in range(12)], axis=0)
+            times = (f"{each:.2f}" for each in (before, now, now / before))
+            row(f"`{name}`", env_id.split("-")[1], engine, *times)
+
+
+def main(commit: str = RELEASE) -> None:
+    archive = subprocess.run(
+        ["git", "archive", commit], cwd=CHECKOUT, check=True, capture_output=True
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+        compare_compilation(Path(folder))
+        compare_rounds(Path(folder))
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["--serve"]:
+        serve()
+    else:
+        main(*sys.argv[1:])
