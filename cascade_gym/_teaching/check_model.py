@@ -9,6 +9,7 @@ import numpy as np
 
 from cascade_gym._base import checks
 from cascade_gym._base.arrays import Floats
+from cascade_gym._base.feedback import Feedback
 from cascade_gym._teaching.report import Report
 from cascade_gym.envs._simulation import Simulation
 from cascade_gym.envs._unwrap import simulation_of
@@ -35,7 +36,7 @@ def check_click_model(
 
     Returns:
         A report that is true when the model passed. Its `faults` maps "expected_reward",
-        "best_list", "draws" or "crash" to an explanation.
+        "best_list", "clicks", "draws" or "crash" to an explanation.
 
     Example:
         >>> assert check_click_model("dcm")
@@ -44,17 +45,25 @@ def check_click_model(
     n_items = checks.whole_number("n_items", n_items, 1, _MOST_LISTS)
     rng, report = np.random.default_rng(checks.whole_number("seed", seed, 0)), Report()
     extreme = rng.permutation(np.linspace(0, 1, n_items))
+    clicked = False
     for attraction in (*(top * rng.random(n_items) for top in (1, 1, 0.3)), extreme):
         with warnings.catch_warnings(record=True, action="always") as caught:
             simulation = simulation_of(CascadeEnv(attraction, list_size, click_model=model))
         report.notes.extend({str(each.message) for each in caught} - set(report.notes))
         try:
             _check_draws(simulation, rng, report)
+            clicked |= _check_clicks(simulation, seed, report)
             _check_reward(simulation, rng, report)
             _check_best_list(simulation, rng, report)
         except ValueError as error:
             report.faults["crash"] = str(error)
             break
+    if not clicked and "crash" not in report.faults:
+        report.faults["clicks"] = (
+            "simulate never marks a click, so an agent would learn nothing. Write into the array "
+            "that it is given, as in `clicks[k] = True` or `clicks[:] = ...`. `clicks = ...` only "
+            "makes a new array."
+        )
     if not quiet:
         print(report)
     return report
@@ -72,6 +81,22 @@ def _check_draws(simulation: Simulation, rng: np.random.Generator, report: Repor
             "The same draws gave different clicks, so seeded runs will not repeat. Take all "
             "randomness from `draws`, and keep nothing from one round to the next."
         )
+
+
+def _check_clicks(simulation: Simulation, seed: int, report: Report) -> bool:
+    """Returns whether any user clicked."""
+    users, clicked = np.random.default_rng(seed), False
+    for _ in range(_USERS // 20):
+        observation, reward, _ = simulation.visit(simulation.optimal_ranking, users)
+        clicks = np.count_nonzero(observation == Feedback.CLICKED)
+        clicked |= bool(clicks)
+        if simulation.model.pays_every_click and reward != clicks:
+            report.faults.setdefault(
+                "clicks",
+                f"pays_every_click is True, but a user with {clicks} clicks paid {reward:g}. Mark "
+                "each click in `clicks`, and return their number.",
+            )
+    return clicked
 
 
 def _check_reward(simulation: Simulation, rng: np.random.Generator, report: Report) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cascade_agents._compiler import Closures, Translation, blame
+from cascade_agents._compiler import Closures, Translation, announcing, blame
 from cascade_gym._base import checks
 from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._base.problem import Population, Problem
@@ -82,12 +82,13 @@ class Users:
             ) from error
 
     def blame(self, error: Exception, where: str) -> ValueError:
-        if isinstance(error, TypeError) and "NoneType" in str(error):
-            error = ValueError("simulate and expected_reward must each return a number")
+        cause = None
+        if isinstance(error, TypeError) and "None" in str(error):
+            cause = f"{error} (simulate and expected_reward must each return a number)"
         elif isinstance(error, IndexError):
             rows = f"draws has {self.draws_shape[0]} per position, which draws_per_position sets"
-            error = IndexError(f"{error} ({rows})")
-        return blame(error, type(self._model).__name__, where)
+            cause = f"IndexError: {error} ({rows})"
+        return blame(error, type(self._model).__name__, where, cause)
 
     def best_list(self) -> Ints:
         """The list of highest expected reward; for real users, the greedy list."""
@@ -129,7 +130,8 @@ class Users:
         jobs = {"receive": (type(users).receive, (_NO_ROW, _NO_DRAWS, _NO_ROW))}
         if interpreted:
             return Closures.in_python(users, jobs)
-        return Closures.compile(users, jobs, _SOURCES)
+        with announcing(type(self._model).__name__):
+            return Closures.compile(users, jobs, _SOURCES)
 
     def _data(self, model: Any) -> Any:
         population, size = self._problem.population, self._model.list_size

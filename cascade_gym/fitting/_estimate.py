@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade_agents._compiler import entry
+from cascade_agents._compiler import announcing, entry
 from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym.fitting._prior import Prior
 
@@ -61,4 +61,6 @@ def n_shared(model: str, n_positions: int) -> int:
 
 def run(function: Callable[..., None], *arguments: Any) -> None:
     """Call `function` in machine code."""
-    entry(function, *arguments, sources=_SOURCES)(*arguments)
+    with announcing("the fit"):
+        compiled = entry(function, *arguments, sources=_SOURCES)
+    compiled(*arguments)

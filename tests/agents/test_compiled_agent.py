@@ -78,6 +78,6 @@ def test_a_fraction_is_never_rounded_off():
         def update(self, ranking, observation):
             self.total += 0.5
 
-    with pytest.warns(UserWarning, match="`self.total \\+= 0.5`.*given a fraction"):
+    with pytest.warns(UserWarning, match="`self.total \\+= 0.5`.*is given a fraction.*such as 0.0"):
         agent = Averaging.for_env(env())
     assert (cascade_gym.run(env(), agent).engine, agent.total) == ("gym", 150)

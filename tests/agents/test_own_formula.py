@@ -132,7 +132,7 @@ class Unchecked(CountIndex):
 
 class Overflowing(CountIndex):
     def index(self, clicks, examinations, t):
-        return math.log(self.horizon**6) / examinations
+        return math.log(self.horizon**6 // 2) / examinations
 
 
 @pytest.mark.parametrize(
@@ -141,7 +141,7 @@ class Overflowing(CountIndex):
         (Lookup, r"`c = \{"),
         (GlobalNoise, "`return np.random.rand.*global generator"),
         (Unchecked, "indices of flat"),
-        (Overflowing, "where Python gives"),
+        (Overflowing, "outgrown the 64 bits"),
     ],
 )
 def test_what_cannot_be_compiled_runs_in_python_with_one_warning(cls, cause):

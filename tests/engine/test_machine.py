@@ -46,7 +46,7 @@ def test_an_agent_is_saved_whole_while_other_threads_teach_it(tmp_path):
                     assert twin.examinations.sum() == twin.round - 1
         finally:
             stop.set()
-    assert agent.round - 1 == sum(each.result() for each in teachers) > 0
+    assert agent.round - 1 == sum(each.result(timeout=60) for each in teachers) > 0
 
 
 @pytest.mark.parametrize("engine", ["compiled", "gym"])
@@ -77,6 +77,7 @@ def python(program, **variables):
         env=os.environ | variables,
         capture_output=True,
         text=True,
+        timeout=240,
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
@@ -85,7 +86,7 @@ def python(program, **variables):
 def test_a_damaged_or_unwritable_cache_only_costs_time(tmp_path):
     program = "import cascade_agents as zoo; print(zoo.RandomRanker(9, 3).act())"
     expected = python(program, NUMBA_CACHE_DIR=str(tmp_path))
-    (index,), (code,) = tmp_path.rglob("*act_*.nbi"), tmp_path.rglob("*act_*.nbc")
+    (index,), (code,) = tmp_path.rglob("*_table_*.nbi"), tmp_path.rglob("*_table_*.nbc")
     index.write_bytes(b"")
     assert python(program, NUMBA_CACHE_DIR=str(tmp_path)) == expected
     assert index.stat().st_size

@@ -31,13 +31,15 @@ from cascade_agents._compiler.linalg import (
     solve,
     total_of,
 )
+from cascade_agents._compiler.notices import announcing, send_notices_to, show_notice
 from cascade_agents._compiler.ownership import OUR_PACKAGES, has_own_constructor, is_ours, is_users
 from cascade_agents._compiler.parameters import Declares, declared
 from cascade_agents._compiler.parts import out_of_line
 from cascade_agents._compiler.popcount import count_bits
 from cascade_agents._compiler.rules import compiled
-from cascade_agents._compiler.source import Uncompilable
-from cascade_agents._compiler.translation import Translation, hook
+from cascade_agents._compiler.strict.lines import line_of
+from cascade_agents._compiler.strict.refusals import Uncompilable
+from cascade_agents._compiler.translation import FIXED, Translation, hook, own_copy
 from cascade_agents._compiler.values import (
     finite_array,
     integer,
@@ -48,6 +50,7 @@ from cascade_agents._compiler.values import (
 )
 
 __all__ = [
+    "FIXED",
     "LANES",
     "OUR_PACKAGES",
     "Closures",
@@ -63,6 +66,7 @@ __all__ = [
     "Uncompilable",
     "add_outer",
     "allocating_kernel",
+    "announcing",
     "below",
     "beta",
     "bits",
@@ -87,13 +91,17 @@ __all__ = [
     "is_ours",
     "is_users",
     "kernel",
+    "line_of",
     "normal",
     "number",
     "one_each",
     "one_of",
     "out_of_line",
+    "own_copy",
     "padded",
     "scramble",
+    "send_notices_to",
+    "show_notice",
     "solve",
     "total_of",
     "uniform",

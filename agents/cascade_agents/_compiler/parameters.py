@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+from functools import lru_cache
 from inspect import Parameter, Signature
 from math import inf
 from typing import Any, ClassVar
@@ -44,12 +45,6 @@ class Declares:
 
 
 def declared(cls: type) -> dict[str, Parameter]:
-    """Annotating a setting of the base class, such as `monotone`, declares nothing."""
-    annotations: dict[str, Any] = {}
-    settings = {"n_items", "list_size", "horizon", "features", "order", "seed", "rng"}
-    for own in map(inspect.get_annotations, reversed(cls.__mro__)):
-        annotations |= own
-        settings |= {name for name, kind in own.items() if "ClassVar" in str(kind)}
     return {
         name: Parameter(
             name,
@@ -57,6 +52,20 @@ def declared(cls: type) -> dict[str, Parameter]:
             default=getattr(cls, name, Parameter.empty),
             annotation=kind,
         )
+        for name, kind in _annotations(cls).items()
+    }
+
+
+@lru_cache(maxsize=256)
+def _annotations(cls: type) -> dict[str, Any]:
+    """Annotating a setting of the base class, such as `monotone`, declares nothing."""
+    annotations: dict[str, Any] = {}
+    settings = {"n_items", "list_size", "horizon", "features", "order", "seed", "rng"}
+    for own in map(inspect.get_annotations, reversed(cls.__mro__)):
+        annotations |= own
+        settings |= {name for name, kind in own.items() if "ClassVar" in str(kind)}
+    return {
+        name: kind
         for name, kind in annotations.items()
         if name not in settings and not name.startswith("_")
     }

@@ -5,11 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core import ir, types
-from numba.core.compiler import Compiler
-from numba.core.compiler_machinery import FunctionPass, register_pass
-from numba.core.errors import TypingError
-from numba.core.typed_passes import NopythonTypeInference
 from numba.core.types.containers import NamedTuple as NamedTupleType
 from numba.core.types.containers import StructRef
 from numba.experimental import structref
@@ -100,37 +95,3 @@ def _calling(getter: Any) -> Callable[[Any], Any]:
 
 def _returning(constant: Any) -> Callable[[Any], Any]:
     return lambda _owner: constant
-
-
-@register_pass(mutates_CFG=False, analysis_only=True)
-class _RefuseRounding(FunctionPass):
-    """Numba rounds a fraction off in silence where it is assigned to a whole number."""
-
-    _name = "cascade_refuse_rounding"
-
-    def __init__(self) -> None:
-        super().__init__()
-
-    def run_pass(self, state: Any) -> bool:
-        for block in state.func_ir.blocks.values():
-            moves = [
-                (state.calltypes[each].args[1], each.value, each.loc)
-                for each in block.find_insts(ir.SetAttr)
-            ] + [
-                (state.typemap[each.lhs.name].dtype, each.rhs, each.loc)
-                for each in block.find_exprs("inplace_binop")
-                if isinstance(state.typemap[each.lhs.name], types.Array)
-            ]
-            for held, value, place in moves:
-                given = getattr(state.typemap[value.name], "dtype", state.typemap[value.name])
-                if isinstance(held, types.Integer | types.Boolean) and given in types.real_domain:
-                    raise TypingError("what starts as a whole number is given a fraction", place)
-        return False
-
-
-class StrictCompiler(Compiler):
-    def define_pipelines(self) -> list[Any]:
-        (pipeline,) = super().define_pipelines()
-        pipeline.add_pass_after(_RefuseRounding, NopythonTypeInference)
-        pipeline.finalize()
-        return [pipeline]

@@ -7,7 +7,6 @@ remembered: equal keys mean equal machine code, and `changed` tells when the cop
 
 import dis
 import enum
-import hashlib
 import inspect
 import math
 import random
@@ -19,18 +18,22 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import is_jitted, register_jitable
+from numba.extending import is_jitted
 
-from cascade_agents._compiler.jit import KERNELS
+from cascade_agents._compiler.jit import KERNELS, kernel
 from cascade_agents._compiler.ownership import is_ours, is_users
+from cascade_agents._compiler.strict import guards
+from cascade_agents._compiler.strict.lines import Line
+from cascade_agents._compiler.strict.refusals import Refusal
 
 _MISSING = object()
-# What reaches into an array without the bounds check that numba gives to indexing.
-_UNCHECKED = ("flat", "at", "ctypes", "as_strided", "put_along_axis", "take_along_axis")
-
-
-class Uncompilable(Exception):
-    """The arguments are the reason, and perhaps the file and the line."""
+_WITH_TRY = ("it would catch other errors than Python does", "Test with `if` instead of `try`")
+# Numba takes these instructions, but does not do what they say.
+_REFUSED = {"PUSH_EXC_INFO": _WITH_TRY, "DELETE_FAST": ("it ignores `del`", "Leave it out")}
+_GLOBAL_GENERATOR = (
+    "it draws from a global generator, which compiled code would not seed",
+    "Draw from the rng or the draws that the method has",
+)
 
 
 class Source:
@@ -38,9 +41,9 @@ class Source:
 
     Attributes:
         fields: The numbers and arrays that they read from `self`.
-        assigned: The names of the attributes that they set.
+        assigned: The attributes that they set, each with a line that does.
+        attributes: All that they may use of `self`, each with a line that does.
         methods, properties, constants: What else they use of `self`, by name.
-        files: Where their code is.
         loops: Whether any of them loops, or calls a kernel that may.
         key: Equal for two sources only if their code and constants are.
         obstacle: What must not be compiled even though numba could, or None.
@@ -48,19 +51,19 @@ class Source:
 
     def __init__(self, owner: Any, methods: list[str], options: dict[str, Any]) -> None:
         self.fields: dict[str, Any] = {}
-        self.assigned: set[str] = set()
+        self.assigned: dict[str, Line] = {}
+        self.attributes: dict[str, Line] = {}
         self.methods: dict[str, Any] = {}
         self.properties: dict[str, Any] = {}
         self.constants: dict[str, Any] = {}
-        self.files: set[str] = set()
         self.loops = False
         self.key: list[Any] = []
-        self.obstacle: Uncompilable | None = None
+        self.obstacle: Refusal | None = None
         self._owner, self.options = owner, options
         self._watched: list[tuple[Callable[[], Any], Any]] = []
         self._contents: list[tuple[Any, Any]] = []
         self._copies: dict[Any, Any] = {}
-        self._attributes = set(methods)
+        self._followed = set(methods)
         for name in methods:
             self._add_method(name)
 
@@ -80,17 +83,20 @@ class Source:
         if inspect.isfunction(member):
             self.methods[name] = self._function(self._watch(getattr, type(self._owner), name))
         else:
-            self.obstacle = Uncompilable(f"{name} is not a plain method")
+            self.obstacle = Refusal(f"{name} is not a plain method", "Write it with def and self")
 
-    def _add_attribute(self, name: str) -> None:
+    def _add_attribute(self, name: str, line: Line) -> None:
         """`name` follows a dot somewhere, so it may be wanted of `self`."""
-        if name in self._attributes:
+        if name in self._followed:
             return
-        self._attributes.add(name)
+        self._followed.add(name)
         member = inspect.getattr_static(self._owner, name, _MISSING)
         if member is _MISSING or is_ours(getattr(member, "fget", member)):
             return
         self.key.append(name)
+        self.attributes[name] = line
+        if name not in vars(self._owner):
+            self._watch(getattr, type(self._owner), name)
         if isinstance(member, property):
             self.properties[name] = self._value(member.fget, set())
         elif isinstance(member, staticmethod):
@@ -116,7 +122,6 @@ class Source:
         cells = tuple(CellType() for _ in code.co_freevars)
         twin = FunctionType(code, namespace, function.__name__, function.__defaults__, cells)
         self._copies[function] = dispatcher = numba.njit(**self.options)(twin)
-        self.files.add(code.co_filename)
         self.key += [code, _content(self._watch(getattr, function, "__defaults__"))]
         self._watch(getattr, function, "__code__")  # IPython's autoreload swaps it
 
@@ -128,7 +133,7 @@ class Source:
             )
         of_global = None
         for each in instructions:
-            name, line = each.argval, each.positions.lineno if each.positions else None
+            name, line = each.argval, _line_of(each, code)
             self.loops |= "JUMP_BACKWARD" in each.opname
             value = getattr(of_global, name, None) if name == "random" else None
             if each.opname == "LOAD_GLOBAL":
@@ -138,15 +143,15 @@ class Source:
                     if value is not _MISSING:
                         namespace[name] = self._value(value, dotted)
             elif each.opname.endswith(("_ATTR", "METHOD")) and of_global is None:
-                self._add_attribute(name)
+                self._add_attribute(name, line)
                 if each.opname == "STORE_ATTR":
-                    self.assigned.add(name)
-            if each.opname.endswith(("_ATTR", "METHOD")) and name in _UNCHECKED:
-                reason = f"it would not check the indices of {name}"
-                self.obstacle = Uncompilable(reason, code.co_filename, line)
-            if _is_global_generator(value):
-                reason = "it draws from a global generator, which compiled code would not seed"
-                self.obstacle = Uncompilable(reason, code.co_filename, line)
+                    self.assigned.setdefault(name, line)
+            if each.opname in _REFUSED:
+                self.obstacle = self.obstacle or Refusal(*_REFUSED[each.opname], line)
+            elif each.opname == "STORE_DEREF" and name in code.co_freevars:
+                self.obstacle = Refusal(f"it would not change {name}", "Keep it on self", line)
+            elif _is_global_generator(value):
+                self.obstacle = Refusal(*_GLOBAL_GENERATOR, line)
             of_global = value if each.opname == "LOAD_GLOBAL" else None
         return dispatcher
 
@@ -165,8 +170,11 @@ class Source:
                     self.key.append(name)
                     setattr(stand_in, name, self._value(member, dotted - {name}))
             return stand_in
-        elif self.options["error_model"] == "python" and id(value) in _STRICT_MATH:
-            value = _STRICT_MATH[id(value)]
+        elif value is math.log and self.options["error_model"] == "python":
+            value = _log
+        elif isinstance(value, np.ndarray) and not _is_data(value):
+            cause = f"it does not work with a {type(value).__name__} of {value.dtype} as NumPy does"
+            self.obstacle = Refusal(cause, "Use a plain array of numbers")
         if isinstance(value, list | np.ndarray):
             self._contents.append((value, _content(value)))
         self.key.append(_content(value))
@@ -199,6 +207,16 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
             yield from _instructions(constant)
 
 
+def _line_of(instruction: dis.Instruction, code: CodeType) -> Line:
+    number = instruction.positions and instruction.positions.lineno
+    if not number:  # one that Python adds has none, so take the last before it
+        earlier = (
+            line for start, _, line in code.co_lines() if line and start <= instruction.offset
+        )
+        number = [code.co_firstlineno, *earlier][-1]
+    return Line(code.co_filename, number)
+
+
 def _cell_contents(cell: CellType) -> Any:
     return _MISSING if cell == CellType() else cell.cell_contents
 
@@ -223,7 +241,7 @@ def _is_data(value: Any) -> bool:
     if isinstance(value, tuple):
         return bool(value) and all(map(_is_data, value))
     if isinstance(value, np.ndarray):
-        return value.dtype.kind in "biuf"
+        return type(value) in (np.ndarray, np.memmap) and value.dtype.kind in "biuf"
     return isinstance(value, int | float | np.number | np.bool_ | np.random.Generator)
 
 
@@ -242,7 +260,7 @@ class _Identity:
 
 def _content(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
+        return value.dtype, value.shape, value.tobytes()
     if isinstance(value, list | tuple):
         return getattr(value, "_fields", None), *map(_content, value)
     if value is None or isinstance(value, Number | str | np.generic):
@@ -250,19 +268,13 @@ def _content(value: Any) -> Any:
     return _Identity(value)
 
 
-# Numba's versions give NaN or −∞ where Python's raise, and min() or max() could then hide it.
-@register_jitable(forceinline=True)
-def _sqrt(x: float) -> float:
-    if x < 0:
-        raise ValueError("math domain error: the square root of a negative number")
-    return math.sqrt(x)
-
-
-@register_jitable(forceinline=True)
+@kernel
 def _log(x: float, base: float | None = None) -> float:
-    if x <= 0:
-        raise ValueError("math domain error: the logarithm of a number that is not above 0")
-    return math.log(x) if base is None else math.log(x) / math.log(base)
-
-
-_STRICT_MATH = {id(math.sqrt): _sqrt, id(math.log): _log}
+    """Numba's takes no base."""
+    guards.has_logarithm(x)
+    if base is None:
+        return math.log(x)
+    guards.has_logarithm(base)
+    if base == 1:
+        raise ZeroDivisionError("float division by zero")
+    return math.log(x) / math.log(base)

@@ -1,39 +1,37 @@
 """Turns an ordinary object's methods into machine code, or leaves them in Python and says why.
 
-Our own formulas and click models come this way too. A user's differ in that every index and
-division is checked, and that nothing of theirs is cached on disk.
+Our own formulas and click models come this way too. A user's differ in that they are held to
+Python's meaning (see `strict`), and that nothing of theirs is cached on disk.
 """
 
 import inspect
-import linecache
-import re
 import warnings
 from collections.abc import Callable, Mapping
 from itertools import count
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numba
+import numpy as np
 from numba.extending import overload
 
 from cascade_agents._compiler import self_types
 from cascade_agents._compiler.jit import DISABLED, NEVER_ON_DISK, PART
+from cascade_agents._compiler.notices import announcing
 from cascade_agents._compiler.ownership import is_ours
-from cascade_agents._compiler.source import Source, Uncompilable
+from cascade_agents._compiler.source import Source
+from cascade_agents._compiler.strict.lines import Line
+from cascade_agents._compiler.strict.pipeline import StrictCompiler
+from cascade_agents._compiler.strict.refusals import Uncompilable, refusal_of
 
-_OURS = PART
-_YOURS = PART | {
+YOURS = PART | {
     "_nrt": True,
     "boundscheck": True,
     "error_model": "python",
-    "pipeline_class": self_types.StrictCompiler,
+    "pipeline_class": StrictCompiler,
 }
-_USUAL_FIX = (
-    "Compiled code can use numbers, tuples, NumPy arrays, math, most of NumPy, and your own "
-    "functions of these; not dicts, text formatting, other objects or other libraries. Work such "
-    "things out beforehand, in prepare(), and keep the results as numbers or arrays."
-)
+# What the methods of an agent may read but not set, compiled or not.
+FIXED = ("n_items", "list_size", "round")
 
 
 class _Program(NamedTuple):
@@ -55,6 +53,7 @@ def hook(name: str) -> Callable[..., Any]:
         method, taken = owner.methods[name]
         return method(*arguments[:taken])
 
+    # It counts references if its caller does, as it must to hand on an array.
     @overload(call, jit_options={key: PART[key] for key in PART if key != "_nrt"})
     def _compiled(owner: Any, *arguments: Any) -> Any:
         method, taken = _methods[owner.token][name]
@@ -65,6 +64,17 @@ def hook(name: str) -> Callable[..., Any]:
         return forward
 
     return call
+
+
+def own_copy(array: Any) -> Any:
+    """A copy of an array, which a user's method may keep or change. None stays None."""
+    return None if array is None else array.copy()
+
+
+@overload(own_copy, jit_options=PART | {"_nrt": True}, strict=False)
+def _compiled_own_copy(array: Any) -> Any:
+    # As one function it would give "an array or None", which cannot be used as an index.
+    return (lambda array: None) if array == numba.none else (lambda array: array.copy())
 
 
 class Translation:
@@ -102,25 +112,34 @@ class Translation:
         self.in_python = self.value = SimpleNamespace(
             methods={name: (bound[name], self._taken[name]) for name in methods}
         )
-        self.trusted = all(map(is_ours, bound.values()))
-        options = _OURS if self.trusted else _YOURS | {"forceinline": not mutable}
+        # Our methods check no index, so the arrays that they read must be ours too.
+        self.trusted = all(map(is_ours, (*bound.values(), getattr(owner, "prepare", hook))))
+        options = PART if self.trusted else YOURS | {"forceinline": not mutable}
         self.source = Source(owner, list(methods), options)
         self.obstacle: str | None = None
-        self._held = {name: vars(owner).get(name) for name in (*methods, *self.source.fields)}
-        self._assigned = sorted(self.source.assigned & self.source.fields.keys()) * mutable
+        self._held = {name: vars(owner).get(name) for name in (*methods, *self.source.attributes)}
+        self._written = {name: getattr(type(owner), name) for name in methods}
+        self._assigned = sorted(self.source.assigned)
         self._program: _Program | None = None
         if not DISABLED:
             try:
-                self._compile(trial)
+                with announcing(type(owner).__name__):
+                    self._compile(trial)
             except Exception as error:  # numba fails in many ways on what it does not know
                 if self.trusted:
                     raise
                 self._fall_back(error)
 
+    @property
+    def sees_edits(self) -> bool:
+        """Whether `stale` notices all that could change what the methods give."""
+        return self.trusted or self._program is not None
+
     def stale(self) -> bool:
         """Whether the code, a constant or an attribute has changed since it was compiled."""
-        if self._program is None:
-            return False
+        if self._program is None:  # Python reads all else afresh
+            cls = type(self._owner)
+            return any(getattr(cls, name) is not old for name, old in self._written.items())
         now = vars(self._owner)
         return self.source.changed() or any(now.get(k) is not v for k, v in self._held.items())
 
@@ -133,11 +152,21 @@ class Translation:
     def _compile(self, trial: Callable[[Any, Any], object]) -> None:
         source = self.source
         if source.obstacle:
-            raise source.obstacle
+            raise Uncompilable(*source.obstacle)
+        for name, line in source.assigned.items():
+            if refusal := self._why_not_set(name):
+                raise Uncompilable(*refusal, line)
+        for name, value in source.fields.items() if not self._mutable else ():
+            if isinstance(value, np.random.Generator):
+                fix = (
+                    "For a random index, derive from CountSampler and use its argument rng. In a "
+                    "click model, use draws"
+                )
+                raise Uncompilable(f"it draws from self.{name}", fix, source.attributes[name])
         if not self._mutable and (patched := self._taken.keys() & vars(self._owner).keys()):
-            raise Uncompilable(f"{min(patched)} is set on the object, and not in its class")
+            raise Uncompilable(f"{min(patched)} is set on the object", "Write it in a class")
         fields = source.fields | ({"round": 0} if self._mutable else {})
-        members = {name: numba.typeof(value) for name, value in fields.items()}
+        members = {name: _type_of(name, value) for name, value in fields.items()}
         key = (*source.key, *members.items())
         if key not in _programs:
             _programs.setdefault(key, self._new_program(members))
@@ -158,35 +187,37 @@ class Translation:
             token, self_types.snapshots(token, source, members, ours=self.trusted), None
         )
 
+    def _why_not_set(self, name: str) -> tuple[str, str] | None:
+        """The cause and the fix, if compiled methods cannot set this attribute."""
+        if not self._mutable:
+            return f"it sets .{name}, and this method may only read", "Use a local variable"
+        if name in FIXED:
+            return f"self.{name} cannot be set", "Give yours another name"
+        if name in self.source.fields:
+            return None
+        fix = "Start it in prepare() as a number or an array"
+        if not hasattr(self._owner, name):
+            return f"self.{name} has no value to start with", fix
+        value = getattr(self._owner, name)
+        return f"self.{name} starts as {'None' if value is None else type(value).__name__}", fix
+
     def _fall_back(self, error: Exception) -> None:
         self.value, self._program = self.in_python, None
-        self.obstacle = f"numba cannot compile {type(self._owner).__name__}{self._cause(error)}"
+        cause, fix, line = refusal_of(error)
+        code = getattr(next(iter(self._written.values())), "__code__", None)
+        if line is None and code:
+            line = Line(code.co_filename, code.co_firstlineno)
+        at_line = f" at {line}" if line else ""
+        self.obstacle = f"numba cannot compile {type(self._owner).__name__}{at_line}: {cause}"
         if vars(self._owner).get("_warned_that") != self.obstacle:  # its copies need not repeat it
             vars(self._owner)["_warned_that"] = self.obstacle
-            warnings.warn(
-                f"{self.obstacle}. So it runs in Python, slowly. {_USUAL_FIX}", stacklevel=2
-            )
+            warnings.warn(f"{self.obstacle}. So it runs in Python, slowly. {fix}.", stacklevel=2)
 
-    def _cause(self, error: Exception) -> str:
-        text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-        if isinstance(error, Uncompilable):
-            reason, places = error.args[0], [error.args[1:]] * (len(error.args) > 1)
-        else:
-            # The innermost failure comes first, after the last of numba's own headings.
-            told = re.split(r"Failed in \w+ mode pipeline.*\n", text)[-1]
-            reason = told.strip().partition("\n")[0][:200] or type(error).__name__
-            found = re.findall(r'File "(.+?)", line (\d+)|at (\S+) \((\d+)\)', told + text)
-            files = {Path(file).name: file for file in self.source.files}
-            places = [
-                (files[name], int(line or other_line))
-                for file, line, other_file, other_line in found
-                if (name := Path(file or other_file).name) in files
-            ]
-        code = getattr(getattr(type(self._owner), next(iter(self._taken))), "__code__", None)
-        for file, line in [*places, *([(code.co_filename, code.co_firstlineno)] if code else [])]:
-            quoted = linecache.getline(file, line).strip()
-            return f" at line {line} of {Path(file).name}{f', `{quoted}`' * bool(quoted)}: {reason}"
-        return f": {reason}"
+
+def _type_of(name: str, value: Any) -> Any:
+    if type(value) is int and not -(2**63) <= value < 2**63:
+        raise Uncompilable(f"self.{name} has more than 64 bits", "Make it a float")
+    return numba.typeof(value)
 
 
 def _arguments_taken(owner: Any, method: str, bound: Any, arguments: str) -> int:

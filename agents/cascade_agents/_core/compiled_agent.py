@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cascade_agents._compiler import (
+    FIXED,
     Closures,
     Floats,
     Ints,
@@ -19,6 +20,7 @@ from cascade_agents._compiler import (
     blame,
     compiled,
     hook,
+    own_copy,
 )
 from cascade_agents._core import checks
 from cascade_agents._core.agent import names_context
@@ -37,19 +39,11 @@ class _BadItem(ValueError):
 
 
 @allocating_kernel
-def _own(array: Any) -> Any:
-    """A copy, which the agent may keep or change."""
-    if array is None:
-        return None
-    return array.copy()
-
-
-@allocating_kernel
 def _checked_act(
     state: Any, t: int, n_items: int, cursor: Floats, ranking: Ints, context: Any
 ) -> None:
     state.round, cursor[_METHOD] = t, 0
-    chosen = _act(state, _own(context))
+    chosen = _act(state, own_copy(context))
     if len(chosen) != len(ranking):
         raise ValueError("its ranking does not have list_size items")
     for k in range(len(ranking)):
@@ -66,7 +60,7 @@ def _checked_update(
     state: Any, t: int, cursor: Floats, ranking: Ints, observation: Ints, context: Any
 ) -> None:
     state.round, cursor[_METHOD] = t, 1
-    _update(state, _own(ranking), _own(observation), _own(context))
+    _update(state, ranking.copy(), observation.copy(), own_copy(context))
 
 
 @compiled
@@ -120,6 +114,7 @@ class CompiledAgent(TranslatedAgent):
     """
 
     _DERIVED = (*TranslatedAgent._DERIVED, *_METHODS)
+    _in_own_method = False
     horizon: int
     features: Floats | None
 
@@ -162,6 +157,23 @@ class CompiledAgent(TranslatedAgent):
         super().__setstate__(state)
         self._stand_in()
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self._in_own_method and name not in FIXED:
+            vars(self)[name] = value  # as its compiled methods may
+        else:
+            super().__setattr__(name, value)
+
+    def _bind(self, job: str, closures: Closures) -> Any:
+        bound = super()._bind(job, closures)
+        return partial(self._as_own_method, bound) if closures.interpreted else bound
+
+    def _as_own_method(self, job: Any, arguments: tuple[Any, ...]) -> Any:
+        before, self._in_own_method = self._in_own_method, True
+        try:
+            return job(arguments)
+        finally:
+            self._in_own_method = before
+
     def _takes_context(self, name: str) -> bool:
         method, names = getattr(type(self), name), _METHODS[name].strip("?").split()
         if (
@@ -194,9 +206,8 @@ class CompiledAgent(TranslatedAgent):
 
     def _blame(self, error: Exception) -> Exception:
         method, item = list(_METHODS)[int(self._cursor[_METHOD])], self._cursor[_ITEM]
-        if isinstance(error, _BadItem):
-            error = ValueError(f"item {item:.15g} {error}")
-        return blame(error, f"{type(self).__name__}.{method}", f"in round {self.round}")
+        cause = f"item {item:.15g} {error}" if isinstance(error, _BadItem) else None
+        return blame(error, f"{type(self).__name__}.{method}", f"in round {self.round}", cause)
 
     def _settle(self) -> None:
         if self._translation is not None:

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
 from math import inf, isclose
 from typing import Any, ClassVar
 
@@ -19,6 +18,7 @@ from cascade_agents._compiler import (
     blame,
     draws_from,
     entry,
+    line_of,
 )
 from cascade_agents._core import checks, count_rules
 from cascade_agents._core.count_rules import LEARNS_FROM, Indexed, Sampled, Worked
@@ -83,19 +83,26 @@ class _CountAgent(TranslatedAgent, IndexAgent):
         return translation
 
     def _compare_with_python(self, formula: Any, in_python: Any) -> None:
-        """In machine code, whole numbers overflow and have no negative powers."""
+        """A formula that outgrows 64 bits at once is better run in Python than stopped."""
         function, rng = self._compiled_formula(), np.zeros(1, np.uint64)
         compiled = entry(function, formula, 0.0, 0.0, 0.0, rng)
         method, taken = in_python.methods[self._FORMULA]
         for clicks, n, t in ((1.0, 3.0, 5.0), (30.0, 200.0, 1000.0)):
-            with suppress(ArithmeticError, LookupError, ValueError), np.errstate(all="ignore"):
+            try:
+                with np.errstate(all="ignore"):
+                    theirs = float(method(*(clicks, n, self._third(t, rng.copy()), 0)[:taken]))
+            except Exception:  # it need not suit these counts, and a run will name the item
+                continue
+            try:
                 ours = compiled(formula, clicks, n, t, rng.copy())
-                theirs = method(*(clicks, n, self._third(t, rng.copy()), 0)[:taken])
-                if ours == ours and not isclose(ours, theirs, rel_tol=1e-6, abs_tol=1e-12):
-                    raise Uncompilable(
-                        f"it gives {ours:g} where Python gives {theirs:g}. A power of a whole "
-                        "number may be the cause: take float() of it first"
-                    )
+            except Exception as error:
+                cause, _, fix = str(error).partition(". ")
+                raise Uncompilable(cause, fix or "Test for that first", line_of(error)) from error
+            if ours == ours and not isclose(ours, theirs, rel_tol=1e-6, abs_tol=1e-12):
+                raise Uncompilable(
+                    f"it gives {ours:g} where Python gives {theirs:g}",
+                    "Let it depend only on its arguments and on what does not change",
+                )
 
     def _call_with_care(self, job: str, arguments: tuple[Any, ...]) -> Any:
         if self._current().obstacle and job != "update":
@@ -182,6 +189,8 @@ class CountIndex(_CountAgent):
     """
 
     _FORMULA, _TAKES = "index", "clicks examinations t item?"
+    _DERIVED = (*_CountAgent._DERIVED, "_contents")
+    _contents: list[bytes] | None = None  # of the arrays that the formula reads
     monotone: ClassVar[bool] = False
     cap: ClassVar[float] = inf
 
@@ -202,8 +211,8 @@ class CountIndex(_CountAgent):
         cap, source = float(self._about_formula("cap")), translation.source
         rule = Indexed(self._tally, formula, cursor, LEARNS_FROM.index(self.learns_from), cap)
         # Skipping work needs an index that only the item's own counts can move.
-        alone = not (translation.obstacle or source.fields.keys() & {"clicks", "examinations"})
-        if alone and self._about_formula("monotone"):
+        alone = not source.fields.keys() & {"clicks", "examinations"}
+        if alone and translation.sees_edits and self._about_formula("monotone"):
             lazy = Lazy.around(rule, self.n_items, self._slots, cap, closed_form=not source.loops)
             lazy = lazy._replace(top=self._top)
             return lazy if translation.trusted else Audited(lazy)
@@ -214,6 +223,17 @@ class CountIndex(_CountAgent):
 
     def _compiled_formula(self) -> Callable[..., float]:
         return _one_index
+
+    def _current(self) -> Translation:
+        translation = super()._current()
+        if self._watched and isinstance(self._rule, Audited):
+            # The ranker remembers ceilings of the indices, which an edit in place makes void.
+            fields = translation.source.fields.values()
+            contents = [each.tobytes() for each in _arrays_in(tuple(fields))]
+            if contents != self._contents:
+                self._contents = contents
+                self._rule.lazy.expire()
+        return translation
 
     def _restored(self) -> None:
         self._rule.expire()  # a file may hold ceilings at another kind of level
@@ -262,6 +282,12 @@ class CountSampler(_CountAgent):
 
     def _compiled_formula(self) -> Callable[..., float]:
         return _one_draw
+
+
+def _arrays_in(value: Any) -> list[np.ndarray]:
+    if isinstance(value, tuple):
+        return [array for each in value for array in _arrays_in(each)]
+    return [value] if isinstance(value, np.ndarray) else []
 
 
 def _one_index(formula: Any, clicks: float, n: float, t: float, _rng: Rng) -> float:

@@ -1,10 +1,11 @@
 """The Python face of a compiled rule: what every agent that runs in machine code inherits."""
 
+import dataclasses
 import os
 import threading
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ from cascade_agents._compiler import (
     Job,
     Mask,
     Rng,
+    announcing,
     call,
     has_own_constructor,
     is_ours,
@@ -83,6 +85,13 @@ class RuleAgent(Agent):
         self._entries: dict[str, Callable[..., Any]] = {}
         self._arguments: dict[str, Any] = {"n_items": self.n_items, "list_size": self.list_size}
         self._check_learns_from()
+
+    @classmethod
+    def for_env(cls, env: Any, seed: int | None = 0, **parameters: Any) -> Self:
+        """Build the agent with the sizes, horizon and features of `env`."""
+        agent = super().for_env(env, seed, **parameters)
+        agent._require_built()
+        return agent
 
     @property
     def round(self) -> int:
@@ -158,7 +167,7 @@ class RuleAgent(Agent):
 
         It changes nothing else: the agent shows the same lists with or without it.
         """
-        with self._lock:
+        with self._lock, announcing(type(self).__name__):
             self._obstacle()
             for job in self._jobs():
                 self._entry(job)
@@ -200,6 +209,13 @@ class RuleAgent(Agent):
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Again, since compiled code writes to the arrays, and they may arrive read-only.
         vars(self).update(self._with_own_arrays(state), _lock=threading.RLock(), _entries={})
+
+    def _require_built(self) -> None:
+        if "_arguments" not in vars(self):
+            fix = "Call super().__init__(n_items, list_size) in it"
+            if dataclasses.is_dataclass(self):
+                fix = "Drop @dataclass: annotated attributes are parameters without it"
+            raise ValueError(f"{type(self).__name__}.__init__ does not set up its base. {fix}.")
 
     def _expect_context(self, shape: Any) -> None:
         if shape is not None:
@@ -283,8 +299,9 @@ class RuleAgent(Agent):
     def _entry(self, job: str) -> Any:
         """The job, as a function of the tuple of its arguments."""
         if job not in self._entries:
-            self._closures = self._closures or self._compile()
-            self._entries[job] = self._bind(job, self._closures)
+            with announcing(type(self).__name__):
+                self._closures = self._closures or self._compile()
+                self._entries[job] = self._bind(job, self._closures)
         return self._entries[job]
 
     def _compile(self) -> Closures:
@@ -293,8 +310,8 @@ class RuleAgent(Agent):
     def _bind(self, job: str, closures: Closures) -> Any:
         code, rule = closures.code, closures.data
         if job == "play":
-            bound = (code["act"], code["update"], rule, self._clock, self._rng)
-            return partial(closures.caller(rounds.play, *bound, (rounds.Block.example(),)), *bound)
+            both = (code["act"], code["update"], rule, self._clock, self._rng)
+            return partial(closures.caller(rounds.play, *both, (rounds.Block.example(),)), *both)
         bound = (code[job], rule, self._clock)
         if job == "update":
             return partial(closures.caller(_check_and_learn, *bound, (1, NO_ROW, NO_ROW)), *bound)

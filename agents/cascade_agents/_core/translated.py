@@ -35,6 +35,7 @@ class TranslatedAgent(Declares, RuleAgent):
     def _current(self) -> Translation:
         old = self._translation
         if old is None or (not old.trusted and old.stale()):
+            self._require_built()
             self._forget_machine_code()
             self._translation = old = self._translate()
             self._watched = not old.trusted

@@ -17,6 +17,7 @@ import numpy as np
 from joblib import Parallel, delayed, parallel_config
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
+from cascade_agents._compiler import send_notices_to, show_notice
 from cascade_gym.experiments._plan.hashes import digest
 from cascade_gym.experiments._plan.runs import Run, sources_of
 from cascade_gym.experiments._store.failure import Failure
@@ -28,6 +29,7 @@ from cascade_gym.experiments._workers.progress import Meter
 # By position among the runs, as they finish.
 Outcomes = Generator[tuple[int, Record | Failure], None, None]
 
+_NOTICES = "notices"
 DIED = Failure("Its worker process died: it crashed, or the system ended it for lack of memory.")
 
 
@@ -44,7 +46,10 @@ def perform_here(runs: list[Run], meter: Meter) -> Outcomes:
 
 def perform_in_workers(runs: list[Run], meter: Meter, packer: Packer, jobs: int) -> Outcomes:
     """Workers count their rounds in a file that all have mapped: a slot per run, 0 until begun."""
-    with tempfile.TemporaryDirectory(prefix="cascade-gym-", ignore_cleanup_errors=True) as folder:
+    with (
+        tempfile.TemporaryDirectory(prefix="cascade-gym-", ignore_cleanup_errors=True) as folder,
+        _passing_on_notices(Path(folder, _NOTICES)),
+    ):
         path = Path(folder, "rounds")
         meter.played = np.memmap(path, np.int64, "w+", shape=len(runs))
         for name, piece in packer.pieces.items():
@@ -63,6 +68,28 @@ def perform_in_workers(runs: list[Run], meter: Meter, packer: Packer, jobs: int)
                         yield from _pool({position: waiting.pop(position)}, path, packer, jobs)
                     except TerminatedWorkerError:
                         yield position, DIED
+
+
+@contextmanager
+def _passing_on_notices(file: Path) -> Iterator[None]:
+    """Show, once each, the lines that workers add to the file while they compile."""
+    stop, shown = threading.Event(), set()
+
+    def watch() -> None:
+        while not stop.wait(0.2):
+            for line in file.read_text(encoding="utf-8").split("\n")[:-1]:
+                if line not in shown:
+                    shown.add(line)
+                    show_notice(line)
+
+    file.touch()
+    thread = threading.Thread(target=watch, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
 
 
 def _pool(runs: dict[int, Run], counters: Path, packer: Packer, jobs: int) -> Outcomes:
@@ -115,5 +142,10 @@ def _work(position: int, parcel: Parcel, path: Path) -> tuple[int, Record | Fail
     def progress(rounds: int) -> None:
         counter[0] += rounds
 
+    def note(text: str) -> None:
+        with path.with_name(_NOTICES).open("a", encoding="utf-8") as file:
+            print(text, file=file)
+
+    send_notices_to(note)
     pieces = {name: path.with_name(name).read_bytes() for name in parcel.pieces}
     return position, perform_parcel(parcel, pieces, progress)

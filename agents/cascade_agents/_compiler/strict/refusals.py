@@ -1,0 +1,95 @@
+"""Why a user's code is not compiled: the line, the cause and the fix."""
+
+import re
+from typing import Any, NamedTuple
+
+from numba.core import types
+from numba.core.errors import TypingError
+
+from cascade_agents._compiler.strict.lines import Line
+
+WHAT_COMPILES = (
+    "Compiled code can use numbers, tuples, NumPy arrays, math, most of NumPy, and your own "
+    "functions of these; not dicts, text formatting, other objects or other libraries. Work such "
+    "things out beforehand, in prepare(), and keep the results as numbers or arrays"
+)
+OTHER_WAY = "Write it another way, for example as a loop over numbers"
+
+
+class Refusal(NamedTuple):
+    cause: str
+    fix: str
+    line: Line | None = None
+
+
+_refusals: list[Refusal] = []
+
+
+class Uncompilable(TypingError):
+    """Numba quotes the error of a callee within its own, so the text is a number to look up."""
+
+    def __init__(self, cause: str, fix: str = OTHER_WAY, line: Line | None = None) -> None:
+        _refusals.append(Refusal(cause, fix, line))
+        super().__init__(f"<refusal {len(_refusals) - 1}>")
+
+
+# What numba says, and what we say instead.
+_TRANSLATIONS = (
+    (r"Untyped global name '(\w+)'", r"it cannot use \1", WHAT_COMPILES),
+    (
+        r"Unknown attribute '(\w+)' of type (?:<yours>|.*StructRef|numba\.<yours>)",
+        r"self.\1 is not a number or an array once prepare() has run",
+        "Make it one there",
+    ),
+    (r"Unknown attribute '(\w+)' of type (?:NumPyRandomGen|rng)", r"it has no rng.\1", OTHER_WAY),
+    (r"Unknown attribute '(\w+)' of type", r"it does not know .\1", OTHER_WAY),
+    (
+        r"Cannot unify .* for '(\w+)",
+        r"\1 holds values of different kinds, such as a number and an array",
+        "Give each kind a variable of its own",
+    ),
+    (
+        r"Can't unify return type",
+        "the function returns values of different kinds",
+        "Return the same kind on every path, with the same type of element",
+    ),
+    (
+        r"(?s)array\(.*BoundFunction\(\(<class '[\w.]*(?:GeneratorType|DrawsType)'>, '(\w+)'",
+        r"rng.\1 takes numbers, not arrays",
+        "Draw one number at a time, in a loop",
+    ),
+    (r">>> setitem\(readonly", "it writes to an array that is read-only", "Write to a copy"),
+    (r">>> [gs]etitem\(", "it cannot index in this way", OTHER_WAY),
+    (r">>> (\w+)\(", r"it has no \1 for these arguments", OTHER_WAY),
+    (
+        r"BoundFunction\((?:\(<class '[\w.]*'>, '|array\.)(\w+)",
+        r"it has no .\1 for these arguments",
+        OTHER_WAY,
+    ),
+)
+
+
+def refusal_of(error: Exception, line: Line | None = None) -> Refusal:
+    """Our refusal within the error, or else numba's complaint about `line` in plain words."""
+    text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
+    if ours := re.search(r"<refusal (\d+)>", text):
+        return _refusals[int(ours[1])]
+    for pattern, cause, fix in _TRANSLATIONS:
+        if found := re.search(pattern, text):
+            return Refusal(found.expand(cause), fix, line)
+    return Refusal("it does not know all that this line uses", WHAT_COMPILES, line)
+
+
+def describe(kind: Any) -> str:
+    """A numba type, in a user's words."""
+    if isinstance(kind, types.Array):
+        return f"a {kind.ndim}-dimensional array of {kind.dtype}"
+    if isinstance(kind, types.BaseTuple):
+        return f"a tuple of {', '.join(map(describe, kind))}"
+    words = {
+        types.boolean: "True or False",
+        types.int64: "a whole number",
+        types.float64: "a fraction",
+    }
+    plain = types.unliteral(kind)
+    return words.get(plain) or ("None" if plain is types.none else f"a {str(plain).split('(')[0]}")
