@@ -45,6 +45,7 @@ VALUES = {
 }
 
 NUMBERS = """
+x in (0, 3); x in [0, 3]; (0, 3) == (0, x); i < x
 i + j; i - j; i * j; i // j; i % j; i / j; i ** j; i << j; i >> j; -i; abs(i); divmod(i, j); x // y
 x % y; x ** y; x ** k; 2 ** -k; 0.5 * i ** k; 1.0 * (1 - 2 ** (k - 2)); int(x); round(x); min(x, y)
 max(x, y, 1); max(a); min([x, y]); sum([i, j]); sum(s); x in a

@@ -85,7 +85,16 @@ def test_movielens(example):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/teaching.md", "docs/live.md", "docs/your-own.md"]
+    "page",
+    [
+        "README.md",
+        "docs/teaching.md",
+        "docs/live.md",
+        *(
+            pytest.param(page, marks=pytest.mark.slow)
+            for page in ("docs/your-own.md", "docs/compiled-code.md")
+        ),
+    ],
 )
 def test_python_blocks_run_in_order(page, monkeypatch):
     briefly = partial(cascade_gym.compare, jobs=1, horizon=1000, runs=1)

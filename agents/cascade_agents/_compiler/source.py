@@ -66,11 +66,20 @@ class Source:
         self._followed = set(methods)
         for name in methods:
             self._add_method(name)
+        self._refuse_shared_arrays()
 
     def changed(self) -> bool:
         return any(read() is not seen for read, seen in self._watched) or any(
             _content(value) != seen for value, seen in self._contents
         )
+
+    def _refuse_shared_arrays(self) -> None:
+        """A global array is compiled as a copy, which would miss what is written through `self`."""
+        frozen = [value for value, _ in self._contents if isinstance(value, np.ndarray)]
+        for name, field in self.fields.items():
+            if isinstance(field, np.ndarray) and any(np.may_share_memory(field, x) for x in frozen):
+                cause = f"self.{name} is also read as a global, which would not follow its changes"
+                self.obstacle = Refusal(cause, "Read it only through self", self.attributes[name])
 
     def _watch(self, read: Callable[..., Any], *arguments: Any) -> Any:
         value = read(*arguments, _MISSING)

@@ -68,6 +68,12 @@ class Agent(ABC):
     def update(self, ranking: ArrayLike, observation: ArrayLike) -> None:
         """Learn from what a user did with `ranking`."""
 
+    def warm_up(self) -> None:  # noqa: B027 (an agent in plain Python has nothing to compile)
+        """Compile now all that the agent can be asked to do, so that no later call has to wait.
+
+        It changes nothing else: the agent shows the same lists with or without it.
+        """
+
     @classmethod
     def for_env(cls, env: Any, seed: int | None = 0, **parameters: Any) -> Self:
         """Build the agent with the sizes, horizon and features of `env`."""

@@ -79,6 +79,7 @@ class _CountAgent(TranslatedAgent, IndexAgent):
         self._worked = Worked(self.n_items) if translation.obstacle else None
         if self._worked:
             formula, cursor = Translation(self._worked, methods).value, None
+            self._third(1.0, self._rng)  # a sampler's draws are compiled even so: do that now
         self._rule = self._ranker(formula, cursor, translation)
         return translation
 

@@ -7,7 +7,12 @@ import numpy as np
 from numba.core import types
 
 from cascade_agents._compiler.strict import guards
-from cascade_agents._compiler.strict.dtypes import USE_USUAL, USUAL, check_result_type
+from cascade_agents._compiler.strict.dtypes import (
+    USE_USUAL,
+    USUAL,
+    check_result_type,
+    refuse_rounded_operands,
+)
 from cascade_agents._compiler.strict.origins import Origin, combined
 from cascade_agents._compiler.strict.steps import Step, element, is_number, is_whole
 
@@ -38,7 +43,7 @@ def review_operator(step: Step, origins: dict[str, Origin]) -> None:
         if types.none not in kinds:
             step.refuse("it cannot tell whether two values are one object", "Use ==")
     elif function is operator.not_ or not all(is_number(element(kind)) for kind in kinds):
-        pass  # tuples, lists and text
+        refuse_rounded_operands(step)  # of tuples, lists and text
     elif function is operator.contains or any(element(kind) not in USUAL for kind in kinds):
         _review_unusual(step, origins)
     elif isinstance(function, np.ufunc) or any(isinstance(each, types.Array) for each in kinds):

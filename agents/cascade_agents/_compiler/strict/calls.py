@@ -8,6 +8,7 @@ from numba.core import types
 from cascade_agents._compiler.draws import DrawsType
 from cascade_agents._compiler.jit import KERNELS
 from cascade_agents._compiler.strict import guards
+from cascade_agents._compiler.strict.dtypes import refuse_rounded_operands
 from cascade_agents._compiler.strict.numpy_calls import (
     DISTRIBUTIONS,
     FUNCTIONS,
@@ -16,7 +17,7 @@ from cascade_agents._compiler.strict.numpy_calls import (
     review_numpy,
 )
 from cascade_agents._compiler.strict.origins import Origin
-from cascade_agents._compiler.strict.steps import Step, is_number, is_whole
+from cascade_agents._compiler.strict.steps import Step, is_math, is_number, is_whole
 from cascade_agents._compiler.strict.storing import check_conversion, holds
 
 _PLAIN = (bool, float, len, range, enumerate, zip, list, tuple, slice, print)
@@ -39,7 +40,7 @@ _LIST_METHODS = (
 
 def review_call(step: Step, origins: dict[str, Origin]) -> None:
     function = step.function
-    _refuse_rounded_arguments(step)
+    refuse_rounded_operands(step)
     if isinstance(function, str):
         _review_method(step, origins)
     elif isinstance(function, types.NumberClass):
@@ -52,7 +53,7 @@ def review_call(step: Step, origins: dict[str, Origin]) -> None:
         review_numpy(step, origins, FUNCTIONS[function], function)
     elif function in _ROUNDING:
         _review_rounding(step)
-    elif getattr(function, "__self__", None) is math:
+    elif is_math(function):
         _review_math(step)
     elif function in (min, max, sorted):
         _review_ordering(step)
@@ -77,13 +78,6 @@ def _refuse_unknown(step: Step, name: str) -> None:
     step.refuse(f"its {name} is not known to give Python's result")
 
 
-def _refuse_rounded_arguments(step: Step) -> None:
-    given = step.kinds[1:] if isinstance(step.function, str) else step.kinds
-    for kind, taken in zip(given, step.signature.args, strict=False):
-        if isinstance(kind, types.Float) and is_whole(taken):
-            step.refuse("it would round a fraction off to a whole number", "Write int() for that")
-
-
 def _review_method(step: Step, origins: dict[str, Origin]) -> None:
     name, owner = step.function, step.kinds[0]
     if isinstance(owner, types.Array) and name in NUMPY_NAMES:
@@ -91,8 +85,10 @@ def _review_method(step: Step, origins: dict[str, Origin]) -> None:
     elif isinstance(owner, types.List) and name in _LIST_METHODS:
         if name == "sort":
             _review_ordering(step)
-        elif name in ("append", "insert") and not holds(owner.dtype, step.kinds[-1]):
-            step.refuse("the list holds values of different kinds", "Give it one kind")
+        elif name in ("append", "insert", "extend"):
+            given = step.kinds[-1]
+            if not holds(owner.dtype, given.dtype if name == "extend" else given):
+                step.refuse("the list holds values of different kinds", "Give it one kind")
     elif isinstance(owner, types.NumPyRandomGeneratorType) and name in DISTRIBUTIONS:
         review_draw(step)
     elif not (isinstance(owner, DrawsType) or hasattr(owner, "token")):  # our rng, or `self`

@@ -1,5 +1,6 @@
 """Holds the type of a result in numba against that in Python, by trying the step on examples."""
 
+import operator
 import warnings
 from itertools import product
 from typing import Any
@@ -9,10 +10,21 @@ from numba.core import types
 from numba.np.numpy_support import as_dtype
 
 from cascade_agents._compiler.strict.origins import Origin
-from cascade_agents._compiler.strict.steps import Step, element, is_number
+from cascade_agents._compiler.strict.steps import Step, element, is_number, is_whole
 
 USUAL = (types.boolean, types.int64, types.float64)
 USE_USUAL = "Use arrays of float or int, or convert with float(), int() or astype()"
+
+
+def refuse_rounded_operands(step: Step) -> None:
+    """Numba makes a fraction whole where it needs one, as in `range(2.5)` or `2.5 in (1, 2)`."""
+    given = step.kinds[1:] if isinstance(step.function, str) else step.kinds
+    taken = list(step.signature.args)
+    if step.function is operator.iadd and isinstance(given[0], types.List):
+        given, taken = [given[1].dtype], [given[0].dtype]
+    for kind, wanted in zip(given, taken, strict=False):
+        if isinstance(kind, types.Float) and is_whole(wanted):
+            step.refuse("it would round a fraction off to a whole number", "Use one kind of number")
 
 
 def check_result_type(step: Step, origins: dict[str, Origin], function: Any) -> None:

@@ -14,7 +14,7 @@ _TOO_LARGE = (
     "a whole number has outgrown the 64 bits that it has in compiled code. Take float() of it first"
 )
 _NEGATIVE_POWER = (
-    "a whole number is raised to a negative power, and the result must be whole here. Take "
+    "a whole number is raised to a negative power, which compiled code cannot do here. Take "
     "float() of the base"
 )
 _LOWEST = -(2**63)

@@ -54,6 +54,8 @@ _CONDITIONS: dict[str, Conditions] = {
     "solve": ("a", (guards.is_square, "a")),
     "unique": ("ar", (guards.no_nan, "ar")),
 }
+# How many arguments come before `out`, where numba takes one.
+_BEFORE_OUT = {"around": 2, "clip": 3, "dot": 2, "outer": 2, "round": 2}
 # The place of the argument that is converted to the type of the result, or of the array it fills.
 _CONVERTED = {
     "array": 0,
@@ -95,13 +97,7 @@ DISTRIBUTIONS: dict[str, Conditions] = {
 
 def review_numpy(step: Step, origins: dict[str, Origin], name: str, function: Any) -> None:
     operands, kinds = step.operands, step.kinds
-    if "out" in step.keywords or len(operands) > {
-        "clip": 3,
-        "dot": 2,
-        "outer": 2,
-        "round": 2,
-        "around": 2,
-    }.get(name, 9):
+    if "out" in step.keywords or len(operands) > _BEFORE_OUT.get(name, len(operands)):
         refuse_out(step)
     check_result_type(step, origins, function)
     _check(step, operands, _CONDITIONS.get(name, ("",)))

@@ -4,14 +4,13 @@ It matters in a few places: True + True is 2 in Python, but True in NumPy.
 """
 
 import enum
-import math
 import operator
 from typing import Any
 
 import numpy as np
 from numba.core import ir, types
 
-from cascade_agents._compiler.strict.steps import Step
+from cascade_agents._compiler.strict.steps import Step, is_math
 
 
 class Origin(enum.Flag):
@@ -55,7 +54,7 @@ def _origin(step: Step, known: dict[str, Origin]) -> Origin:
         for each in value.list_vars():
             origin |= known[each.name]
         return origin
-    if function in _MAKE_PYTHON or getattr(function, "__self__", None) is math:
+    if function in _MAKE_PYTHON or is_math(function):
         return Origin.PYTHON
     if value.op in ("binop", "inplace_binop", "unary"):
         return combined([known[each.name] for each in step.operands])

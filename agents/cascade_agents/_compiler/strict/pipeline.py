@@ -6,7 +6,6 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numba.core import ir, types
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.errors import NumbaWarning
@@ -26,7 +25,7 @@ from cascade_agents._compiler.strict.refusals import (
     describe,
     refusal_of,
 )
-from cascade_agents._compiler.strict.steps import Step, element, line_at, rewriting
+from cascade_agents._compiler.strict.steps import Step, element, is_operator, line_at, rewriting
 from cascade_agents._compiler.strict.storing import review_attribute_store, review_indexing
 from cascade_agents._compiler.strict.unbound import check_unbound_variables
 
@@ -51,16 +50,10 @@ def review(steps: list[Step]) -> None:
             review_attribute_store(step)
         elif function in (operator.getitem, operator.setitem):
             review_indexing(step)
-        elif _is_operator(function):
+        elif is_operator(function):
             review_operator(step, origins)
         elif function not in (None, getattr):
             review_call(step, origins)
-
-
-def _is_operator(function: Any) -> bool:
-    if isinstance(function, np.ufunc):
-        return getattr(np, function.__name__, None) is function
-    return function in (abs, pow, divmod) or getattr(function, "__module__", "") == "_operator"
 
 
 def _review_value(step: Step) -> None:

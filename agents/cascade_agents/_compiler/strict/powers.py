@@ -2,18 +2,17 @@
 negative. Compiled code must choose one type beforehand, so this looks at how the power is used.
 """
 
-import math
 import operator
 from collections import defaultdict
 from typing import Any
 
-import numpy as np
 from numba.core import ir, types
 
+from cascade_agents._compiler.jit import KERNELS
 from cascade_agents._compiler.strict import guards
 from cascade_agents._compiler.strict.arithmetic import COMPARISONS, POWERS
 from cascade_agents._compiler.strict.origins import Origin, combined, origins_of
-from cascade_agents._compiler.strict.steps import Step, element
+from cascade_agents._compiler.strict.steps import Step, element, is_math, is_operator
 
 _SCALING = (operator.mul, operator.neg, abs, min, max)
 _ADDING = (operator.add, operator.sub)  # which could cancel all but the digits that a float lost
@@ -45,7 +44,8 @@ def make_powers_floats(steps: list[Step]) -> None:
 
 def _is_negated(power: Step) -> bool:
     exponent = power.operands[1]
-    negated = getattr(power.definition(exponent), "fn", None) is operator.neg
+    made_by = power.definition(exponent)
+    negated = getattr(made_by, "op", None) == "unary" and made_by.fn is operator.neg
     return negated or (power.literal(exponent) or 0) < 0
 
 
@@ -71,19 +71,15 @@ def _float_will_do(
 
 
 def _makes_a_float(step: Step, variable: Any) -> bool:
-    if step.function is setattr:
-        return step.signature.args[1] == types.float64
-    if step.function is operator.setitem:
-        is_value = step.operands[1].name != variable.name
-        return is_value and element(step.kinds[0]) == types.float64
     function = step.function
-    arithmetic = (
-        function is float
-        or isinstance(function, np.ufunc)
-        or (getattr(function, "__self__", None) is math and function is not math.ldexp)
-        or (
-            getattr(function, "__module__", None) == "_operator"
-            and function is not operator.getitem
-        )
+    if function is setattr:
+        return step.signature.args[1] == types.float64
+    if function is operator.setitem:
+        is_index = step.operands[1].name == variable.name
+        return not is_index and element(step.kinds[0]) == types.float64
+    if function in COMPARISONS:
+        return True
+    is_arithmetic = is_operator(function) or is_math(function) or function in (float, *KERNELS)
+    return (
+        is_arithmetic and function is not operator.getitem and element(step.result) == types.float64
     )
-    return function in COMPARISONS or (arithmetic and element(step.result) == types.float64)

@@ -1,10 +1,12 @@
 """One operation of a typed function, as the review sees it and changes it."""
 
+import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
+import numpy as np
 from numba.core import ir, ir_utils, types
 
 from cascade_agents._compiler.strict.lines import Line
@@ -161,3 +163,14 @@ def is_number(kind: Any) -> bool:
 
 def is_whole(kind: Any) -> bool:
     return isinstance(kind, types.Integer | types.Boolean)
+
+
+def is_operator(function: Any) -> bool:
+    """Or one of NumPy's elementwise functions."""
+    if isinstance(function, np.ufunc):
+        return getattr(np, function.__name__, None) is function
+    return function in (abs, pow, divmod) or getattr(function, "__module__", "") == "_operator"
+
+
+def is_math(function: Any) -> bool:
+    return getattr(function, "__self__", None) is math
