@@ -22,6 +22,9 @@ class Fixed:
 
     revision = 1  # as for a rule: raise it when the settings or seeded results change
 
+    def warm_up(self) -> None:
+        """Does nothing, since an RL agent has nothing to compile."""
+
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("n_items", "list_size", "model") and vars(self).get(name, value) != value:
             raise AttributeError(f"An RL agent's {name} cannot be changed. Make a new agent.")

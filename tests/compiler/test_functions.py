@@ -67,7 +67,7 @@ np.sign(a); np.floor(a); np.int64(x)
 NUMPY = """
 np.all(s); a.any(); np.allclose(a, b); np.amax(a); np.amin(u); np.append(a, b); np.arange(k, n)
 np.arange(q, n, 0.7); np.argmax(a); a.argmin(); np.argmax(m, axis=k); np.argsort(a)
-np.argsort(-u, kind="stable"); np.argwhere(s); np.sort(a[np.argpartition(a, k)[:k]])
+np.argsort(-u, kind="mergesort"); np.argwhere(s); np.sort(a[np.argpartition(a, k)[:k]])
 np.partition(a, k)[k]; np.around(a); np.round(a, 1); np.array([x, k]); np.array([e * 2 for e in a])
 np.array_equal(a, b); np.asarray(a); np.ascontiguousarray(m.T); a.astype(np.int64); np.atleast_1d(a)
 np.atleast_2d(a); np.average(a); np.average(a, weights=b); np.bincount(u); np.bincount(u, a, n)
@@ -169,6 +169,8 @@ def test_arithmetic_is_pythons(code):
 @pytest.mark.slow
 @pytest.mark.parametrize("code", listed(ARRAYS) + listed(NUMPY) + listed(DRAWS))
 def test_arrays_and_draws_are_numpys(code):
+    if code == "a[u] = a" and np.__version__ == "2.0.0":
+        pytest.skip("that NumPy overwrites values before it has read them")
     check(code)
 
 

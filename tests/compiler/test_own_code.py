@@ -346,6 +346,7 @@ def test_a_constructor_that_skips_ours_is_named():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:numba cannot compile")  # early versions lack kind="stable"
 def test_a_stable_sort_orders_ties_as_numpy_does():
     class Sorting(Idle):
         def act(self):

@@ -5,7 +5,6 @@ caller that it is linked into. A rule is five calls deep, so both are left to th
 """
 
 from collections.abc import Callable
-from types import SimpleNamespace
 from typing import Any, TypeVar
 
 from numba.core.codegen import JITCodeLibrary
@@ -37,12 +36,6 @@ class _PartLibrary(JITCodeLibrary):
                 function.attributes.discard("alwaysinline")
                 function.attributes.update(("noinline", "optsize"))
         super().add_ir_module(module)
-
-    def _optimize_functions(self, module: Any) -> None:
-        # Numba sets its passes up anew for each function, even one that is only declared.
-        defined = [function for function in module.functions if not function.is_declaration]
-        module.data_layout = self._codegen._data_layout
-        super()._optimize_functions(SimpleNamespace(functions=defined))
 
     def _optimize_final_module(self) -> None:
         self._to_link = self._final_module.clone()

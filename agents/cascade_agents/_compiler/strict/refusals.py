@@ -77,6 +77,8 @@ def refusal_of(error: Exception, line: Line | None = None) -> Refusal:
     for pattern, cause, fix in _TRANSLATIONS:
         if found := re.search(pattern, text):
             return Refusal(found.expand(cause), fix, line)
+    if line is None:  # then the fault is not in the user's code
+        return Refusal(f"the compiler failed with {type(error).__name__}", "Please report this")
     return Refusal("it does not know all that this line uses", WHAT_COMPILES, line)
 
 
