@@ -47,9 +47,15 @@ class Modelled(NamedTuple):
             item = np.uint64(shown[k] if shown[k] >= 0 else ~shown[k])
             attraction[k], items[k] = self.attraction[item] if shown[k] >= 0 else 0.0, item
             self.clicks[k] = False
-        expected, reward = float(_expected_reward(self.model, self.told[0], self.told[1])), 0.0
+        # Numba has no float() of True, nor of a number that may be None.
+        expected, reward = (
+            float(1.0 * _expected_reward(self.model, self.told[0], self.told[1])),
+            0.0,
+        )
         if len(observation):
-            reward = float(_simulate(self.model, self.told[0], draws.T, self.clicks, self.told[1]))
+            reward = float(
+                1.0 * _simulate(self.model, self.told[0], draws.T, self.clicks, self.told[1])
+            )
             _observe(shown, self.clicks, observation)
         if not abs(reward) + abs(expected) < inf:
             raise ValueError("its reward or expected reward is NaN or infinite")

@@ -39,6 +39,8 @@ VALUES = {
     "b": [np.array(each) for each in VECTORS],
     "u": [np.array(each, np.int64) for each in ([2, 0, 1], [1, 1, -1, 4, 0], [7], [], [-9, 1, 0])],
     "s": [np.array(each, bool) for each in ([1, 0, 1], [0, 0, 1, 1, 0], [1], [])],
+    "h": [np.array([100, -3, 7], np.int8)],
+    "f": [np.array([0.5, 0.25, 3], np.float32)],
     "m": [np.array(each) for each in MATRICES],
     "w": [np.array(each) for each in MATRICES],
     "rng": [np.random.default_rng(seed) for seed in range(2)],
@@ -56,6 +58,7 @@ math.erf(x); math.pow(x, y); math.acos(x); math.atanh(x); math.cosh(x); math.sin
 math.atan2(x, y); math.hypot(x, y); math.gcd(k, i)
 """
 ARRAYS = """
+h[k] += i; h[u] += 1; h *= k; h += s; a / h; a[0] / h[0]; h > x; f[k] += q; f *= q; f + a
 a + b; a / b; a ** b; a % b; a % x; u // k; u % k; u ** k; u << k; -u; s + s; (s + s) * 2.0; ~s
 a @ b; m @ a; a[k]; a[k:n]; a[::k]; a[u]; a[s]; m[k]; m[k, :]; m[:, k]; m[:, u]; m[s, :]; m[u, k]
 m[..., k]; a[:, None]; a += b; a -= a[::-1]; a[1:] *= a[:-1]; m += m.T; m += a; u += u[::-1]
@@ -65,6 +68,10 @@ u[:] = a; a[k:] = (1.0, 2.0); np.maximum(a, b); np.minimum(a, x); np.sqrt(a); np
 np.sign(a); np.floor(a); np.int64(x)
 """
 NUMPY = """
+np.nanargmax(a); np.nanargmin(a); np.nanmedian(a); np.nanstd(a); np.nanvar(a); np.nanprod(a)
+np.setdiff1d(a, b); np.intersect1d(a, b); np.union1d(a, b); np.isposinf(a); np.isneginf(a)
+np.fliplr(m); np.flipud(m); np.logspace(q, p, k); np.tri(k); np.vdot(a, b); u.astype(float)
+np.clip(x, 0, 1); u.clip(0.5, None); np.finfo(float).eps; a[0].item(); np.argsort(u, kind="stable")
 np.all(s); a.any(); np.allclose(a, b); np.amax(a); np.amin(u); np.append(a, b); np.arange(k, n)
 np.arange(q, n, 0.7); np.argmax(a); a.argmin(); np.argmax(m, axis=k); np.argsort(a)
 np.argsort(-u, kind="mergesort"); np.argwhere(s); np.sort(a[np.argpartition(a, k)[:k]])
@@ -92,6 +99,7 @@ np.linalg.matrix_power(m, k); np.linalg.norm(a); np.linalg.norm(m); np.linalg.pi
 np.linalg.qr(m)[1]; np.linalg.slogdet(m); np.linalg.solve(m, a); np.linalg.svd(m)[1]
 """
 DRAWS = """
+rng.geometric(p, 50); rng.rayleigh(p); rng.integers(n)
 rng.beta(p, q, 20); rng.binomial(30 * n, p, 200); rng.chisquare(p, 20); rng.exponential(p)
 rng.gamma(p, q, 20); rng.integers(k, n, 9); rng.integers(0, i); rng.laplace(q, p)
 rng.logistic(q, p); rng.lognormal(q, p); rng.normal(q, scale=p); rng.pareto(p); rng.permutation(k)
@@ -100,6 +108,7 @@ rng.standard_cauchy(); rng.standard_exponential(); rng.standard_gamma(p); rng.st
 rng.standard_t(p); rng.uniform(q, p); rng.uniform(x); rng.weibull(p)
 """
 REFUSED = """
+sum(h); h[0] * 3; h * 3; f == 0.1; m[1:, :1].ravel(); max(s[0], 0) + s[1]; ~(s[0] if i else 0)
 a.flat[k]; a.ctypes.data; np.add(a, b, a); np.take_along_axis(a, u, 0); round(x, 1); range(x)
 {k: x}[k]; {i, j}; u += a; s -= s; s += u; a += m; s[0] - s[1]; (x > 0) + (y > 0); i is j
 np.sqrt(s); np.reciprocal(u); m[u, u]; a.astype(np.float32) * 0.1; u.astype(np.int8) + 100
@@ -161,14 +170,9 @@ def check(code):
     assert agreed
 
 
-@pytest.mark.parametrize("code", listed(NUMBERS))
-def test_arithmetic_is_pythons(code):
-    check(code)
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("code", listed(ARRAYS) + listed(NUMPY) + listed(DRAWS))
-def test_arrays_and_draws_are_numpys(code):
+@pytest.mark.parametrize("code", listed(NUMBERS + ARRAYS + NUMPY + DRAWS))
+def test_the_result_is_pythons(code):
     if code == "a[u] = a" and np.__version__ == "2.0.0":
         pytest.skip("that NumPy overwrites values before it has read them")
     check(code)

@@ -108,6 +108,13 @@ def test_the_result_is_pythons(case, name, value):
     np.testing.assert_array_equal(getattr(after_one_update(case), name), value)
 
 
+def test_an_array_that_is_frozen_later_is_not_written():
+    agent = after_one_update("index by the ranking")
+    agent.wins.flags.writeable = False
+    with pytest.warns(UserWarning, match="read-only"), pytest.raises(ValueError, match="read-only"):
+        agent.update([5, 7], [1, 2])
+
+
 class Eliminating(CompiledAgent):
     """Phased elimination, which halves its margin in each phase."""
 
@@ -180,6 +187,20 @@ def test_a_model_that_marks_no_click_fails_its_check(counts):
     faults = cascade_gym.check_click_model(Silent(), n_items=3, list_size=2, quiet=True).faults
     assert list(faults) == ["clicks"]
     assert "never marks a click" in faults["clicks"]
+
+
+def test_a_reward_may_be_true_or_false():
+    class TopOnly(cascade_gym.ClickModel):
+        def simulate(self, attraction, draws, clicks):
+            clicks[0] = draws[0, 0] < attraction[0]
+            return clicks[0]
+
+        def expected_reward(self, attraction):
+            return attraction[0]
+
+    env = gym.make("Cascade-Tabular-v0", click_model=TopOnly(), attraction=[1], list_size=1)
+    env.reset(seed=0)
+    assert env.step([0])[1] == 1.0
 
 
 def test_our_methods_are_checked_on_a_users_arrays():
@@ -346,7 +367,6 @@ def test_a_constructor_that_skips_ours_is_named():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:numba cannot compile")  # early versions lack kind="stable"
 def test_a_stable_sort_orders_ties_as_numpy_does():
     class Sorting(Idle):
         def act(self):

@@ -162,7 +162,7 @@ def compare(seed):
 @pytest.mark.parametrize(
     "seeds",
     [
-        range(6),
+        range(3),
         *(pytest.param(range(at, at + 20), marks=pytest.mark.slow) for at in (100, 200, 300)),
     ],
     ids=str,

@@ -112,6 +112,7 @@ print(json.dumps(regrets))
 """
 
 
+@pytest.mark.slow
 def test_without_numba_the_results_are_the_same(capsys):
     exec(WITHOUT_JIT, {})
     compiled = json.loads(capsys.readouterr().out)

@@ -76,6 +76,7 @@ def test_a_study_file_names_them_and_equals_a_run_by_hand(cli, models):
     assert cascade_gym.run(env, agent, seed=row.user_seed).regret[-1] == pytest.approx(row.regret)
 
 
+@pytest.mark.slow
 def test_a_notebooks_objects_reach_the_workers(models):
     asked = {"agents": models["MyUCB"], "sweep": {"c": [0.1, 2]}, "instance": models["zipf"]}
     asked["click_model"] = models["Skimmer"](quit=0.5)

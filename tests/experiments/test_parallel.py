@@ -88,6 +88,7 @@ def test_a_bad_scheduler_address_gives_one_line(cli):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize("stop", ["kill -9", "Ctrl-C"])
+@pytest.mark.slow
 def test_a_stopped_sweep_leaves_no_worker_and_resumes_to_the_same_result(cli, one_job, stop):
     Path("wait").touch()
     program = [sys.executable, "-c", "from cascade_gym._cli import main; main()"]
@@ -122,6 +123,7 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes_to_the_same_result(cli, on
     assert tables("stopped") == one_job
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_or_raises_costs_only_its_own_run(cli):
     Path("broken").touch()
     agents = "--agents mine:Shuffler,mine:Crasher,mine:Fragile(pool=13),ucb1"
@@ -132,6 +134,7 @@ def test_a_worker_that_dies_or_raises_costs_only_its_own_run(cli):
     assert 'mine.py", line' in log
 
 
+@pytest.mark.slow
 def test_the_one_missing_run_cannot_end_the_caller(cli):
     words = "compare --agents mine:Doomed --horizon 5 --jobs 2 --out out --runs"
     assert cli(words, "1").code == 0

@@ -119,6 +119,11 @@ class Translation:
         self.obstacle: str | None = None
         self._held = {name: vars(owner).get(name) for name in (*methods, *self.source.attributes)}
         self._written = {name: getattr(type(owner), name) for name in methods}
+        self._writable = [
+            each
+            for each in self.source.fields.values()
+            if isinstance(each, np.ndarray) and each.flags.writeable
+        ]
         self._assigned = sorted(self.source.assigned)
         self._program: _Program | None = None
         if not DISABLED:
@@ -140,6 +145,8 @@ class Translation:
         if self._program is None:  # Python reads all else afresh
             cls = type(self._owner)
             return any(getattr(cls, name) is not old for name, old in self._written.items())
+        if not all(array.flags.writeable for array in self._writable):
+            return True
         now = vars(self._owner)
         return self.source.changed() or any(now.get(k) is not v for k, v in self._held.items())
 

@@ -7,6 +7,7 @@ import numpy as np
 from numba.core import types
 
 from cascade_agents._compiler.strict import guards
+from cascade_agents._compiler.strict.booleans import review_booleans
 from cascade_agents._compiler.strict.dtypes import (
     USE_USUAL,
     USUAL,
@@ -54,14 +55,37 @@ def review_operator(step: Step, origins: dict[str, Origin]) -> None:
 
 def _review_unusual(step: Step, origins: dict[str, Origin]) -> None:
     """NumPy keeps a float32 or an int32 narrow beside a Python number, and numba widens it."""
-    elements = {element(kind) for kind in step.kinds}
-    exact = all(each in USUAL or (is_whole(each) and each.bitwidth < 64) for each in elements)
-    if exact and step.function in (*COMPARISONS, operator.contains):
+    elements = [element(kind) for kind in step.kinds]
+    unusual = [each for each in elements if each not in USUAL]
+    if step.function in (*COMPARISONS, operator.contains):
+        if all(is_whole(each) and each.bitwidth < 64 for each in unusual):
+            return
+    elif _is_stored_back(step):
+        if is_number(step.kinds[1]) and is_whole(elements[0]):
+            step.before(guards.fits, step.operands[1], elements[0].minval, elements[0].maxval)
+        if isinstance(step.kinds[0], types.Array):
+            _review_elementwise(step, origins)
         return
-    if len(elements) > 1:
-        unusual = min(str(each) for each in elements if each not in USUAL)
-        step.refuse(f"it mixes {unusual} with other numbers otherwise than NumPy does", USE_USUAL)
+    stays_narrow = element(step.result) not in (types.int64, types.float64)
+    if len(set(elements)) > 1 and (stays_narrow or types.uint64 in elements):
+        cause = f"it mixes {unusual[0]} with other numbers otherwise than NumPy does"
+        step.refuse(cause, USE_USUAL)
     _review_elementwise(step, origins)
+
+
+def _is_stored_back(step: Step) -> bool:
+    """Whether it is like `narrow[i] += 1`, where the array's own type has the last word."""
+    value, (held, *others) = step.statement.value, map(element, step.kinds)
+    if value.op != "inplace_binop" or value.immutable_fn not in _WITHOUT_OVERFLOW:
+        return False
+    is_element = value.lhs.is_temp and getattr(step.definition(value.lhs), "op", "").endswith(
+        "getitem"
+    )
+    if not (is_element or isinstance(step.kinds[0], types.Array)):
+        return False
+    if isinstance(held, types.Integer):
+        return held.bitwidth < 64 and is_whole(others[0]) and others[0] != types.uint64
+    return held == types.float32
 
 
 def _review_elementwise(step: Step, origins: dict[str, Origin]) -> None:
@@ -113,7 +137,7 @@ def apart_from(step: Step, target: Any, source: Any) -> Any:
 def _review_numbers(step: Step, origin: Origin) -> None:
     function, operands = step.function, step.operands
     if all(kind == types.boolean for kind in step.kinds):
-        _review_booleans(step, origin)
+        review_booleans(step, origin)
     elif types.float64 in step.kinds:
         if function in POWERS:
             step.replace(guards.float_power, *operands)
@@ -130,21 +154,3 @@ def _review_numbers(step: Step, origin: Origin) -> None:
         step.before(guards.can_shift_by, operands[1])
         if function is operator.lshift:
             step.after(guards.shift_lost_nothing, step.target, *operands)
-
-
-def _review_booleans(step: Step, origin: Origin) -> None:
-    """Python's are the numbers 0 and 1. For NumPy's, + is `or`, ~ is `not`, and − is an error."""
-    function = step.function
-    if function in (operator.and_, operator.or_, operator.xor, operator.truediv, abs):
-        return
-    if origin is Origin.PYTHON:
-        step.replace(function, *(step.before(int, each) for each in step.operands))
-    elif function is operator.mul:
-        step.replace(operator.and_, *step.operands)
-    elif origin is Origin.NUMPY and function is operator.add:
-        step.replace(operator.or_, *step.operands)
-    elif not (origin is Origin.NUMPY and function is operator.invert):
-        step.refuse(
-            "Python and NumPy disagree on this arithmetic with True and False",
-            "Take int() of them first, or write `or` and `not`",
-        )

@@ -8,7 +8,7 @@ from numba.core import types
 from cascade_agents._compiler.draws import DrawsType
 from cascade_agents._compiler.jit import KERNELS
 from cascade_agents._compiler.strict import guards
-from cascade_agents._compiler.strict.dtypes import refuse_rounded_operands
+from cascade_agents._compiler.strict.dtypes import USE_USUAL, USUAL, refuse_rounded_operands
 from cascade_agents._compiler.strict.numpy_calls import (
     DISTRIBUTIONS,
     FUNCTIONS,
@@ -17,10 +17,10 @@ from cascade_agents._compiler.strict.numpy_calls import (
     review_numpy,
 )
 from cascade_agents._compiler.strict.origins import Origin
-from cascade_agents._compiler.strict.steps import Step, is_math, is_number, is_whole
+from cascade_agents._compiler.strict.steps import Step, element, is_math, is_number, is_whole
 from cascade_agents._compiler.strict.storing import check_conversion, holds
 
-_PLAIN = (bool, float, len, range, enumerate, zip, list, tuple, slice, print)
+_PLAIN = (bool, float, len, range, enumerate, zip, list, tuple, slice, print, str)
 _ROUNDING = (int, round, math.floor, math.ceil, math.trunc)
 _EXACT_MATH = (math.isnan, math.isinf, math.isfinite, math.frexp)
 _LIST_METHODS = (
@@ -58,15 +58,12 @@ def review_call(step: Step, origins: dict[str, Origin]) -> None:
     elif function in (min, max, sorted):
         _review_ordering(step)
     elif function is sum:
-        if is_whole(step.result) and not isinstance(step.kinds[0], types.Array):
-            step.before(guards.can_add_up, step.operands[0])
+        _review_sum(step)
     elif not (function in _PLAIN or function in KERNELS or _is_harmless(step)):
         _refuse_unknown(step, getattr(function, "__name__", "this function"))
 
 
 def _is_harmless(step: Step) -> bool:
-    if step.function is str:  # for the message of an error
-        return is_whole(step.kinds[0])
     # Numba builds a list comprehension within np.array() by these, and we add calls of our own.
     name = getattr(step.function, "__name__", None)
     return (
@@ -89,10 +86,21 @@ def _review_method(step: Step, origins: dict[str, Origin]) -> None:
             given = step.kinds[-1]
             if not holds(owner.dtype, given.dtype if name == "extend" else given):
                 step.refuse("the list holds values of different kinds", "Give it one kind")
+    elif is_number(owner) and name == "item":
+        if owner not in USUAL:
+            step.refuse(f"it would keep a {owner} narrow", USE_USUAL)
     elif isinstance(owner, types.NumPyRandomGeneratorType) and name in DISTRIBUTIONS:
         review_draw(step)
     elif not (isinstance(owner, DrawsType) or hasattr(owner, "token")):  # our rng, or `self`
         _refuse_unknown(step, f".{name}")
+
+
+def _review_sum(step: Step) -> None:
+    numbers = step.kinds[0]
+    if element(getattr(numbers, "dtype", types.float64)) not in USUAL:
+        step.refuse(f"it adds {numbers.dtype} up otherwise than Python does", USE_USUAL)
+    if is_whole(step.result) and not isinstance(numbers, types.Array):
+        step.before(guards.can_add_up, step.operands[0])
 
 
 def _review_rounding(step: Step) -> None:

@@ -13,7 +13,7 @@ from cascade_agents._compiler.strict.origins import Origin
 from cascade_agents._compiler.strict.steps import Step, element, is_number, is_whole
 
 USUAL = (types.boolean, types.int64, types.float64)
-USE_USUAL = "Use arrays of float or int, or convert with float(), int() or astype()"
+USE_USUAL = "Use arrays of float or int, or convert with float(), int() or .astype(float)"
 
 
 def refuse_rounded_operands(step: Step) -> None:

@@ -49,6 +49,7 @@ def line_of(error: BaseException) -> Line | None:
     if recorded:
         return _lines[recorded - 1]
     for frame, number in reversed(list(traceback.walk_tb(error.__traceback__))):
-        if is_users(frame.f_globals.get("__name__") or "__main__", frame.f_globals.get("__file__")):
+        names = frame.f_globals  # empty in the frame that numba makes up for a `raise`
+        if names and is_users(names.get("__name__") or "__main__", names.get("__file__")):
             return Line(frame.f_code.co_filename, number)
     return None

@@ -17,13 +17,14 @@ from cascade_agents._compiler.strict.storing import check_conversion
 
 NUMPY_NAMES = """
     all allclose amax amin any append arange argmax argmin argpartition argsort argwhere around
-    array array_equal asarray ascontiguousarray astype atleast_1d atleast_2d average bincount clip
+    array array_equal asarray ascontiguousarray astype atleast_1d atleast_2d average bincount
     column_stack concatenate convolve copy count_nonzero cumprod cumsum delete diag diff digitize
-    dot empty empty_like expand_dims eye fill fill_diagonal finfo flatnonzero flatten flip full
-    full_like hstack identity iinfo interp isclose isin item kron linspace max mean median min
-    nan_to_num nanmax nanmean nanmin nansum nonzero ones ones_like outer partition percentile prod
-    ptp quantile ravel repeat reshape roll round searchsorted shape size sort stack std sum take
-    trace transpose tril triu unique var vstack where zeros zeros_like
+    dot empty empty_like expand_dims eye fill fill_diagonal finfo flatnonzero flatten flip fliplr
+    flipud full full_like hstack identity iinfo interp intersect1d isclose isin isneginf isposinf
+    item kron linspace logspace max mean median min nan_to_num nanargmax nanargmin nanmax nanmean
+    nanmedian nanmin nanprod nanstd nansum nanvar nonzero ones ones_like outer partition percentile
+    prod ptp quantile ravel repeat reshape roll round searchsorted setdiff1d shape size sort stack
+    std sum take trace transpose tri tril triu union1d unique var vdot vstack where zeros zeros_like
 """.split()  # noqa: SIM905
 LINALG_NAMES = """
     cholesky det eigh eigvalsh inv lstsq matrix_power norm pinv qr slogdet solve svd
@@ -36,6 +37,8 @@ Conditions = tuple[Any, ...]
 
 _NO_NAN: Conditions = ("a", (guards.no_nan, "a"))
 _FINITE: Conditions = ("a", (guards.all_finite, "a"))
+_FINITE_ENDS: Conditions = ("start stop", (guards.all_finite, "start"), (guards.all_finite, "stop"))
+_BOTH_WITHOUT_NAN: Conditions = ("ar1 ar2", (guards.no_nan, "ar1"), (guards.no_nan, "ar2"))
 _CONDITIONS: dict[str, Conditions] = {
     "argpartition": _NO_NAN,
     "average": ("a axis weights", (guards.same_shape, "a weights")),
@@ -43,19 +46,23 @@ _CONDITIONS: dict[str, Conditions] = {
     "delete": ("arr obj", (guards.can_delete, "arr obj")),
     "digitize": ("x bins", (guards.no_nan, "x"), (guards.no_nan, "bins")),
     "interp": ("x xp", (guards.no_nan, "x"), (guards.no_nan, "xp")),
+    "intersect1d": _BOTH_WITHOUT_NAN,
     "isin": ("element test_elements", (guards.no_nan, "element")),
-    "linspace": ("start stop", (guards.all_finite, "start"), (guards.all_finite, "stop")),
+    "linspace": _FINITE_ENDS,
+    "logspace": _FINITE_ENDS,
     "matrix_power": ("a", (guards.is_square, "a")),
     "median": _NO_NAN,
     "partition": _NO_NAN,
     "percentile": _FINITE,
     "quantile": _FINITE,
     "reshape": ("a", (guards.not_empty, "a")),
+    "setdiff1d": _BOTH_WITHOUT_NAN,
     "solve": ("a", (guards.is_square, "a")),
+    "union1d": _BOTH_WITHOUT_NAN,
     "unique": ("ar", (guards.no_nan, "ar")),
 }
 # How many arguments come before `out`, where numba takes one.
-_BEFORE_OUT = {"around": 2, "clip": 3, "dot": 2, "outer": 2, "round": 2}
+_BEFORE_OUT = {"around": 2, "dot": 2, "outer": 2, "round": 2}
 # The place of the argument that is converted to the type of the result, or of the array it fills.
 _CONVERTED = {
     "array": 0,
@@ -75,6 +82,7 @@ DISTRIBUTIONS: dict[str, Conditions] = {
     "chisquare": ("df", (_POSITIVE, "df")),
     "exponential": ("scale", (_NOT_NEGATIVE, "scale")),
     "gamma": ("shape scale", (_NOT_NEGATIVE, "shape"), (_NOT_NEGATIVE, "scale")),
+    "geometric": ("p", (_POSITIVE, "p"), (guards.is_probability, "p")),
     "integers": ("low high", (guards.is_range, "low high")),
     "laplace": _LOCATION_AND_SCALE,
     "logistic": _LOCATION_AND_SCALE,
@@ -84,6 +92,7 @@ DISTRIBUTIONS: dict[str, Conditions] = {
     "permutation": ("x",),
     "poisson": ("lam", (_NOT_NEGATIVE, "lam"), (guards.is_exact, "lam")),
     "random": ("",),
+    "rayleigh": ("scale", (_NOT_NEGATIVE, "scale")),
     "shuffle": ("x",),
     "standard_cauchy": ("",),
     "standard_exponential": ("",),
@@ -109,23 +118,12 @@ def review_numpy(step: Step, origins: dict[str, Origin], name: str, function: An
             step.refuse("it cannot check this argument when it is named", "Give it by position")
         dtype = element(kinds[0] if in_place else step.result)
         check_conversion(step, operands[_CONVERTED[name]], dtype)
-    elif name == "clip":
-        _replace_clip(step)
+    elif name == "ravel" and getattr(kinds[0], "layout", None) == "A":
+        step.refuse("it would copy a slice that NumPy may only view", "Use .flatten()")
     elif name == "diag" and kinds[0].ndim == 2:
         if len(operands) + len(step.keywords) > 1:
             step.refuse("it would copy a diagonal that NumPy only views", "Index the matrix")
         step.replace(guards.diagonal, operands[0])
-
-
-def _replace_clip(step: Step) -> None:
-    """Numba's ignores a bound that is NaN."""
-    given = _named(step, step.operands, "a a_min a_max")
-    clipped = given["a"]
-    for bound, apply in (("min", np.maximum), ("max", np.minimum)):
-        limit = given.get(f"a_{bound}") or given.get(bound)
-        if limit is not None:
-            clipped = step.before(apply, clipped, limit)
-    step.statement.value = clipped
 
 
 def review_draw(step: Step) -> None:

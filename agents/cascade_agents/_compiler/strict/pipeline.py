@@ -2,6 +2,7 @@
 
 import operator
 import re
+import traceback
 import warnings
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from numba.core.untyped_passes import InlineClosureLikes, MakeFunctionToJitFunct
 
 from cascade_agents._compiler.parts import PartCompiler
 from cascade_agents._compiler.strict.arithmetic import review_operator
+from cascade_agents._compiler.strict.booleans import refuse_hidden_booleans
 from cascade_agents._compiler.strict.calls import review_call
 from cascade_agents._compiler.strict.lines import Line, record_on_failure
 from cascade_agents._compiler.strict.origins import origins_of
@@ -25,6 +27,7 @@ from cascade_agents._compiler.strict.refusals import (
     describe,
     refusal_of,
 )
+from cascade_agents._compiler.strict.spellings import respell_calls
 from cascade_agents._compiler.strict.steps import Step, element, is_operator, line_at, rewriting
 from cascade_agents._compiler.strict.storing import review_attribute_store, review_indexing
 from cascade_agents._compiler.strict.unbound import check_unbound_variables
@@ -42,6 +45,7 @@ _ARRAY_ATTRIBUTES = ("T", "dtype", "ndim", "shape", "size")
 
 def review(steps: list[Step]) -> None:
     origins = origins_of(steps)
+    refuse_hidden_booleans(steps, origins)
     for step in steps:
         if step.target is not None:
             _review_value(step)
@@ -69,13 +73,14 @@ def _review_value(step: Step) -> None:
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class _CheckUnbound(FunctionPass):
-    _name = "cascade_check_unbound"
+class _BeforeTyping(FunctionPass):
+    _name = "cascade_before_typing"
 
     def __init__(self) -> None:
         super().__init__()
 
     def run_pass(self, state: Any) -> bool:
+        respell_calls(state.func_ir)
         check_unbound_variables(state.func_ir)
         return True
 
@@ -124,7 +129,7 @@ class StrictCompiler(PartCompiler):
 
     def define_pipelines(self) -> list[Any]:
         (pipeline,) = super().define_pipelines()
-        pipeline.add_pass_after(_CheckUnbound, InlineClosureLikes)
+        pipeline.add_pass_after(_BeforeTyping, InlineClosureLikes)
         ours = {NopythonTypeInference: _TypeAndReview, NativeLowering: _LowerNamingLines}
         pipeline.passes = [
             (ours.get(each, each), title)
@@ -136,10 +141,13 @@ class StrictCompiler(PartCompiler):
 
 
 def _line_of_failure(error: Exception, function: Any) -> Line:
-    """An error may point into numba's own code, but then also names the call that led there."""
-    code, loc = function.__code__, getattr(error, "loc", None)
-    if loc is not None and loc.filename == code.co_filename and loc.line:
-        return line_at(loc)
+    """If the error points into numba's code, or nowhere, its text or numba's frames tell."""
+    code = function.__code__
+    frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+    for at_work in (error, *(frame.f_locals.get("constraint") for frame in frames)):
+        loc = getattr(at_work, "loc", None)
+        if loc is not None and loc.filename == code.co_filename and loc.line:
+            return line_at(loc)
     name = re.escape(Path(code.co_filename).name)
     named = re.search(rf'{name}(?:", line | \()(\d+)', str(error))
     return Line(code.co_filename, int(named[1]) if named else code.co_firstlineno)

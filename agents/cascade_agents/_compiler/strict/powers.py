@@ -6,7 +6,7 @@ import operator
 from collections import defaultdict
 from typing import Any
 
-from numba.core import ir, types
+from numba.core import types
 
 from cascade_agents._compiler.jit import KERNELS
 from cascade_agents._compiler.strict import guards
@@ -22,9 +22,8 @@ def make_powers_floats(steps: list[Step]) -> None:
     """Where a float does as well as a whole number, or the exponent has a minus sign."""
     readers, origins = defaultdict(list), origins_of(steps)
     for step in steps:
-        for variable in step.statement.list_vars():
-            if variable is not step.target:
-                readers[variable.name].append(step)
+        for name in step.reads:
+            readers[name].append(step)
     for step in steps:
         if step.function not in POWERS or step.kinds != [types.int64, types.int64]:
             continue
@@ -59,11 +58,7 @@ def _float_will_do(
     for step in readers[variable.name]:
         if _makes_a_float(step, variable):
             continue
-        copied = step.target is not None and (
-            isinstance(step.statement.value, ir.Var)
-            or getattr(step.statement.value, "op", None) == "phi"
-        )
-        if not (copied or step.function in through):
+        if not (step.is_copy or step.function in through):
             return False
         if step.result != types.float64 and not _float_will_do(step.target, readers, through, seen):
             return False

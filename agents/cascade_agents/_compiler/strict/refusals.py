@@ -10,10 +10,14 @@ from cascade_agents._compiler.strict.lines import Line
 
 WHAT_COMPILES = (
     "Compiled code can use numbers, tuples, NumPy arrays, math, most of NumPy, and your own "
-    "functions of these; not dicts, text formatting, other objects or other libraries. Work such "
+    "functions of these; not dicts, other objects or other libraries. Work such "
     "things out beforehand, in prepare(), and keep the results as numbers or arrays"
 )
 OTHER_WAY = "Write it another way, for example as a loop over numbers"
+_WRONG_RESULT = (
+    "a method does not return what it should",
+    "On every path, return the items from act, and one number from a formula or a click model",
+)
 
 
 class Refusal(NamedTuple):
@@ -35,6 +39,18 @@ class Uncompilable(TypingError):
 
 # What numba says, and what we say instead.
 _TRANSLATIONS = (
+    (r"name '(\w+)' is not defined", r"\1 is not defined", r"For an attribute, write self.\1"),
+    (r"yield in a closure", "it has no generator expressions", "Put it in square brackets"),
+    (
+        r"Unknown attribute '(?:append|pop|extend|insert|remove)' of type (?:Uni)?Tuple",
+        "a list on self cannot change its length",
+        "Use an array that is long enough, and a count",
+    ),
+    (
+        r"Cannot cast ufunc|Cannot cast '\w+' output|casting rule",
+        "the array on the left cannot hold the result",
+        "Make it an array of floats",
+    ),
     (r"Untyped global name '(\w+)'", r"it cannot use \1", WHAT_COMPILES),
     (
         r"Unknown attribute '(\w+)' of type (?:<yours>|.*StructRef|numba\.<yours>)",
@@ -60,7 +76,12 @@ _TRANSLATIONS = (
     ),
     (r">>> setitem\(readonly", "it writes to an array that is read-only", "Write to a copy"),
     (r">>> [gs]etitem\(", "it cannot index in this way", OTHER_WAY),
-    (r">>> (\w+)\(", r"it has no \1 for these arguments", OTHER_WAY),
+    (
+        r">>> i?(?:add|sub|mul|truediv|floordiv|mod|pow|xor|and_|or_|lt|le|gt|ge|eq|ne|contains)\(",
+        "an operator does not take these kinds of value",
+        "Check each side. A power is **, and a list must be made an array for arithmetic",
+    ),
+    (r">>> (?:NumPyRandomGeneratorType_)?(\w+)\(", r"it has no \1 for these arguments", OTHER_WAY),
     (
         r"BoundFunction\((?:\(<class '[\w.]*'>, '|array\.)(\w+)",
         r"it has no .\1 for these arguments",
@@ -74,11 +95,11 @@ def refusal_of(error: Exception, line: Line | None = None) -> Refusal:
     text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
     if ours := re.search(r"<refusal (\d+)>", text):
         return _refusals[int(ours[1])]
+    if line is None:  # the user's functions did compile, so it is what we do with their results
+        return Refusal(*_WRONG_RESULT)
     for pattern, cause, fix in _TRANSLATIONS:
         if found := re.search(pattern, text):
-            return Refusal(found.expand(cause), fix, line)
-    if line is None:  # then the fault is not in the user's code
-        return Refusal(f"the compiler failed with {type(error).__name__}", "Please report this")
+            return Refusal(found.expand(cause), found.expand(fix), line)
     return Refusal("it does not know all that this line uses", WHAT_COMPILES, line)
 
 
@@ -94,4 +115,5 @@ def describe(kind: Any) -> str:
         types.float64: "a fraction",
     }
     plain = types.unliteral(kind)
-    return words.get(plain) or ("None" if plain is types.none else f"a {str(plain).split('(')[0]}")
+    name = re.split(r"Type|\W", str(plain))[0]
+    return words.get(plain) or ("None" if plain is types.none else f"a {name.lower()}")

@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -44,6 +45,16 @@ class Step:
     @property
     def result(self) -> Any:
         return self.kind_of(self.target)
+
+    @property
+    def is_copy(self) -> bool:
+        """Whether it only hands on a variable, or one of several where paths meet."""
+        value = self.statement.value if self.target else None
+        return isinstance(value, ir.Var) or getattr(value, "op", None) == "phi"
+
+    @property
+    def reads(self) -> set[str]:
+        return variables_read_by(self.statement)
 
     def kind_of(self, variable: Any) -> Any:
         """Its type where it is not None, and whatever its value."""
@@ -122,17 +133,17 @@ class Step:
         return callee, list(call.args)
 
 
+def add_value(body: list[Any], loc: Any, scope: Any, value: Any) -> Any:
+    """Append an assignment to a new variable to `body`, and return that variable."""
+    variable = ir.Var(scope, ir_utils.mk_unique_var("$checked"), loc)
+    body.append(ir.Assign(value, variable, loc))
+    return variable
+
+
 def add_call(body: list[Any], loc: Any, scope: Any, function: Any, arguments: Sequence[Any]) -> Any:
     """Append the statements of a call to `body`, and return the variable of its result."""
-
-    def assign(value: Any) -> Any:
-        variable = ir.Var(scope, ir_utils.mk_unique_var("$checked"), loc)
-        body.append(ir.Assign(value, variable, loc))
-        return variable
-
-    given = [
-        each if isinstance(each, ir.Var) else assign(ir.Const(each, loc)) for each in arguments
-    ]
+    assign = partial(add_value, body, loc, scope)
+    given = [x if isinstance(x, ir.Var) else assign(ir.Const(x, loc)) for x in arguments]
     callee = assign(ir.Global(function.__name__, function, loc))
     return assign(ir.Expr.call(callee, given, (), loc))
 
@@ -146,6 +157,13 @@ def rewriting(state: Any) -> Iterator[list[Step]]:
     for block, own in zip(blocks, steps, strict=True):
         block.body = [statement for step in own for statement in step.statements]
     state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
+
+
+def variables_read_by(statement: Any) -> set[str]:
+    read = statement.value if isinstance(statement, ir.Assign) else statement
+    if isinstance(read, ir.Var):
+        return {read.name}
+    return {each.name for each in read.list_vars()} if isinstance(read, ir.Inst) else set()
 
 
 def line_at(loc: Any) -> Line:

@@ -6,7 +6,7 @@ from numba.core import ir, ir_utils
 from numba.core.analysis import compute_cfg_from_blocks
 
 from cascade_agents._compiler.strict import guards
-from cascade_agents._compiler.strict.steps import add_call
+from cascade_agents._compiler.strict.steps import add_call, variables_read_by
 
 
 def check_unbound_variables(function: Any) -> None:
@@ -55,15 +55,8 @@ def _doubtful_reads(blocks: dict[int, Any]) -> dict[int, set[str]]:
     for label, block in blocks.items():
         surely = set(set_on_entry[label])
         for statement in block.body:
-            if unsure := _read_by(statement) - surely:
+            if unsure := variables_read_by(statement) - surely:
                 doubtful[id(statement)] = unsure
             if isinstance(statement, ir.Assign):
                 surely.add(statement.target.name)
     return doubtful
-
-
-def _read_by(statement: Any) -> set[str]:
-    read = statement.value if isinstance(statement, ir.Assign) else statement
-    if isinstance(read, ir.Var):
-        return {read.name}
-    return {each.name for each in read.list_vars()} if isinstance(read, ir.Inst) else set()
