@@ -80,6 +80,7 @@ def assert_near_prototype(names, env_id, settings, values):
         (LINEAR, {"geometry": "spread"}, (2030, 960, 710, 430)),
     ],
 )
+@pytest.mark.slow
 def test_prototype_values(env_id, settings, values):
     names = TABULAR_AGENTS if env_id == TABULAR else LINEAR_AGENTS
     assert_near_prototype(names, env_id, settings, values)
@@ -91,6 +92,7 @@ def test_prototype_values_on_movielens(real_data):
 
 
 @pytest.mark.parametrize("name", [*LINEAR_AGENTS, "lin-ts-cascade"])
+@pytest.mark.slow
 def test_linear_agents_stay_accurate_after_a_million_updates(name):
     env = gym.make(LINEAR, horizon=10**6, list_size=4)
     agent, features = zoo.make(name, env), env.unwrapped.features

@@ -115,6 +115,7 @@ class Backwards(PositionBasedModel):
     best_list = ClickModel.best_list
 
 
+@pytest.mark.slow
 def test_check_click_model_tells_right_from_wrong(monkeypatch):
     assert check_click_model(Impatient(), quiet=True)
     wrong_list = check_click_model(Backwards(examination=[0.2, 0.5, 1]), quiet=True)

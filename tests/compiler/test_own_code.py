@@ -175,7 +175,7 @@ def test_position_bias_with_a_whole_exponent():
     assert env.unwrapped.optimal_reward == pytest.approx(0.8)
 
 
-@pytest.mark.parametrize("counts", [True, False])
+@pytest.mark.parametrize("counts", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_a_model_that_marks_no_click_fails_its_check(counts):
     class Silent(Fading):
         pays_every_click = counts

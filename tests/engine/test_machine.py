@@ -83,6 +83,7 @@ def python(program, **variables):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_a_damaged_or_unwritable_cache_only_costs_time(tmp_path):
     program = "import cascade_agents as zoo; print(zoo.RandomRanker(9, 3).act())"
     expected = python(program, NUMBA_CACHE_DIR=str(tmp_path))

@@ -208,6 +208,7 @@ def test_workers_use_one_blas_thread_whatever_the_environment_says(monkeypatch):
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.slow
 def test_progress_moves_within_a_run(monkeypatch, capsys, jobs):
     monkeypatch.setattr(progress, "_LINE_SECONDS", 0.02)
     Path("wait").touch()

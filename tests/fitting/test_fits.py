@@ -34,6 +34,7 @@ def logs():
 
 
 @every_model
+@pytest.mark.slow
 def test_best_finds_the_model_and_its_parameters(model, logs):
     fit = fit_clicks(logs[model])
     assert fit.model == model
@@ -49,6 +50,7 @@ def test_best_finds_the_model_and_its_parameters(model, logs):
 
 
 @every_model
+@pytest.mark.slow
 def test_intervals_cover_about_as_often_as_they_claim(model):
     rng, covered = np.random.default_rng(1), []
     for _ in range(10):

@@ -45,6 +45,7 @@ def test_the_genres_are_those_of_movielens_1m(real_data):
     assert {genre for line in lines for genre in line.split("::")[2].split("|")} == set(GENRES)
 
 
+@pytest.mark.slow
 def test_without_movielens_the_rest_finishes_and_the_report_says_so(cli, monkeypatch):
     monkeypatch.setattr(presets, "RUNS", 2)
     for name, preset in PRESETS.items():

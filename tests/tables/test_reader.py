@@ -221,6 +221,7 @@ def damaged(draw):
 
 @settings(max_examples=600)
 @given(st.binary(max_size=100) | SOUP | damaged())
+@pytest.mark.slow
 def test_any_bytes_give_a_table_or_our_own_error(data):
     uses = (
         read_ratings,

@@ -299,6 +299,7 @@ class Spins(Good):
         (lambda: Good(100, 3), "invalid", "from 0 to 11"),
     ],
 )
+@pytest.mark.slow
 def test_each_fault_is_found_and_no_other(factory, fault, words, capsys):
     report = check_agent(factory)
     assert not report
@@ -386,6 +387,7 @@ def test_good_agents_pass_in_any_form(factory, capsys):
 
 
 @pytest.mark.parametrize("name", cascade_agents.names())
+@pytest.mark.slow
 def test_built_in_agents_raise_no_false_alarm(name):
     assert list(check_agent(name).faults) == (["random"] if name == "random" else [])
 

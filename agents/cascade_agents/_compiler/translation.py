@@ -174,7 +174,7 @@ class Translation:
             raise Uncompilable(f"{min(patched)} is set on the object", "Write it in a class")
         fields = source.fields | ({"round": 0} if self._mutable else {})
         members = {name: _type_of(name, value) for name, value in fields.items()}
-        key = (*source.key, *members.items())
+        key = (self.trusted, *source.key, *members.items())
         if key not in _programs:
             _programs.setdefault(key, self._new_program(members))
         self._program = _programs[key]

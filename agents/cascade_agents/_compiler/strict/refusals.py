@@ -47,9 +47,9 @@ _TRANSLATIONS = (
         "Use an array that is long enough, and a count",
     ),
     (
-        r"Cannot cast ufunc|Cannot cast '\w+' output|casting rule",
-        "the array on the left cannot hold the result",
-        "Make it an array of floats",
+        r"'NoneType' object has no attribute 'args'",  # its way to say so of `a += b`
+        "the array on the left is read-only, or cannot hold the result",
+        "Change a copy, or make it an array of floats",
     ),
     (r"Untyped global name '(\w+)'", r"it cannot use \1", WHAT_COMPILES),
     (
@@ -74,7 +74,11 @@ _TRANSLATIONS = (
         r"rng.\1 takes numbers, not arrays",
         "Draw one number at a time, in a loop",
     ),
-    (r">>> setitem\(readonly", "it writes to an array that is read-only", "Write to a copy"),
+    (
+        r">>> setitem\(readonly",
+        "it writes to an array that is read-only",
+        "Write to a copy",
+    ),
     (r">>> [gs]etitem\(", "it cannot index in this way", OTHER_WAY),
     (
         r">>> i?(?:add|sub|mul|truediv|floordiv|mod|pow|xor|and_|or_|lt|le|gt|ge|eq|ne|contains)\(",
