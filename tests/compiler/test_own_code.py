@@ -215,6 +215,23 @@ def test_our_methods_are_checked_on_a_users_arrays():
         gym.make("Cascade-Tabular-v0", click_model=TooFew(), list_size=3)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["pbm", "dcm", "dbn", "ubm", "ccm"])
+def test_our_methods_compile_as_a_users(name):
+    base = {cls.name: cls for cls in cascade_gym.ClickModel.__subclasses__() if "name" in vars(cls)}
+
+    class Prepared(base[name]):
+        def prepare(self):
+            super().prepare()
+            self.unused = np.zeros(1)
+
+    runs = []
+    for model in (name, Prepared()):
+        env = gym.make("Cascade-Tabular-v0", click_model=model, n_items=8, list_size=3, horizon=200)
+        runs.append(cascade_gym.run(env, zoo.make("ts", env), engine="compiled").regret)
+    np.testing.assert_allclose(*runs)
+
+
 class Boosted(CountIndex):
     monotone = True
     SHIFT = 1.0

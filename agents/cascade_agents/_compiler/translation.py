@@ -18,7 +18,7 @@ from numba.extending import overload
 from cascade_agents._compiler import self_types
 from cascade_agents._compiler.jit import DISABLED, NEVER_ON_DISK, PART
 from cascade_agents._compiler.notices import announcing
-from cascade_agents._compiler.ownership import is_ours
+from cascade_agents._compiler.ownership import has_own_constructor, is_ours
 from cascade_agents._compiler.source import Source
 from cascade_agents._compiler.strict.lines import Line
 from cascade_agents._compiler.strict.pipeline import StrictCompiler
@@ -112,8 +112,7 @@ class Translation:
         self.in_python = self.value = SimpleNamespace(
             methods={name: (bound[name], self._taken[name]) for name in methods}
         )
-        # Our methods check no index, so the arrays that they read must be ours too.
-        self.trusted = all(map(is_ours, (*bound.values(), getattr(owner, "prepare", hook))))
+        self.trusted = all(map(is_ours, bound.values())) and not _has_users_arrays(owner)
         options = PART if self.trusted else YOURS | {"forceinline": not mutable}
         self.source = Source(owner, list(methods), options)
         self.obstacle: str | None = None
@@ -219,6 +218,14 @@ class Translation:
         if vars(self._owner).get("_warned_that") != self.obstacle:  # its copies need not repeat it
             vars(self._owner)["_warned_that"] = self.obstacle
             warnings.warn(f"{self.obstacle}. So it runs in Python, slowly. {fix}.", stacklevel=2)
+
+
+def _has_users_arrays(owner: Any) -> bool:
+    """Our methods check no index, so the arrays that they read must be ours too."""
+    prepared_by_user = hasattr(owner, "prepare") and not is_ours(owner.prepare)
+    public = (value for name, value in vars(owner).items() if not name.startswith("_"))
+    has_arrays = any(isinstance(each, np.ndarray | list | tuple) for each in public)
+    return has_arrays and (prepared_by_user or has_own_constructor(owner))
 
 
 def _type_of(name: str, value: Any) -> Any:
