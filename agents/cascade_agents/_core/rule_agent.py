@@ -301,7 +301,9 @@ class RuleAgent(Agent):
         if job not in self._entries:
             with announcing(type(self).__name__):
                 self._closures = self._closures or self._compile()
-                self._entries[job] = self._bind(job, self._closures)
+                bound = self._bind(job, self._closures)
+            bound.closures = self._closures  # another thread may drop ours while this is called
+            self._entries[job] = bound
         return self._entries[job]
 
     def _compile(self) -> Closures:

@@ -24,7 +24,7 @@ from cascade_gym.experiments._store.failure import Failure
 from cascade_gym.experiments._store.record import Record
 from cascade_gym.experiments._workers.parcel import Packer, Parcel, perform_parcel
 from cascade_gym.experiments._workers.perform import Performer
-from cascade_gym.experiments._workers.progress import Meter
+from cascade_gym.experiments._workers.progress import Meter, in_background
 
 # By position among the runs, as they finish.
 Outcomes = Generator[tuple[int, Record | Failure], None, None]
@@ -48,7 +48,7 @@ def perform_in_workers(runs: list[Run], meter: Meter, packer: Packer, jobs: int)
     """Workers count their rounds in a file that all have mapped: a slot per run, 0 until begun."""
     with (
         tempfile.TemporaryDirectory(prefix="cascade-gym-", ignore_cleanup_errors=True) as folder,
-        _passing_on_notices(Path(folder, _NOTICES)),
+        in_background(partial(_pass_on_notices, Path(folder, _NOTICES))),
     ):
         path = Path(folder, "rounds")
         meter.played = np.memmap(path, np.int64, "w+", shape=len(runs))
@@ -70,26 +70,15 @@ def perform_in_workers(runs: list[Run], meter: Meter, packer: Packer, jobs: int)
                         yield position, DIED
 
 
-@contextmanager
-def _passing_on_notices(file: Path) -> Iterator[None]:
+def _pass_on_notices(file: Path, stop: threading.Event) -> None:
     """Show, once each, the lines that workers add to the file while they compile."""
-    stop, shown = threading.Event(), set()
-
-    def watch() -> None:
-        while not stop.wait(0.2):
-            for line in file.read_text(encoding="utf-8").split("\n")[:-1]:
-                if line not in shown:
-                    shown.add(line)
-                    show_notice(line)
-
-    file.touch()
-    thread = threading.Thread(target=watch, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
+    shown = set()
+    while not stop.wait(0.2):
+        lines = file.read_text(encoding="utf-8").split("\n")[:-1] if file.exists() else []
+        for line in lines:
+            if line not in shown:
+                shown.add(line)
+                show_notice(line)
 
 
 def _pool(runs: dict[int, Run], counters: Path, packer: Packer, jobs: int) -> Outcomes:

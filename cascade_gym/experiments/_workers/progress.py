@@ -2,8 +2,9 @@
 
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,20 +45,21 @@ class Meter:
 
 
 @contextmanager
-def showing(meter: Meter) -> Iterator[None]:
-    console = Console(stderr=True, force_jupyter=False)
+def in_background(work: Callable[[threading.Event], None]) -> Iterator[None]:
+    """Runs `work` in a thread. The event that it is given tells it to stop."""
     stop = threading.Event()
-    thread = threading.Thread(
-        target=_show_bar if console.is_terminal else _show_lines,
-        args=(meter, console, stop),
-        daemon=True,
-    )
+    thread = threading.Thread(target=work, args=[stop], daemon=True)
     thread.start()
     try:
         yield
     finally:
         stop.set()
         thread.join()
+
+
+def showing(meter: Meter) -> AbstractContextManager[None]:
+    console = Console(stderr=True, force_jupyter=False)
+    return in_background(partial(_show_bar if console.is_terminal else _show_lines, meter, console))
 
 
 def _show_bar(meter: Meter, console: Console, stop: threading.Event) -> None:

@@ -78,9 +78,8 @@ def _is_stored_back(step: Step) -> bool:
     value, (held, *others) = step.statement.value, map(element, step.kinds)
     if value.op != "inplace_binop" or value.immutable_fn not in _WITHOUT_OVERFLOW:
         return False
-    is_element = value.lhs.is_temp and getattr(step.definition(value.lhs), "op", "").endswith(
-        "getitem"
-    )
+    made_by = getattr(step.definition(value.lhs), "op", None)
+    is_element = value.lhs.is_temp and made_by in ("getitem", "static_getitem")
     if not (is_element or isinstance(step.kinds[0], types.Array)):
         return False
     if isinstance(held, types.Integer):
