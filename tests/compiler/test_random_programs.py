@@ -64,8 +64,9 @@ STATEMENTS = [
     "self.a[{small}:] {change} {part}", "self.a[{small}] {change} {number}",
     "self.a[{mask}] {change} {float}", "self.b[ranking] {change} {part}",
     "self.a[self.u] {change} {array}", "self.u[{small}] = {number}", "self.u += {mask}",
-    "self.u[ranking] += observation == 2", "self.m += self.m.T", "self.m[{small}] {change} {array}",
-    "self.m[:, {small}] {change} {array}", "self.s &= {mask}", "self.s[{small}] = {truth}",
+    "self.u[ranking] += observation == 2", "self.m += self.m.T", "self.m[{small}] -= {array}",
+    # Without the copy, NumPy overwrites the entry where a row and a column cross before reading it.
+    "self.m[:, {small}] {change} {array}.copy()", "self.s &= {mask}", "self.s[{small}] = {truth}",
 ]  # fmt: skip
 HEADS = ["if {truth}:", "if {truth}:", "for k in range({small}):", "for z in {part}:"]
 FIELDS = ("i", "j", "x", "y", "flag", "a", "b", "u", "s", "m")
