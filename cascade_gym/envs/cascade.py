@@ -218,6 +218,11 @@ class CascadeEnv(gym.Env[Any, Any]):
         return click_models.name_of(self._simulation.model)
 
     @property
+    def pays_every_click(self) -> bool:
+        """Whether the reward is the number of clicks."""
+        return self._simulation.model.pays_every_click
+
+    @property
     def click_parameters(self) -> dict[str, Any]:
         """The click model's parameters, with the defaults filled in."""
         parameters = click_models.parameters_of(self._simulation.model)

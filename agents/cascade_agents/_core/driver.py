@@ -72,6 +72,7 @@ class Driver:
             for *row, context in zip(rankings, observations, contexts, strict=True):
                 self._agent._see(context)
                 self._agent._call("update", self._agent.n_items, *row)
+            self._agent._settle()
 
     def blame(self, error: Exception) -> Exception:
         """What to raise for an error that the rule raised."""
