@@ -1,9 +1,9 @@
 """Measures `auto` against its rivals on seeds that it was not tuned on, and prints Markdown.
 
-python benchmarks/auto.py [--searches yandex.json]
+python benchmarks/auto.py [--searches yandex.json] [--log train.tsv]
 
 It plays the leaderboard's stationary cascade problems (MovieLens 1M if that needs no download),
-late feedback, a poor warm start and, if it is given the file, users fitted to real searches.
+late feedback, a poor warm start and, if it is given the files, users fitted to real searches.
 """
 
 import argparse
@@ -25,6 +25,7 @@ from cascade_gym.envs._registration import IDS
 
 FIRST_SEED = 7_000_000
 PROBLEMS = ("low-ctr", "high-ctr", "large", "linear", "spread", "misleading", "movielens")
+POSITIONAL_RIVALS = ("ts", "pbm-ts", "grab", "toprank")
 
 MakeEnv = Callable[[int], gym.Env[Any, Any]]
 
@@ -45,9 +46,15 @@ def of_searches(fitted: dict[str, Any], model: str, horizon: int, seed: int) -> 
             "satisfaction": np.array(query["dbn_satisfaction"])[order],
             "persistence": fitted["dbn_persistence"],
         },
+        "ubm": {"examination": fitted["ubm_examination"][:5]},
+        "ccm": fitted["ccm_continue"],
     }.get(model, {})
     problem = {"attraction": np.array(query[model])[order], "list_size": 5, "horizon": horizon}
     return gym.make("Cascade-Tabular-v0", click_model=model, **problem, **users)
+
+
+def of_fit(problems: list[dict[str, Any]], seed: int) -> gym.Env[Any, Any]:
+    return gym.make("Cascade-Tabular-v0", **problems[seed % len(problems)])
 
 
 def regret(make_env: MakeEnv, name: str, seed: int, batch: int = 1, logged: int = 0) -> float:
@@ -77,7 +84,7 @@ def heading(*names: str) -> None:
     print(f"\n| {' | '.join(names)} |\n| --- |{' ---: |' * (len(names) - 1)}")
 
 
-def main(searches: Path | None) -> None:
+def main(searches: Path | None, log: Path | None) -> None:
     heading("Problem", "`auto`", "`moss-v`", "Sampler", "The paper's best")
     for name in PROBLEMS:
         if name != "movielens" or is_available("ml-1m"):
@@ -96,10 +103,25 @@ def main(searches: Path | None) -> None:
         fitted = json.loads(searches.read_text("utf-8"))
         for model, power in [("cascade", 5), ("dcm", 5), ("pbm", 5), ("pbm", 6), ("dbn", 6)]:
             make_env = partial(of_searches, fitted, model, 10**power)
-            row(f"`{model}`, n = {10**power:,}", make_env, ("ts",), 100)
+            row(f"`{model}`, n = {10**power:,}", make_env, ("ts",), 100 if power == 5 else 40)
+
+    if searches or log:
+        heading("Users", *(f"`{name}`" for name in ("auto", *POSITIONAL_RIVALS)))
+    if log:
+        for model in ("ubm", "ccm", "dbn", "pbm", "dcm"):
+            fit = cascade_gym.fit_clicks(log, model)
+            queries = fit.items["query"].unique()
+            for size in (5, 10):
+                make_env = partial(of_fit, [fit.env_arguments(query, size) for query in queries])
+                row(f"`{model}`, K = {size}", make_env, POSITIONAL_RIVALS, len(queries))
+    if searches:
+        for model in ("ubm", "ccm"):
+            make_env = partial(of_searches, fitted, model, 10**5)
+            row(f"`{model}`, published, K = 5", make_env, POSITIONAL_RIVALS, 20)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--searches", type=Path, help="click models fitted to queries, as JSON")
+    parser.add_argument("--log", type=Path, help="a click log with queries, to fit models to")
     main(**vars(parser.parse_args()))

@@ -61,12 +61,12 @@ def test_it_keeps_learning_past_its_horizon():
     assert cascade_gym.run(env, zoo.make("auto", env, horizon=10)).regret[-1] < 2000
 
 
-@pytest.mark.parametrize("click_model", ["cascade", "pbm", "dcm", "dbn"])
+@pytest.mark.parametrize("click_model", ["cascade", "pbm", "dcm", "dbn", "ccm", "ubm"])
 def test_steady_users_never_make_it_start_again(click_model):
     env = gym.make("Cascade-Tabular-v0", click_model=click_model, n_items=30, list_size=5)
     agent = zoo.make("auto", env)
     cascade_gym.run(env, agent)
-    assert agent._rule.timetable.age() == 100_001
+    assert agent.restarts == 0
 
 
 ATTRACTION = np.array([0.12, 0.5, 0.05, 0.3, 0.2, 0.08, 0.16, 0.02])
@@ -96,8 +96,14 @@ def test_it_finds_the_best_positions(users, best):
 
 
 def test_under_position_bias_it_estimates_attraction_at_the_best_position():
-    _, agent = late_lists(click_model="pbm", examination=[0.3, 0.6, 0.9])
-    np.testing.assert_allclose(agent.estimates()[[1, 3, 4]], [0.45, 0.27, 0.18], rtol=0.15)
+    users = {"click_model": "pbm", "examination": [0.3, 0.6, 0.9], "horizon": 30_000}
+    env = gym.make("Cascade-Tabular-v0", attraction=ATTRACTION, list_size=3, **users)
+    estimates = []
+    for seed in range(10):  # a steady list leaves each run's lower items unsure by about 15%
+        agent = zoo.make("auto", env, seed)
+        cascade_gym.run(env, agent, seed)
+        estimates.append(agent.estimates()[[1, 3, 4]])
+    np.testing.assert_allclose(np.mean(estimates, axis=0), [0.45, 0.27, 0.18], rtol=0.15)
 
 
 def test_it_drops_items_that_are_clicked_but_do_not_satisfy():
@@ -165,7 +171,7 @@ def test_a_log_of_the_worst_items_does_it_no_harm():
     assert np.mean(warm) < mean_regret("auto", short_default, 20)
 
 
-@pytest.mark.parametrize("model", ["pbm", "dcm", "dbn"])
+@pytest.mark.parametrize("model", ["pbm", "dcm", "dbn", "ccm", "ubm"])
 def test_a_saved_agent_keeps_what_it_knows_of_the_users(model, tmp_path):
     _, agent = late_lists(3000, click_model=model)
     agent.act()

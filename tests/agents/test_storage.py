@@ -44,6 +44,20 @@ def test_version_1_files_continue_as_they_did(tmp_path):
             agent.update(ranking, [1, 1])
 
 
+@pytest.mark.parametrize("users", ["beta", "biased", "satisfying_items", "satisfying_positions"])
+def test_auto_keeps_all_that_its_second_revision_had_learnt(users, tmp_path):
+    with zipfile.ZipFile(VERSION_1.parents[1] / "release" / "0.2.0" / "agents.zip") as archive:
+        path = archive.extract(f"auto_{users}.npz", tmp_path)
+    agent = zoo.load(path)
+    clicks, means = agent.clicks.copy(), agent.estimates()
+    with np.load(path) as old:
+        np.testing.assert_array_equal(clicks, old["state/rule.lazy.rule.counts.clicks"])
+        np.testing.assert_array_equal(means, old["state/rule.lazy.rule.means"])
+    shown = agent.act()  # which refits from the migrated tables
+    np.testing.assert_array_equal(agent.clicks, clicks)
+    np.testing.assert_allclose(agent.estimates()[shown], means[shown], atol=0.05)
+
+
 def test_auto_keeps_all_that_its_first_revision_had_learnt(tmp_path):
     with zipfile.ZipFile(VERSION_1) as archive:
         path = archive.extract("auto.npz", tmp_path)

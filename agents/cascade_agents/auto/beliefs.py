@@ -22,6 +22,7 @@ _WIDEST_RESIDUAL = 0.3  # about that of a uniform attraction
 # The prior on the components' shares, in items. Features are trusted until clicks contradict them.
 _SHARES_WITHOUT_FEATURES = np.ones(_COMPONENTS)
 _SHARES_WITH_FEATURES = 6 * np.array([1, *(0.002 * 0.3 ** np.arange(_COMPONENTS - 1))])
+_WELL_KNOWN = 1000  # examinations
 _STILL_AWAITED = 0.9  # at each refit, since some feedback never comes
 
 
@@ -78,12 +79,15 @@ class Beliefs(NamedTuple):
         for c in range(_COMPONENTS):
             mean, _ = self.posterior(item, c)
             # Never quite 0, so that a component can come back.
-            self.weights[item, c] *= mean if click else 1 - chance * mean
+            self.weights[item, c] *= mean if click else 1 - min(chance, 1.0) * mean
             self.weights[item, c] += 1e-200
-        counts = self.counts
+        counts, before = self.counts, self.counts.examinations[item]
         counts.clicks[item] += click
-        counts.examinations[item] = max(counts.examinations[item] + chance, counts.clicks[item])
-        self.appraise(item)
+        counts.examinations[item] = max(before + chance, counts.clicks[item])
+        # One more skip hardly moves a well-known item, so it is appraised only every √N / 8 looks.
+        step_taken = int(16 * sqrt(before)) != int(16 * sqrt(before + chance))
+        if click or before < _WELL_KNOWN or step_taken:
+            self.appraise(item)
 
     def posterior(self, item: int, c: int) -> tuple[float, float]:
         """The mean of component c, and how many examinations it is worth."""

@@ -16,14 +16,13 @@ from cascade_agents._compiler import (
     uniform,
 )
 from cascade_agents.auto.beliefs import Beliefs
-from cascade_agents.auto.positions import AFTER, BEFORE
-from cascade_agents.auto.reading import BIASED, ITEMS_SATISFY, POSITIONS_SATISFY, READ_ON, Reading
+from cascade_agents.auto.reading import BIASED, ITEMS_SATISFY, READ_ON, Reading
 
 _RARELY_REACHED = 0.1
 _SHUFFLE = 0.55  # the largest relative noise in an item's place in the order
 _SHUFFLE_CLICKS = 400  # the item's clicks over which that noise fades
 # In standard deviations of a position's satisfaction: its draws, and a handicap per step down.
-_DARING, _TOP_FIRST = 0.5, 0.3
+_DARING, _TOP_FIRST = 0.5, 0.5
 
 
 @compiled
@@ -34,12 +33,12 @@ class Order(NamedTuple):
     worths: Floats  # of the positions
     places: Ints
     chosen: Ints
-    drawn: Floats  # κ by band
+    drawn: Floats  # looks by cell
 
     @classmethod
-    def new(cls, list_size: int, bands: int) -> "Order":
+    def new(cls, list_size: int, cells: int) -> "Order":
         places = np.zeros(list_size, np.int64)
-        return cls(np.zeros(list_size), np.zeros(list_size), places, places.copy(), np.zeros(bands))
+        return cls(np.zeros(list_size), np.zeros(list_size), places, places.copy(), np.zeros(cells))
 
     def arrange(
         self, beliefs: Beliefs, reading: Reading, age: float, rng: Rng, ranking: Ints
@@ -53,7 +52,7 @@ class Order(NamedTuple):
             for k, item in enumerate(ranking):
                 self.merits[k] = self.merit(beliefs, item, rng)
             _sort(ranking, self.merits)
-            if habits[POSITIONS_SATISFY]:
+            if habits[READ_ON]:
                 self.by_termination(reading, rng, ranking)
             else:
                 _lift(ranking, self.newcomer(beliefs, age, ranking), 0)
@@ -88,18 +87,34 @@ class Order(NamedTuple):
     def by_examination(self, beliefs: Beliefs, reading: Reading, rng: Rng, ranking: Ints) -> None:
         """Thompson sampling of κ: the best order if the draw were true."""
         positions = reading.positions
-        positions.draw_bias(rng, self.drawn)
+        positions.draw_looks(reading.looks, rng, self.drawn)
         for k, item in enumerate(ranking):
-            believed = supposed = 1.0
-            for phase in range(BEFORE, AFTER + reading.habits[READ_ON]):
-                believed += positions.exposure(item, phase, reading.examination)[1]
-                supposed += positions.exposure(item, phase, self.drawn)[1]
+            believed = 1 + beliefs.counts.examinations[item]
+            supposed = 1 + reading.unplaced.examinations[item]
+            supposed += positions.exposure(item, self.drawn)
             self.merits[k] = beliefs.means[item] * believed / supposed
-            if reading.habits[ITEMS_SATISFY]:
+            if reading.habits[ITEMS_SATISFY] and not reading.clicks_pay:
                 self.merits[k] *= reading.by_item.belief(item)[0]
-            self.worths[k] = self.drawn[positions.bands[k]]
+            self.worths[k] = self.drawn[positions.cell(k, -1)]
         _sort(ranking, self.merits)
         self.place(ranking)
+        if reading.habits[ITEMS_SATISFY] and reading.clicks_pay:
+            self.keep_users_reading(beliefs, reading, ranking)
+
+    def keep_users_reading(self, beliefs: Beliefs, reading: Reading, ranking: Ints) -> None:
+        """Swap neighbours where the upper one ends more visits than its place gains it clicks."""
+        positions, by_item = reading.positions, reading.by_item
+        for start in range(1, len(ranking)):
+            for k in range(start, 0, -1):
+                upper, lower = ranking[k - 1], ranking[k]
+                above = self.drawn[positions.cell(k - 1, -1)]
+                here = self.drawn[positions.cell(k, -1)]
+                gain = (beliefs.means[lower] - beliefs.means[upper]) * (above - here)
+                kept = by_item.departure(upper) - by_item.departure(lower)
+                gain += beliefs.means[lower] * beliefs.means[upper] * here * kept
+                if gain <= 0:
+                    break
+                ranking[k - 1], ranking[k] = lower, upper
 
     @out_of_line
     def by_satisfaction(self, beliefs: Beliefs, reading: Reading, ranking: Ints) -> None:

@@ -1,25 +1,36 @@
 """AutoRanker, the Python face of `auto`."""
 
+import logging
+from typing import Any, Self
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cascade_agents._compiler import Floats, Ints, Job, Mask, Rng
 from cascade_agents._core import checks
+from cascade_agents._core.counts import Counts
 from cascade_agents._core.rule_agent import NO_ROW, NO_SCORES, RuleAgent
 from cascade_agents._speed.full import Full
 from cascade_agents.auto.contextual import ContextRule
-from cascade_agents.auto.migration import from_revision_1
+from cascade_agents.auto.memory import RETURNS, STARTS
+from cascade_agents.auto.migration import migrated
 from cascade_agents.auto.regression import design_matrix
 from cascade_agents.auto.rule import Rule
+from cascade_agents.auto.timetable import IN_BULK
+
+_GOALS = ("satisfaction", "clicks")
+_LOG = logging.getLogger("cascade_agents.auto")
+_LOG.addHandler(logging.NullHandler())  # silent until the program sets up logging
 
 
 class AutoRanker(RuleAgent):
     """Our default: it learns how users read the list, and a prior across items. No tuning.
 
     It shows the items of highest Bayesian index, and the best where users look most. From the
-    clicks alone it finds position bias, and whether clicks on some items or at some positions end
-    more visits. It uses features where they help, explores less as the horizon nears, and starts
-    afresh when clicks collapse. With a context it is a linear sampler, and assumes a cascade.
+    clicks alone it learns where users look, and which clicks end a visit. It uses features where
+    they help, and explores less as the horizon nears. When clicks collapse it starts afresh, and
+    goes back to what it knew if users do. With a context it is a linear sampler that assumes a
+    cascade, so `goal` and `restart` change nothing.
 
     Args:
         n_items: The number of items.
@@ -29,6 +40,9 @@ class AutoRanker(RuleAgent):
         features: A row of features per item, at any scale, or None.
         context_shape: That of each round's context, if there is one: (n_items, dim) for more
             features per item, or (m,) for a user's vector, which needs `features`.
+        goal: "satisfaction" aims at visits that end in a satisfying click, and "clicks" at the
+            number of clicks. `for_env` takes "clicks" where the click model pays for every one.
+        restart: Whether it may start afresh. Each time is logged to "cascade_agents.auto".
         seed: Seeds the draws and tie-breaks.
 
     Example:
@@ -41,7 +55,7 @@ class AutoRanker(RuleAgent):
     """
 
     name = "auto"
-    revision = 2
+    revision = 3
 
     def __init__(
         self,
@@ -51,20 +65,42 @@ class AutoRanker(RuleAgent):
         *,
         features: ArrayLike | None = None,
         context_shape: tuple[int, ...] | None = None,
+        goal: str = "satisfaction",
+        restart: bool = True,
         seed: int | None = 0,
     ) -> None:
         super().__init__(n_items, list_size, seed)
         horizon = checks.horizon(horizon)
+        goal = checks.one_of("goal", goal, _GOALS)
+        if not isinstance(restart, bool | np.bool_):
+            raise ValueError(f"restart must be True or False, not {restart!r}.")
+        restart = bool(restart)
         self._expect_context(context_shape)
         if features is not None or (self._context is not None and self._context.ndim == 1):
             features = checks.item_features(self.name, features, self.n_items)
-        self._keep(horizon=horizon, features=features)
+        self._keep(horizon=horizon, features=features, goal=goal, restart=restart)
+        self._logged = [0, 0]  # fresh starts and returns
         design = design_matrix(self.n_items, features)
         if self._context is None:
-            self._rule = Rule.new(design, self.list_size, horizon)
+            self._rule = Rule.new(
+                design, self.list_size, horizon, clicks_pay=goal == "clicks", restart=restart
+            )
         else:
             rule = ContextRule.new(design, self._context)
             self._rule = Full.around(rule, self.n_items, np.arange(self.list_size))
+
+    @classmethod
+    def for_env(cls, env: Any, seed: int | None = 0, **parameters: Any) -> Self:
+        """Build the agent with the sizes, horizon and features of `env`, and aim at its reward."""
+        pays_every_click = getattr(getattr(env, "unwrapped", env), "pays_every_click", False)
+        if pays_every_click and "goal" in cls.parameters():  # a subclass may not take it
+            parameters = {"goal": "clicks"} | parameters
+        return super().for_env(env, seed, **parameters)
+
+    @property
+    def restarts(self) -> int:
+        """How often it has started afresh, because users seemed to have changed."""
+        return self._events()[STARTS]
 
     def estimates(self, *, context: ArrayLike | None = None) -> Floats:
         """Every item's estimated attraction; under position bias, at the best position."""
@@ -82,6 +118,48 @@ class AutoRanker(RuleAgent):
         self._call("act_among", self._rng, np.array(available), np.empty(self.n_items), ranking)
         return ranking
 
+    def _learn(self, n_items: int, ranking: Ints, observation: Ints) -> int:
+        fault = super()._learn(n_items, ranking, observation)
+        self._settle()
+        return fault
+
+    def _expect_rows(self, many: bool) -> None:
+        if self._context is None:
+            self._rule.timetable.status[IN_BULK] = many
+
+    def _events(self) -> list[int]:
+        return self._rule.memory.events.tolist() if self._context is None else [0, 0]
+
+    def _settle(self) -> None:
+        """Log what compiled code decided."""
+        events = self._events()
+        if events == self._logged:
+            return
+        logged, self._logged = self._logged, events
+        for start in range(logged[STARTS], events[STARTS]):
+            _LOG.warning(
+                "Fresh start %d, by round %d: lists are clicked far less than before. What auto "
+                "knew is set aside. If users have not changed, check that clicks are reported.",
+                start + 1,
+                self.round - 1,
+            )
+        for _ in range(logged[RETURNS], events[RETURNS]):
+            _LOG.info(
+                "By round %d, users behave as before, and auto is back at what it knew.",
+                self.round - 1,
+            )
+
+    def _restored(self) -> None:
+        self._logged = self._events()
+
+    def _counts(self) -> Counts:
+        """Those in use, and those set aside."""
+        counts = super()._counts()
+        if not self.restarts:
+            return counts
+        aside = self._rule.memory.aside
+        return Counts(counts.examinations + aside.examinations, counts.clicks + aside.clicks)
+
     def _scores(self, job: str, rng: Rng) -> Floats:
         scores = np.empty(self.n_items)
         self._call(job, rng, scores)
@@ -97,7 +175,9 @@ class AutoRanker(RuleAgent):
         )
 
     def _migrated(self, state: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        return from_revision_1(state, self._arrays(), self.round)
+        if self._context is not None:
+            return state
+        return migrated(state, self._arrays(), self.round)
 
 
 def _estimate(full: Full, _t: int, rng: Rng, scores: Floats) -> None:

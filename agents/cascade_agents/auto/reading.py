@@ -1,29 +1,28 @@
-"""What `auto` believes about how users read a list. It assumes a cascade until clicks disagree."""
+"""How users read a list, as far as their clicks tell.
+
+A click needs a look and an attractive item. A user may glance past a position, leave after a skip,
+or leave after a click. So the chance of a look depends on the position, on how far above it the
+latest click was, and on the items skipped since. Each show counts as that much of an examination.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from cascade_agents._compiler import Floats, Ints, Mask, compiled
-from cascade_agents._core.counts import CLICKED, UNSEEN, Counts, to_first_click
+from cascade_agents._core.counts import CLICKED, UNSEEN, Counts
 from cascade_agents._core.feedback import is_repeat
-from cascade_agents.auto.positions import AFTER, BEFORE, Positions
+from cascade_agents.auto.positions import LAST_SURE_BAND, Positions
 from cascade_agents.auto.satisfaction import Satisfaction
 
-# In `habits`, whether
-CLICK_AGAIN = 0  # a list has had two clicks
-READ_ON = 1  # a click changes nothing below it, so the positions there teach as well
-BIASED = 2  # positions differ in how often they are looked at
-ITEMS_SATISFY = 3  # a click may end the visit, with a chance that depends on the item
-POSITIONS_SATISFY = 4  # or on its position
+# The model starts as a cascade, and each of its three parts comes in when the clicks call for it.
+READ_ON = 0  # a list has had two clicks, so the positions below a click are looked at
+BIASED = 1  # positions differ in how often they are looked at
+ITEMS_SATISFY = 2  # items differ in how often a click on them ends the visit
 
-_SURE = 3.5  # standard errors
-_LIKELY = 2.5
-_TESTABLE = 2.5  # a standard error, in clicks, from which a test of them means something
-_HARDLY = 0.05  # a chance to be looked at that is too unsure to learn from
-_FEW = 0.3  # a satisfaction
-_PRIOR_LOOKS = 5  # what the regression's estimate counts for beside an item's unspoilt clicks
-_STRONG = 5  # a log Bayes factor
+_THOROUGH = 0.8  # a chance of a look, for a user who has not left
+_LIKELY = 2.5  # standard errors
+_SLIGHT, _STRONG = 2, 5  # log Bayes factors
 
 
 @compiled
@@ -32,75 +31,64 @@ class Reading(NamedTuple):
     by_item: Satisfaction
     by_band: Satisfaction
     habits: Mask
+    clicks_pay: bool  # the goal; otherwise a satisfied user does
     # Real users' likes overlap, and with one click a list that passes for position bias. Features
     # would carry the mistake to every similar item, so with them only a second click convinces.
     wary: bool
-    chances: Floats  # that each position of the latest list was looked at; 0 where it cannot tell
-    wasted: Mask  # scratch: the positions that repeat an item
-    examination: Floats  # κ by band; all 1 unless users are BIASED
-    # Down to each list's first click, where nothing that a click does can mislead.
-    unspoilt: Counts
-    onward: Counts  # below that click, while POSITIONS_SATISFY
-    unplaced: Counts  # learnt by revision 1, which kept no positions
+    looks: Floats  # the chance of a look, by cell
+    persistence: Floats  # one number: the chance that a user stays after a skip
+    glances: Floats  # the chance of a look, by position, for a user who has not left
+    chances: Floats  # that of each position of the latest list; 0 where it cannot tell
+    unplaced: Counts  # learnt by earlier revisions, which kept no cells
 
     @classmethod
-    def new(cls, n_items: int, list_size: int, has_features: bool) -> "Reading":
+    def new(cls, n_items: int, list_size: int, clicks_pay: bool, has_features: bool) -> "Reading":
         positions = Positions.new(n_items, list_size)
-        bands = len(positions.logs)
         return cls(
             positions,
             by_item=Satisfaction.new(n_items),
-            by_band=Satisfaction.new(bands),
-            habits=np.zeros(5, bool),
+            by_band=Satisfaction.new(positions.n_bands()),
+            habits=np.zeros(3, bool),
+            clicks_pay=clicks_pay,
             wary=has_features,
+            looks=(np.arange(len(positions.logs)) >= positions.top_cell()).astype(np.float64),
+            persistence=np.ones(1),
+            glances=np.ones(list_size),
             chances=np.zeros(list_size),
-            wasted=np.zeros(list_size, bool),
-            examination=np.ones(bands),
-            unspoilt=Counts.new(n_items),
-            onward=Counts.new(n_items),
             unplaced=Counts.new(n_items),
         )
 
     def looks_at(self, position: int) -> float:
-        return self.examination[self.positions.bands[position]]
+        """The chance of a look, with no click above."""
+        return self.looks[self.positions.cell(position, -1)]
 
     def watch(self, ranking: Ints, observation: Ints, means: Floats) -> None:
         """Learn from one visit, and set `chances`. `means` are the items' estimated attractions."""
-        first = to_first_click(observation)
-        self.chances[:] = 0.0
-        if self.habits[CLICK_AGAIN]:
-            for k in range(len(ranking)):
-                self.wasted[k] = is_repeat(ranking, k)
-            self.watch_after_click(ranking, observation, first, means)
+        positions, latest_click, weight = self.positions, -1, 1.0
+        if self.habits[READ_ON]:
             self.watch_departures(ranking, observation, means)
-        else:
-            for k in range(first, len(ranking)):
-                self.habits[CLICK_AGAIN] |= observation[k] == CLICKED
-        for k in range(first):
-            if observation[k] != UNSEEN:
-                self.positions.count_show(ranking[k], BEFORE, k, observation[k] == CLICKED)
-                self.chances[k] = self.looks_at(k)
-                self.unspoilt.examinations[ranking[k]] += self.chances[k]
-                self.unspoilt.clicks[ranking[k]] += observation[k] == CLICKED
-
-    def watch_after_click(
-        self, ranking: Ints, observation: Ints, first: int, means: Floats
-    ) -> None:
-        bands, still_there = self.positions.bands, 0.0
-        for k in range(first, len(ranking)):
-            if observation[k - 1] == CLICKED:
-                still_there = 1 - self.by_band.belief(bands[k - 1])[0]
-            if self.wasted[k]:
+        for k, item in enumerate(ranking):
+            self.chances[k] = 0.0
+            # Below a click, "unseen" only means that no other click came.
+            if observation[k] == UNSEEN and (latest_click < 0 or is_repeat(ranking, k)):
                 continue
-            item, click = ranking[k], observation[k] == CLICKED
-            self.positions.count_show(item, AFTER, k, click)
-            if self.habits[READ_ON]:
-                self.chances[k] = self.looks_at(k)
-            elif self.habits[POSITIONS_SATISFY] and still_there > _HARDLY:
-                self.chances[k] = still_there
-                self.onward.examinations[item] += still_there
-                self.onward.clicks[item] += click
-            still_there *= (1 - means[item]) / (1 - still_there * means[item])  # if it is skipped
+            cell = positions.cell(k, latest_click)
+            positions.count_show(item, cell, weight, observation[k] == CLICKED)
+            self.chances[k] = weight * self.looks[cell]
+            if observation[k] == CLICKED:
+                self.habits[READ_ON] |= latest_click >= 0
+                latest_click, weight = k, 1.0
+            elif self.chances[k]:
+                weight *= self.after_skip(k, self.chances[k], means[item])
+
+    def after_skip(self, position: int, chance: float, attraction: float) -> float:
+        """The factor on the looks below. To skip an attractive item hints at having left."""
+        glance = self.glances[position]
+        # Where users glance past many positions, a skip says too little to correct for.
+        lower_down = self.glances[min(LAST_SURE_BAND, len(self.glances) - 1)]
+        if chance >= glance or lower_down < _THOROUGH:
+            return 1.0
+        return (1 - attraction * glance) / (1 - attraction * chance)
 
     def watch_departures(self, ranking: Ints, observation: Ints, means: Floats) -> None:
         followed = False
@@ -112,62 +100,53 @@ class Reading(NamedTuple):
                 followed = True
 
     def chance_below(self, ranking: Ints, position: int, means: Floats) -> float:
-        """That of a click below `position`, by a user who reads on from there as from the top."""
-        miss = 1.0
+        """That of a click below `position`, by a user who goes on from there as after a skip."""
+        chance, searching = 0.0, 1.0
         for k in range(position + 1, len(ranking)):
-            if not self.wasted[k]:
-                item = ranking[k]
-                clicks = self.unspoilt.clicks[item] + _PRIOR_LOOKS * means[item]
-                rate = clicks / (self.unspoilt.examinations[item] + _PRIOR_LOOKS)
-                miss *= 1 - min(rate * self.looks_at(k - position), 1.0)
-        return 1 - miss
+            searching *= self.persistence[0]
+            if not is_repeat(ranking, k):
+                rate = means[ranking[k]] * self.glances[k]
+                chance += searching * rate
+                searching *= 1 - rate
+        return chance
 
     def reconsider(self, counts: Counts, typical: float) -> None:
-        """Decide anew on the habits, and rewrite `counts` as they then make them."""
-        habits, positions, seen = self.habits, self.positions, counts.examinations
-        evidence = positions.learn_bias(1 + habits[READ_ON], seen, typical, self.examination)
-        habits[READ_ON] = False
-        if habits[CLICK_AGAIN]:
-            shortfall, doubt = positions.shortfall_after_clicks(seen)
-            # Users who favour no position, and whom no click ever satisfies, are hard to believe.
-            enough = _SURE if evidence > _STRONG else _LIKELY
-            habits[READ_ON] = doubt > _TESTABLE and -_SURE * doubt < shortfall < enough * doubt
-        convinced = evidence > _STRONG and (habits[CLICK_AGAIN] or not self.wary)
-        habits[BIASED] = habits[READ_ON] or convinced
-        if not habits[BIASED]:
-            self.examination[:] = 1.0
-
-        satisfaction, error = self.by_band.overall()
-        habits[ITEMS_SATISFY] = habits[POSITIONS_SATISFY] = False
-        if not habits[READ_ON] and satisfaction > _LIKELY * error:
-            by_item, by_band = self.by_item.learn_prior(), self.by_band.learn_prior()
-            # A steady list cannot tell the two apart. Where few clicks satisfy, items may differ
-            # manyfold, so they get the benefit of the doubt.
-            margin = -_STRONG if self.by_item.typical() < _FEW else _STRONG
-            habits[ITEMS_SATISFY] = by_item > by_band + margin
-            habits[POSITIONS_SATISFY] = not (habits[ITEMS_SATISFY] or habits[BIASED])
-
+        """Fit the model anew, and rewrite `counts` as it then makes them."""
+        positions, seen = self.positions, counts.examinations
+        self.fit_looks(seen, typical)
+        self.fit_departures()
         for item in range(len(seen)):
-            if seen[item] or self.unspoilt.examinations[item]:
-                self.recount(item, counts)
+            if seen[item]:
+                counts.clicks[item] = positions.clicks_on(item) + self.unplaced.clicks[item]
+                looks = positions.exposure(item, self.looks) + self.unplaced.examinations[item]
+                seen[item] = max(looks, counts.clicks[item])
 
-    def recount(self, item: int, counts: Counts) -> None:
-        clicks, looks = self.positions.exposure(item, BEFORE, self.examination)
-        clicks += self.unplaced.clicks[item]
-        looks += self.unplaced.examinations[item]
-        self.unspoilt.clicks[item], self.unspoilt.examinations[item] = clicks, looks
-        if self.habits[READ_ON]:
-            later_clicks, later_looks = self.positions.exposure(item, AFTER, self.examination)
-            clicks, looks = clicks + later_clicks, looks + later_looks
-        elif self.habits[POSITIONS_SATISFY]:
-            clicks += self.onward.clicks[item]
-            looks += self.onward.examinations[item]
-        counts.clicks[item], counts.examinations[item] = clicks, max(looks, clicks)
+    def fit_looks(self, seen: Floats, typical: float) -> None:
+        habits, positions = self.habits, self.positions
+        first_cell = 0 if habits[READ_ON] else positions.top_cell()
+        positions.learn_looks(first_cell, seen, typical, self.looks)
+        convinced = positions.evidence_of_bias() > _STRONG
+        if habits[READ_ON]:
+            # Where every click pays, even a bias too slight to prove decides the best order.
+            habits[BIASED] = convinced or self.clicks_pay
+        else:
+            habits[BIASED] = convinced and not self.wary
+        positions.write_looks(habits[BIASED], self.looks)
+        self.looks[:first_cell] = 0.0
+        may_leave = habits[BIASED] and habits[READ_ON]
+        self.persistence[0] = positions.staying_chance() if may_leave else 1.0
+        still_there = 1.0
+        for k in range(len(self.glances)):
+            self.glances[k] = self.looks_at(k) / max(still_there, self.looks_at(k))
+            still_there *= self.persistence[0]
 
-    def forget(self) -> None:
-        self.positions.forget()
-        self.by_item.forget()
-        self.by_band.forget()
-        self.unspoilt.forget()
-        self.onward.forget()
-        self.unplaced.forget()
+    def fit_departures(self) -> None:
+        by_item, by_band = self.by_item.learn_prior(), self.by_band.learn_prior()
+        satisfaction, error = self.by_band.overall()
+        if self.clicks_pay:
+            # A steady list cannot tell items from positions. Here a mistake only swaps neighbours,
+            # so the items get the benefit of the doubt.
+            differ = by_item > max(by_band - _STRONG, 0.0)
+        else:
+            differ = satisfaction > _LIKELY * error and by_item > by_band + _SLIGHT
+        self.habits[ITEMS_SATISFY] = differ

@@ -1,6 +1,6 @@
-"""The round of `auto` without a context: when to refit, what to await, and when to start again."""
+"""The round of `auto` without a context: what to show, when to refit, and what to await."""
 
-from math import inf, log, sqrt
+from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +20,13 @@ from cascade_agents._core.counts import CLICKED, UNSEEN, to_first_click
 from cascade_agents._core.feedback import is_repeat
 from cascade_agents._speed.lazy import Lazy
 from cascade_agents.auto.beliefs import Beliefs, confidence
+from cascade_agents.auto.memory import Memory
 from cascade_agents.auto.order import Order
 from cascade_agents.auto.reading import ITEMS_SATISFY, Reading
 from cascade_agents.auto.timetable import Timetable
 
-_COLLAPSE = 0.6  # the alarm listens for clicks falling to this share of those expected
-_ALARM_LEVEL = 25  # log-likelihood ratio; steady users reach it about once in e²⁵ rounds
 _TELLING = 0.3  # about the information on its item's satisfaction that one click brings
+_FIRST_GUESSES = 100  # rounds in which any old knowledge predicts better than a fresh start
 _NO_LIST = -1
 
 
@@ -38,19 +38,24 @@ class Rule(NamedTuple):
     timetable: Timetable
     # The list last shown, or _NO_LIST. Its feedback is usually next, so it is not yet `awaited`.
     latest: Ints
-    alarm: Floats  # one number: the evidence, a CUSUM statistic, that users have changed
+    memory: Memory
+    restart: bool
 
     @classmethod
-    def new(cls, design: Floats, list_size: int, horizon: int) -> "Rule":
+    def new(
+        cls, design: Floats, list_size: int, horizon: int, *, clicks_pay: bool, restart: bool
+    ) -> "Rule":
         n_items = len(design)
-        reading = Reading.new(n_items, list_size, design.shape[1] > 1)
+        beliefs, timetable = Beliefs.new(design), Timetable.new(horizon)
+        reading = Reading.new(n_items, list_size, clicks_pay, design.shape[1] > 1)
         return cls(
-            Lazy.around(Beliefs.new(design), n_items, np.arange(list_size), cap=inf),
+            Lazy.around(beliefs, n_items, np.arange(list_size), cap=inf),
             reading,
-            Order.new(list_size, len(reading.examination)),
-            Timetable.new(horizon),
+            Order.new(list_size, len(reading.looks)),
+            timetable,
             latest=np.full(list_size, _NO_LIST),
-            alarm=np.zeros(1),
+            memory=Memory.new(beliefs, reading, timetable),
+            restart=restart,
         )
 
     def act(self, t: int, rng: Rng, ranking: Ints) -> None:
@@ -74,24 +79,24 @@ class Rule(NamedTuple):
         if self.timetable.refit_due(t):
             _refit(self, t)
         self.hear_of(ranking, observation)
-        changed = self.users_changed(ranking, observation)
+        timeliness = self.timetable.timeliness()
+        if self.restart and timeliness:
+            self.memory.listen(beliefs, reading, ranking, observation, timeliness)
+            if self.timetable.age() > _FIRST_GUESSES:
+                self.memory.compare_shelves(beliefs, reading, ranking, observation, timeliness)
         reading.watch(ranking, observation, beliefs.means)
         for k, item in enumerate(ranking):
-            if reading.chances[k]:
+            if reading.chances[k] or observation[k] == CLICKED:
                 beliefs.examine_item(item, observation[k] == CLICKED, reading.chances[k])
                 self.lazy.touch(item)
-        if reading.habits[ITEMS_SATISFY]:
+        if reading.habits[ITEMS_SATISFY] and not reading.clicks_pay:
             for k, item in enumerate(ranking):
                 if observation[k] == CLICKED:
                     self.weigh_click(item)
                     self.lazy.touch(item)
         first = to_first_click(observation)
         self.timetable.count_round(first, observation[first - 1] == CLICKED)
-        if changed:
-            beliefs.counts.forget()
-            reading.forget()
-            self.timetable.start_again()
-            self.alarm[0] = 0.0
+        self.memory.respond(beliefs, reading, self.timetable)
 
     def catch_up(self, t: int) -> None:
         if self.timetable.refit_due(t):
@@ -123,22 +128,6 @@ class Rule(NamedTuple):
         level = confidence(beliefs.payback[0] * beliefs.means[item] * _TELLING / precision)
         beliefs.click_worth[item] = min(mean + sqrt(2 * level / precision), 1.0)
 
-    def users_changed(self, ranking: Ints, observation: Ints) -> bool:
-        """Whether lists have long been clicked far less than their items' records promise."""
-        beliefs, miss = self.lazy.rule, 1.0
-        if observation[to_first_click(observation) - 1] == CLICKED:
-            evidence = log(_COLLAPSE)
-        else:
-            for k, item in enumerate(ranking):
-                if observation[k] != UNSEEN:  # not a repeat
-                    # The lower of the two, so that mere hope never raises the alarm.
-                    rate = min(beliefs.means[item], beliefs.counts.of(item)[0])
-                    miss *= 1 - rate * self.reading.looks_at(k)
-            miss = max(miss, 0.02)  # no single round counts for much
-            evidence = log((1 - _COLLAPSE * (1 - miss)) / miss)
-        self.alarm[0] = max(self.alarm[0] + evidence, 0.0)
-        return self.alarm[0] > _ALARM_LEVEL
-
 
 @kernel
 @out_of_line
@@ -146,7 +135,7 @@ def _refit(rule: Rule, t: int) -> None:
     beliefs, reading, timetable = rule.lazy.rule, rule.reading, rule.timetable
     reading.reconsider(beliefs.counts, total_of(beliefs.means) / len(beliefs.means))
     beliefs.refit(timetable.payback_rounds(), timetable.own_click_rate())
-    if reading.habits[ITEMS_SATISFY]:
+    if reading.habits[ITEMS_SATISFY] and not reading.clicks_pay:
         for item in range(len(beliefs.means)):
             rule.weigh_click(item)
     else:

@@ -68,6 +68,13 @@ class Satisfaction(NamedTuple):
     def typical(self) -> float:
         return max(self.prior[_CENTRE], 0.0)
 
+    def departure(self, group: int) -> float:
+        """The posterior's mean. It is below 0 where a click keeps more users than a skip does."""
+        centre, doubt = self.prior[_CENTRE], self.prior[_SPREAD] ** -2
+        noise = max(1 - centre, 0.1)
+        precision = doubt + self.information[group] / noise
+        return (doubt * centre + self.departures[group] / noise) / precision
+
     def belief(self, group: int) -> tuple[float, float]:
         """The posterior's mean and precision."""
         centre = self.typical()
@@ -77,7 +84,3 @@ class Satisfaction(NamedTuple):
         precision = doubt + self.information[group] / noise
         mean = (doubt * centre + self.departures[group] / noise) / precision
         return min(max(mean, 0.005), 1.0), precision
-
-    def forget(self) -> None:
-        self.information[:] = 0.0
-        self.departures[:] = 0.0

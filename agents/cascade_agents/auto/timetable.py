@@ -8,13 +8,19 @@ from cascade_agents._compiler import Floats, compiled
 
 # In `status`. A round is the agent's own if it answers a list that the agent showed.
 NEXT_REFIT = 0  # counting all rounds
-START = 1  # the own rounds before the current start
-PLAYED = 2  # own rounds
-NEXT_OWN_REFIT = 3
-_UNANSWERED = 4  # lists
-_CLICKS, _LOOKS = 5, 6  # in own rounds since the start
+PLAYED = 1  # own rounds
+UNANSWERED = 2  # lists
+IN_BULK = 3  # 1 while rows that came in one call are learnt
+NEXT_OWN_REFIT = 4
+_WAITING = 5  # the unanswered lists whose feedback may still come
+_BACKLOG = 6  # the most that were waiting lately
+# In `since_start`, of own rounds.
+ROUNDS, CLICKS, LOOKS = range(3)
+
 _REFIT_GROWTH = 0.04  # refit whenever the history has grown by this share
 _LOOK_AHEAD = 30  # explore as if the run went on for at most this many times its age
+_PATIENCE = 10_000  # about the number of lists after which one's feedback is given up
+_HARMLESS_BACKLOG = 20  # in whatever order so many answers come, they do not raise the alarm
 
 
 @compiled
@@ -23,24 +29,40 @@ class Timetable(NamedTuple):
 
     horizon: int
     status: Floats
+    since_start: Floats
 
     @classmethod
     def new(cls, horizon: int) -> "Timetable":
-        return cls(horizon, np.zeros(7))
+        return cls(horizon, np.zeros(7), np.zeros(3))
 
     def count_list(self) -> None:
-        self.status[_UNANSWERED] += 1
+        status = self.status
+        status[UNANSWERED] += 1
+        status[_WAITING] += 1 - status[_WAITING] / _PATIENCE
+        status[_BACKLOG] = max(status[_WAITING], status[_BACKLOG] - 0.25)
 
     def count_round(self, looks: int, click: bool) -> None:
         status = self.status
-        if status[_UNANSWERED]:
-            status[_UNANSWERED] -= 1
+        if status[UNANSWERED]:
+            status[UNANSWERED] -= 1
+            status[_WAITING] = max(status[_WAITING] - 1, 0.0)
             status[PLAYED] += 1
-            status[_LOOKS] += looks
-            status[_CLICKS] += click
+            self.since_start[ROUNDS] += 1
+            self.since_start[LOOKS] += looks
+            self.since_start[CLICKS] += click
+
+    def timeliness(self) -> float:
+        """What the coming feedback counts for as evidence of a change.
+
+        Answers to waiting lists may come in any order, such as all those without a click together.
+        So a whole backlog counts as a few rounds, and a log, whose order is unknown, as none.
+        """
+        if self.status[IN_BULK] or not self.status[UNANSWERED]:
+            return 0.0
+        return _HARMLESS_BACKLOG / max(self.status[_BACKLOG], _HARMLESS_BACKLOG)
 
     def age(self) -> float:
-        return self.status[PLAYED] + 1 - self.status[START]
+        return self.since_start[ROUNDS] + 1
 
     def rounds_left(self) -> float:
         """Past the horizon, it carries on as if for as long again."""
@@ -53,8 +75,8 @@ class Timetable(NamedTuple):
 
     def own_click_rate(self) -> float:
         """0 before any round of its own."""
-        looks = self.status[_LOOKS]
-        return (self.status[_CLICKS] + 1) / (looks + 2) if looks else 0.0
+        looks = self.since_start[LOOKS]
+        return (self.since_start[CLICKS] + 1) / (looks + 2) if looks else 0.0
 
     def refit_due(self, t: int) -> bool:
         return t >= self.status[NEXT_REFIT] or self.status[PLAYED] >= self.status[NEXT_OWN_REFIT]
@@ -65,6 +87,5 @@ class Timetable(NamedTuple):
         self.status[NEXT_OWN_REFIT] = self.status[PLAYED] + max(int(wait), 1)
         self.status[NEXT_REFIT] = t + max(int(_REFIT_GROWTH * t), 1)
 
-    def start_again(self) -> None:
-        status = self.status
-        status[NEXT_REFIT], status[START], status[_CLICKS], status[_LOOKS] = 0, status[PLAYED], 0, 0
+    def refit_now(self) -> None:
+        self.status[NEXT_REFIT] = 0
