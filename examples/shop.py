@@ -17,27 +17,38 @@ class Shop:
     """Knows wares by their ids. The agent knows each by its slot: its place in `wares`."""
 
     def __init__(self, agent, wares=(), sold_out=()):
-        self.agent, self.wares, self.sold_out = agent, list(wares), set(sold_out)
+        self.agent, self.wares, self.slots = agent, [], {}
+        # Kept up to date as the stock changes, so that a page never walks the catalogue.
+        self.in_stock = np.zeros(agent.n_items, bool)
+        for ware in wares:
+            self.add(ware)
+        for ware in sold_out:
+            self.set_stock(ware, False)
+        agent.warm_up()  # or the first visitor would wait for the compiler
 
     def add(self, ware):
         if len(self.wares) == self.agent.n_items:
             raise ValueError(f"There is no spare slot for {ware}.")
+        self.slots[ware] = len(self.wares)
         self.wares.append(ware)
+        self.set_stock(ware, True)
+
+    def set_stock(self, ware, in_stock):
+        self.in_stock[self.slots[ware]] = in_stock
 
     def page(self):
-        available = np.zeros(self.agent.n_items, bool)
-        available[: len(self.wares)] = [ware not in self.sold_out for ware in self.wares]
-        return [self.wares[slot] for slot in self.agent.act(available=available)]
+        return [self.wares[slot] for slot in self.agent.act(available=self.in_stock)]
 
     def learn(self, log):
         """From pairs of a page and the wares that were clicked on it."""
-        rankings = [[self.wares.index(ware) for ware in page] for page, _ in log]
+        rankings = [[self.slots[ware] for ware in page] for page, _ in log]
         clicks = [[ware in clicked for ware in page] for page, clicked in log]
         self.agent.update_from_clicks(rankings, clicks)
 
     def save(self, folder):
         self.agent.save(folder / "agent.npz")
-        (folder / "stock.json").write_text(json.dumps([self.wares, sorted(self.sold_out)]))
+        sold_out = [ware for ware, slot in self.slots.items() if not self.in_stock[slot]]
+        (folder / "stock.json").write_text(json.dumps([self.wares, sold_out]))
 
     @classmethod
     def load(cls, folder):
@@ -64,7 +75,7 @@ def trade(shop, day):
     print(f"{day}: {', '.join(usual)}")
 
 
-shop = Shop(cascade_agents.CascadeTS(SLOTS, LIST_SIZE, seed=0))
+shop = Shop(cascade_agents.AutoRanker(SLOTS, LIST_SIZE, horizon=1_000_000, goal="clicks"))
 for ware in ("sieve", "mug", "tray", "kettle", "teapot"):
     shop.add(ware)
 
@@ -72,7 +83,7 @@ old_log = [visit(rng.permutation(shop.wares)[:LIST_SIZE].tolist()) for _ in rang
 shop.learn(old_log)
 trade(shop, "After a warm start")
 
-shop.sold_out.add("kettle")
+shop.set_stock("kettle", False)
 trade(shop, "The kettle is sold out")
 
 shop.add("grinder")
@@ -81,5 +92,5 @@ trade(shop, "The grinder is new")
 with TemporaryDirectory() as folder:
     shop.save(Path(folder))
     shop = Shop.load(Path(folder))
-shop.sold_out.remove("kettle")
+shop.set_stock("kettle", True)
 trade(shop, "After a restart, with the kettle back")
