@@ -116,8 +116,10 @@ def compare_rounds(release: Path) -> None:
     with worker(release) as old, worker(CHECKOUT) as new:
         for name, env_id, engine in cases():
             case = (round_microseconds, name, env_id, engine)
-            before, now = np.min([(old(*case), new(*case)) for _ in range(12)], axis=0)
-            times = (f"{each:.2f}" for each in (before, now, now / before))
+            before, now = np.transpose([(old(*case), new(*case)) for _ in range(15)])
+            # The machine's speed drifts, so each run is set against the one just before it.
+            figures = (before.min(), now.min(), np.median(now / before))
+            times = (f"{each:.2f}" for each in figures)
             row(f"`{name}`", env_id.split("-")[1], engine, *times)
 
 

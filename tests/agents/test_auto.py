@@ -147,6 +147,7 @@ def short_default(seed):
     return gym.make("Cascade-Tabular-v0", instance_seed=seed, horizon=20_000)
 
 
+@pytest.mark.slow
 def test_late_feedback_costs_it_little():
     prompt, late, later = (mean_regret("auto", short_default, 20, batch=n) for n in (1, 100, 1000))
     assert late < 1.5 * prompt
@@ -159,6 +160,7 @@ def test_it_tries_other_items_while_feedback_is_on_its_way():
     assert len({item for _ in range(200) for item in agent.act()}) > 30
 
 
+@pytest.mark.slow
 def test_a_log_of_the_worst_items_does_it_no_harm():
     warm = []
     for seed in range(20):
@@ -186,6 +188,7 @@ def test_a_saved_agent_keeps_what_it_knows_of_the_users(model, tmp_path):
 
 
 @given(st.data())
+@pytest.mark.slow
 def test_whatever_is_clicked_its_lists_and_estimates_stay_sound(data):
     size = data.draw(st.sampled_from([1, 2, 5, 20]))
     rates = np.array(

@@ -86,6 +86,7 @@ def _receiver(context: Any, module: Any, part: Any) -> Any:
     # So the rule's fields may be read ahead of a branch, and then ahead of a loop.
     rule = convention.get_arguments(function)[0]
     rule.attributes.dereferenceable, rule.attributes.align = signature.args[0].n_bytes, 8
+    rule.add_attribute("noalias")
     builder = ir.IRBuilder(function.append_basic_block())
     values = convention.decode_arguments(builder, sent, function)
     arguments = [
