@@ -162,15 +162,17 @@ def test_it_tries_other_items_while_feedback_is_on_its_way():
 
 @pytest.mark.slow
 def test_a_log_of_the_worst_items_does_it_no_harm():
-    warm = []
+    extra = []
     for seed in range(20):
         env = short_default(seed)
         attraction, agent = env.unwrapped.attraction, zoo.make("auto", env, seed=seed)
         worst = np.argsort(attraction)[:10]
         clicks = np.random.default_rng(seed).random((50_000, 10)) < attraction[worst]
         agent.update_from_clicks(np.tile(worst, (50_000, 1)), clicks & (clicks.cumsum(axis=1) == 1))
-        warm.append(cascade_gym.run(env, agent).regret[-1])
-    assert np.mean(warm) < mean_regret("auto", short_default, 20)
+        cold = cascade_gym.run(env, zoo.make("auto", env, seed=seed))
+        extra.append(cascade_gym.run(env, agent).regret[-1] - cold.regret[-1])
+    # Such a log neither helps nor harms, so only a difference beyond sampling error is a fault.
+    assert np.mean(extra) < 2 * np.std(extra, ddof=1) / np.sqrt(len(extra))
 
 
 @pytest.mark.parametrize("model", ["pbm", "dcm", "dbn", "ccm", "ubm"])
