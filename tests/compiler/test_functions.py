@@ -173,6 +173,8 @@ def check(code):
 @pytest.mark.slow
 @pytest.mark.parametrize("code", listed(NUMBERS + ARRAYS + NUMPY + DRAWS))
 def test_the_result_is_pythons(code):
+    if code.startswith("np.nanarg") and numba.__version__.startswith("0.61."):
+        pytest.skip("that numba lacks it, so it runs in Python")
     if code == "a[u] = a" and np.__version__ == "2.0.0":
         pytest.skip("that NumPy overwrites values before it has read them")
     check(code)
