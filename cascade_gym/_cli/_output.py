@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -78,6 +78,15 @@ def print_table(
         if block is not blocks[0]:
             console.print()
         console.print(table)
+
+
+def print_facts(facts: Mapping[str, str]) -> None:
+    """A line for each, with the labels aligned, and then an empty line."""
+    width = max(map(len, facts), default=0)
+    for label, fact in facts.items():
+        print(printable(f"{label:<{width}}  {fact}"))
+    if facts:
+        print()
 
 
 def raise_on_failures(results: "Execution", folder: Path) -> None:

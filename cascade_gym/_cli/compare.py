@@ -9,7 +9,7 @@ import typer
 
 from cascade_gym._base.text import printable
 from cascade_gym._cli._options import Jobs, Scheduler, count
-from cascade_gym._cli._output import print_table, raise_on_failures
+from cascade_gym._cli._output import print_facts, print_table, raise_on_failures
 from cascade_gym.experiments._plan.values import parse_settings, parse_sweeps
 
 
@@ -89,10 +89,10 @@ def command(
         options["seed"],
         progress=True,
     )
-    for fitted in {
-        run.setting.fitted.arguments["click_model"] for run in plan.runs if run.setting.fitted
-    }:
-        print(f"The users follow {fitted}, fitted to the log.", file=sys.stderr)
+    logs = [run.setting.fitted.log for run in plan.runs if run.setting.fitted]
+    for log in {each.key: each for each in logs}.values():
+        print_facts(log.reading)
+        print(f"The users follow {log.model}, fitted to the log.", file=sys.stderr)
     folder = options.get("out") or default_folder(plan)
     workers = Workers(options.get("jobs"), options.get("scheduler"), progress=True, announce=True)
     results = run_sweep(plan, folder, workers)

@@ -7,7 +7,7 @@ import typer
 
 from cascade_gym._base.text import printable
 from cascade_gym._cli._options import count, parse_settings
-from cascade_gym._cli._output import print_table
+from cascade_gym._cli._output import print_facts, print_table
 
 
 def command(
@@ -34,6 +34,7 @@ def command(
     from cascade_gym.fitting import fit_clicks
     from cascade_gym.fitting._progress import showing_stages
     from cascade_gym.fitting._report import write_report
+    from cascade_gym.fitting.fit import reading_of
 
     settings = parse_settings(set_)
     for name in settings:
@@ -48,6 +49,7 @@ def command(
         tell("Writing")
         write_report(fit, folder)
 
+    print_facts(reading_of(fit))
     if len(scores):
         print("On a held-out fifth of the log (best: high log-likelihood, low perplexity):")
         rows = [[name, *(f"{x:.5f}" for x in score)] for name, *score in scores.itertuples()]

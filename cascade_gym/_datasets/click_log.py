@@ -1,7 +1,7 @@
 """A click log once it is read and cleaned, whatever its layout was."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -28,8 +28,13 @@ class Pairs(NamedTuple):
 class ClickLog:
     """Slots: a query's item at a position, counted from 0.
 
-    A log of lists has `starts`: list i is the slots from `starts[i]` up to `starts[i + 1]`, each
-    shown once. Any other log has `counts` instead, of how often each slot was shown.
+    A log of lists has `starts`: list i is the slots from `starts[i]` up to `starts[i + 1]`, and
+    `clicks` says whether each was clicked. Any other log has `counts` instead, of how often each
+    slot was shown, and `clicks` counts too.
+
+    Attributes:
+        repeats: How often each list was shown, with just these clicks. None means once each.
+        reading: How the file was read, as lines to show, each under its label.
     """
 
     pairs: Pairs
@@ -38,6 +43,8 @@ class ClickLog:
     clicks: NDArray[Any]
     starts: Ints | None = None
     counts: Floats | None = None
+    repeats: Ints | None = None
+    reading: dict[str, str] = field(default_factory=dict)
 
     @property
     def n_pairs(self) -> int:
@@ -48,13 +55,29 @@ class ClickLog:
         return int(self.position.max(initial=0)) + 1
 
     @property
-    def n_lists(self) -> int:
+    def n_rows(self) -> int:
+        """The number of lists that are stored, whatever their repeats."""
         return 0 if self.starts is None else len(self.starts) - 1
+
+    @property
+    def n_lists(self) -> int:
+        """The number of lists that were shown."""
+        return self.n_rows if self.repeats is None else int(self.repeats.sum())
+
+    @property
+    def weights(self) -> Floats:
+        """How often each stored list was shown."""
+        return np.ones(self.n_rows) if self.repeats is None else self.repeats.astype(float)
 
     @property
     def shows(self) -> NDArray[Any]:
         """How often each slot was shown."""
-        return self.pair != EMPTY if self.counts is None else self.counts
+        return self._repeated(self.pair != EMPTY) if self.counts is None else self.counts
+
+    @property
+    def click_counts(self) -> NDArray[Any]:
+        """How often each slot was clicked."""
+        return self._repeated(self.clicks)
 
     def summary(self) -> dict[str, str]:
         lists = f"{self.n_lists:,}, of up to {self.n_positions:,} items"
@@ -64,7 +87,7 @@ class ClickLog:
             "Queries": "none" if self.pairs.queries[0] is None else f"{len(self.pairs.queries):,}",
             "Items": f"{len(self.pairs.items):,}",
             "Impressions": f"{self.shows.sum():,.0f}",
-            "Clicks": f"{self.clicks.sum():,.0f}",
+            "Clicks": f"{self.click_counts.sum():,.0f}",
         }
 
     def by_pair(self, values: NDArray[Any]) -> Floats:
@@ -74,13 +97,19 @@ class ClickLog:
     def where(self, chosen: Mask) -> "ClickLog":
         """The lists that a mask chooses; in a log without lists, the slots."""
         if self.starts is None:
-            return self._of(chosen, None)
+            return self._of(chosen, None, None)
         lengths = np.diff(self.starts)
-        return self._of(np.repeat(chosen, lengths), np.r_[0, lengths[chosen].cumsum()])
+        return self._of(np.repeat(chosen, lengths), chosen, np.r_[0, lengths[chosen].cumsum()])
+
+    def with_repeats(self, repeats: Ints) -> "ClickLog":
+        """The same lists, shown so many times each. Those shown no more are left out."""
+        return replace(self, repeats=repeats).where(repeats > 0)
 
     def of_query(self, query: int) -> "ClickLog":
         own = (self.pairs.query == query)[self.pair] & (self.pair != EMPTY)
-        return self.where(own if self.starts is None else own[self.starts[1:] - 1])
+        if self.starts is None:
+            return self.where(own)
+        return self.where(np.logical_or.reduceat(own, self.starts[:-1]))
 
     def parts(self) -> Iterator["ClickLog"]:
         """The log in pieces, which keep temporary arrays small."""
@@ -88,11 +117,16 @@ class ClickLog:
             yield self
             return
         cuts = np.searchsorted(self.starts, np.arange(0, len(self.pair), _PART))
-        for first, last in pairwise(np.unique(np.r_[cuts, self.n_lists])):
+        for first, last in pairwise(np.unique(np.r_[cuts, self.n_rows])):
             starts = self.starts[first : last + 1]
-            yield self._of(slice(starts[0], starts[-1]), starts - starts[0])
+            yield self._of(slice(starts[0], starts[-1]), slice(first, last), starts - starts[0])
 
-    def _of(self, slots: Any, starts: Ints | None) -> "ClickLog":
+    def _repeated(self, flags: NDArray[Any]) -> NDArray[Any]:
+        if self.starts is None or self.repeats is None:
+            return flags
+        return flags * np.repeat(self.weights, np.diff(self.starts))
+
+    def _of(self, slots: Any, rows: Any, starts: Ints | None) -> "ClickLog":
         return replace(
             self,
             pair=self.pair[slots],
@@ -100,4 +134,5 @@ class ClickLog:
             clicks=self.clicks[slots],
             starts=starts,
             counts=None if self.counts is None else self.counts[slots],
+            repeats=None if self.repeats is None else self.repeats[rows],
         )

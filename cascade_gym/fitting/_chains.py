@@ -21,7 +21,7 @@ _MOST_SLOPES = 4
 def tally(model: str, log: ClickLog, textbook: bool) -> Tally:
     """The E-step."""
     kind, scratch = _KINDS.index(model), np.empty(log.n_positions + 1)
-    slots = (log.starts, log.pair, log.clicks)
+    slots = (log.starts, log.weights, log.pair, log.clicks)
 
     def expected_counts(values: Floats) -> tuple[Floats, Floats]:
         successes, trials = np.zeros((2, len(values)))
@@ -95,6 +95,7 @@ def _count(
     kind: int,
     textbook: bool,
     starts: Ints,
+    weights: Floats,
     pairs: Ints,
     clicks: Mask,
     n_pairs: int,
@@ -109,6 +110,7 @@ def _count(
     counting = kind == _CASCADE or (kind == _DCM and textbook)
     for row in range(len(starts) - 1):
         start, size = starts[row], starts[row + 1] - starts[row]
+        weight = weights[row]
         # quiet[k] is the chance of no click from position k on, if k is read.
         last, quiet[size] = size - 1, 1.0
         while last >= 0 and not clicks[start + last]:
@@ -122,13 +124,13 @@ def _count(
             if pair >= 0:
                 # The textbook also guesses whether an unread item was attractive.
                 unread = 1.0 - read if textbook else 0.0
-                successes[pair] += clicked + unread * values[pair]
-                trials[pair] += read + unread
+                successes[pair] += weight * (clicked + unread * values[pair])
+                trials[pair] += weight * (read + unread)
             if counting:
                 leaves = clicked and (k == last or kind == _CASCADE)
                 if clicked and kind == _DCM:
-                    successes[n_pairs + k] += leaves
-                    trials[n_pairs + k] += 1.0
+                    successes[n_pairs + k] += weight * leaves
+                    trials[n_pairs + k] += weight
                 if leaves:
                     break
                 continue
@@ -142,8 +144,8 @@ def _count(
                 read_on += read * on
                 could_read_on += read
             elif kind == _DCM:
-                successes[n_pairs + k] += 1.0 - on
-                trials[n_pairs + k] += 1.0
+                successes[n_pairs + k] += weight * (1.0 - on)
+                trials[n_pairs + k] += weight
             elif kind == _DBN:
                 at = n_pairs + pair
                 satisfied = (1.0 - on) * values[at] / (1.0 - chance)
@@ -154,24 +156,24 @@ def _count(
                     # estimate is the same, but the counts tell how much is known.
                     again = after_skip * (1.0 - quiet[k + 1])
                     satisfied = again * values[at] / (1.0 - again + again * values[at])
-                    trials[at] += satisfied
+                    trials[at] += weight * satisfied
                 else:
-                    trials[at] += 1.0
-                successes[at] += satisfied
+                    trials[at] += weight
+                successes[at] += weight * satisfied
             else:
                 relevant_on = on * values[pair] * values[n_pairs + 2] / chance
                 relevant = (1.0 - on) * values[pair] * (1.0 - values[n_pairs + 2]) / (1.0 - chance)
                 relevant += relevant_on
-                successes[pair] += relevant
-                trials[pair] += 1.0
-                successes[n_pairs + 1] += on - relevant_on
-                trials[n_pairs + 1] += 1.0 - relevant
-                successes[n_pairs + 2] += relevant_on
-                trials[n_pairs + 2] += relevant
+                successes[pair] += weight * relevant
+                trials[pair] += weight
+                successes[n_pairs + 1] += weight * (on - relevant_on)
+                trials[n_pairs + 1] += weight * (1.0 - relevant)
+                successes[n_pairs + 2] += weight * relevant_on
+                trials[n_pairs + 2] += weight * relevant
             read *= on
         if kind in (_DBN, _CCM):
-            successes[skip_at] += read_on
-            trials[skip_at] += could_read_on
+            successes[skip_at] += weight * read_on
+            trials[skip_at] += weight * could_read_on
 
 
 def _examine(

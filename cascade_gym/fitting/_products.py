@@ -28,8 +28,9 @@ def tally(model: str, log: ClickLog, textbook: bool) -> Tally:
     merged = np.zeros(n_pairs * n_places) if n_pairs * n_places < len(log.pair) else None
     rows = []
     for part in log.parts():
-        place, misses = places(model, part), part.shows.astype(float) - part.clicks
-        for totals, counts in ((clicks, part.clicks), (shows, part.shows)):
+        place, clicked, shown = places(model, part), part.click_counts, part.shows
+        misses = shown.astype(float) - clicked
+        for totals, counts in ((clicks, clicked), (shows, shown)):
             totals += np.r_[part.by_pair(counts), np.bincount(place, counts, n_places)]
         missed = misses > 0
         if merged is None:

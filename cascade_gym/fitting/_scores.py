@@ -15,6 +15,7 @@ from cascade_gym.fitting._prior import Prior
 BASELINE = "position only"
 _LEAST_CHANCE = 1e-9  # of what a model rules out, as cascade does a second click
 _HELD_OUT = 0.2
+_MOST_SHUFFLED = 10_000_000  # lists
 _CLEARLY_BETTER = 2.3  # in the summed log-likelihood: ten times as likely
 
 
@@ -56,7 +57,7 @@ def click_chances(estimate: Estimate, log: ClickLog, given_clicks: bool) -> Floa
 def predict(estimate: Estimate, log: ClickLog) -> Prediction:
     sums = np.zeros((len(Prediction._fields), log.n_positions))
     for part in log.parts():
-        shows, clicks = part.shows.astype(float), part.clicks
+        shows, clicks = part.shows.astype(float), part.click_counts
         chances = [click_chances(estimate, part, given) for given in (True, False)]
         logs = (
             clicks * np.log(chance.clip(_LEAST_CHANCE))
@@ -72,15 +73,8 @@ def held_out(
     log: ClickLog, models: list[str], fit: Callable[[str, ClickLog], Estimate], seed: int
 ) -> dict[str, Prediction]:
     """For a fifth of the log, from fits to the rest. The baseline knows only the position."""
-    rng = np.random.default_rng(seed)
-    if log.counts is None:
-        chosen = rng.permutation(log.n_lists) < _HELD_OUT * log.n_lists
-        train, test = log.where(~chosen), log.where(chosen)
-    else:
-        both = np.array([log.clicks, log.counts - log.clicks], np.int64)
-        apart = rng.binomial(both, _HELD_OUT).astype(float)
-        train, test = (replace(log, clicks=x[0], counts=x.sum(0)) for x in (both - apart, apart))
-    clicks, shows = (np.bincount(train.position, x) for x in (train.clicks, train.shows))
+    train, test = _split(log, np.random.default_rng(seed))
+    clicks, shows = (np.bincount(train.position, x) for x in (train.click_counts, train.shows))
     values = np.r_[np.ones(log.n_pairs), (1 + clicks) / (2 + shows)]
     estimates = {model: fit(model, train) for model in models}
     estimates[BASELINE] = Estimate(
@@ -91,6 +85,23 @@ def held_out(
         name: predict(each.for_pairs(pairs, log.pairs.query, test.n_positions), test)
         for name, each in estimates.items()
     }
+
+
+def _split(log: ClickLog, rng: np.random.Generator) -> tuple[ClickLog, ClickLog]:
+    """The part to fit, and the part that is held out."""
+    if log.counts is not None:
+        both = np.array([log.clicks, log.counts - log.clicks], np.int64)
+        apart = rng.binomial(both, _HELD_OUT).astype(float)
+        train, test = (replace(log, clicks=x[0], counts=x.sum(0)) for x in (both - apart, apart))
+        return train, test
+    if log.repeats is not None and log.n_lists > _MOST_SHUFFLED:
+        held = rng.binomial(log.repeats, _HELD_OUT)
+    else:
+        chosen = rng.permutation(log.n_lists) < _HELD_OUT * log.n_lists
+        if log.repeats is None:
+            return log.where(~chosen), log.where(chosen)
+        held = np.add.reduceat(chosen, log.repeats.cumsum() - log.repeats, dtype=np.int64)
+    return log.with_repeats(log.repeats - held), log.with_repeats(held)
 
 
 def best_of(predictions: dict[str, Prediction]) -> str:

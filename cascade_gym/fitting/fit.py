@@ -226,6 +226,11 @@ class ClickFit:
         )
 
 
+def reading_of(fit: ClickFit) -> dict[str, str]:
+    """How the fit's log was read."""
+    return fit._log.reading
+
+
 def _places(pairs: Pairs, known: Pairs) -> tuple[Any, Any]:
     """Where each of `pairs`, and its query, is among `known`, or -1."""
     import pandas as pd

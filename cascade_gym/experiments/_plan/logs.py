@@ -7,7 +7,7 @@ from typing import Any
 
 from cascade_gym import envs
 from cascade_gym.experiments._plan.hashes import digest
-from cascade_gym.experiments._plan.runs import Fitted, Setting, env_class
+from cascade_gym.experiments._plan.runs import Fitted, FittedLog, Setting, env_class
 
 
 def with_logs_fitted(settings: Iterable[Setting], progress: bool) -> list[Setting]:
@@ -21,6 +21,7 @@ def _fitted(setting: Setting, fits: dict[str, Any], progress: bool) -> Setting:
         return setting
     from cascade_gym.fitting._progress import showing_stages
     from cascade_gym.fitting.entry import OF_THE_FIT, fit_of
+    from cascade_gym.fitting.fit import reading_of
 
     key = digest([setting.identity.get(name) for name in OF_THE_FIT])
     if key not in fits:
@@ -35,4 +36,5 @@ def _fitted(setting: Setting, fits: dict[str, Any], progress: bool) -> Setting:
     if log := light.get("clicks"):  # no worker needs the log
         shown = f"{fit.model} fit {digest(log.identity)[:8]}" if log.given is fit else log.shown
         light["clicks"] = replace(log, given=None, shown=shown)
-    return replace(setting, values=light, fitted=Fitted(arguments, reward))
+    about = FittedLog(key, fit.model, reading_of(fit))
+    return replace(setting, values=light, fitted=Fitted(arguments, reward, about))

@@ -90,11 +90,20 @@ class Value:
         return cls(given, identity, text, sources)
 
 
+class FittedLog(NamedTuple):
+    """What `compare` says of a log and its fit. Settings on one fit share a `key`."""
+
+    key: str
+    model: str
+    reading: dict[str, str]
+
+
 class Fitted(NamedTuple):
     """What stands for a setting's click log once it is fitted."""
 
     arguments: dict[str, Any]
     logged_reward: float | None  # the expected reward of the log's own lists
+    log: FittedLog
 
 
 @dataclass(frozen=True, eq=False)
