@@ -11,6 +11,7 @@ MAX_HORIZON = 10**10
 MAX_SWEEP_RUNS = 1_000_000
 MAX_FILE_BYTES = 2 * 10**9  # a table's file, and all that an archive or a workbook unpacks to
 MAX_TABLE_CELLS = 250_000_000
+MAX_JSON_DEPTH = 100
 MAX_LOG_SLOTS = 100_000_000  # the positions of all the lists of a click log
 MAX_LIKES_BYTES = 2 * 10**9  # one bit for each item and test user
 _ALWAYS_FITS = 50 * 10**6  # bytes too few to be worth asking the system about

@@ -14,11 +14,11 @@ from cascade_gym._base.labels import is_labelled, numbers_rows
 from cascade_gym._datasets.items import choose_labels, distinct_ids
 from cascade_gym._datasets.joining import choose_shared_ids, feature_rows, id_role, settle_counters
 from cascade_gym._datasets.rates import read_rates
-from cascade_gym._tables import files
+from cascade_gym._tables import files, roles
 from cascade_gym._tables.columns import folded, is_certain, is_id_name, role_of
 from cascade_gym._tables.options import ReadOptions
 from cascade_gym._tables.reader import read_table
-from cascade_gym._tables.table import Table, check_options, is_list, matches, report_idle_options
+from cascade_gym._tables.table import Table, is_list, matches
 from cascade_gym._tables.totals import drop_totals
 from cascade_gym._tables.values import holds_numbers, read_numbers
 
@@ -70,7 +70,7 @@ def catalogue_of(rate_source: Any, feature_source: Any) -> Catalogue:
             feature_names = [feature_source.names[i] for i in feature_source.feature_columns]
     if isinstance(rate_source, Table):
         attraction = read_rates(rate_source)
-    report_idle_options(tables[0].options, tables)
+    roles.report_doubts(tables[0].options, tables)
     seen = ~np.isnan(attraction) if isinstance(rate_source, Table) else np.ones(0, bool)
     rows = feature_rows(rate_source, feature_source, seen)
     if rows is not None:
@@ -90,7 +90,7 @@ def catalogue_of(rate_source: Any, feature_source: Any) -> Catalogue:
 
 
 def _choose_ids(tables: list[Table]) -> None:
-    check_options(tables[0].options, tables)
+    roles.check_options(tables[0].options, tables)
     for table in tables:
         checks.whole_number("n_items", len(table), 1, limits.MAX_ITEMS)
         drop_totals(table)
@@ -128,9 +128,10 @@ def _read_features(table: Table) -> NDArray[np.float64]:
     first = features[:, 0]
     settled = id_role(table) or table.named("features") or (first % 1).any() or first.max() <= 1
     if not settled and table.tells_apart(chosen[0]):
-        table.warn(
+        roles.doubt(
+            table,
             f"{table.label(chosen[0])} is taken as a feature, but could hold ids. Say which "
-            f"with columns=item:{table.names[chosen[0]]} or columns=features:NAME."
+            f"with columns=item:{table.names[chosen[0]]} or columns=features:NAME.",
         )
     return features
 
@@ -151,9 +152,10 @@ def _likely_features(table: Table) -> list[int]:
         else:
             left_out.append(i)
     if chosen and left_out:
-        table.warn(
+        roles.doubt(
+            table,
             f"the features leave out {', '.join(map(table.label, left_out[:12]))}, which seem to "
-            "hold text, ids or clicks. Choose them with columns=features:NAME,features:NAME."
+            "hold text, ids or clicks. Choose them with columns=features:NAME,features:NAME.",
         )
     return chosen
 
@@ -184,7 +186,7 @@ def _vectors(table: Table, column: int) -> NDArray[np.float64]:
         raise table.error(
             int(wrong.argmax()),
             f"{table.label(column)} needs equally many finite numbers in every row. "
-            "Correct or delete the row.",
+            "Correct the row.",
         )
     return vectors
 

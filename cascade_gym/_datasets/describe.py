@@ -13,10 +13,10 @@ from cascade_gym._datasets.likes import DEFAULT_THRESHOLD, is_like
 from cascade_gym._datasets.logs import is_log, read_log
 from cascade_gym._datasets.movielens import load_ratings
 from cascade_gym._datasets.ratings import Ratings, read_ratings
-from cascade_gym._tables import files
+from cascade_gym._tables import files, roles
 from cascade_gym._tables.columns import is_id_name, role_of, says_percent
 from cascade_gym._tables.options import ReadOptions
-from cascade_gym._tables.table import Table, check_options, is_nested, report_idle_options
+from cascade_gym._tables.table import Table, is_nested
 from cascade_gym._tables.totals import drop_totals
 from cascade_gym._tables.values import holds_numbers, read_numbers
 
@@ -127,10 +127,10 @@ def _features(source: Any, top: int) -> Description:
 
 
 def _items(table: Table, top: int) -> Description:
-    check_options(table.options, [table])
+    roles.check_options(table.options, [table])
     drop_totals(table)
     items = read_items(table)
-    report_idle_options(table.options, [table])
+    roles.report_doubts(table.options, [table])
     rows = [list(row) for row in zip(*(column[:top] for column in items), strict=True)]
     facts = [*_start("items", table), ("Items", f"{len(table):,}")]
     return Description(facts, ["Id", "First items", "Genres"], rows)

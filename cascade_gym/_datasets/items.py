@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cascade_gym._tables import roles
 from cascade_gym._tables.columns import folded, is_bare_noun, is_detail, is_id_name, words
 from cascade_gym._tables.table import Table, is_blank, is_nested, shown
 from cascade_gym._tables.values import holds_numbers, read_ids
@@ -32,7 +33,7 @@ def choose_labels(table: Table) -> int | None:
             found = table.called("id")
         if len(apart := [i for i in found if table.tells_apart(i)] or found) == 1:
             table.roles["item"] = apart[0]
-    item, name = table.find("item"), table.find("name")
+    item, name = roles.choose(table, "item"), roles.choose(table, "name")
     if item is None and None not in table.options.named("item"):
         item = _unusual_ids(table, name)
     if item is not None:
@@ -59,13 +60,13 @@ def _unusual_ids(table: Table, name: int | None) -> int | None:
     rivals = [i for i in apart if i in plain and not is_blank(table.columns[i]).any()]
     if name is not None:
         if rivals and folded(names[name]) == "label" and not table.named("name"):
-            table.warn_of_guess("item", name, rivals)
+            roles.doubt_choice(table, "item", name, rivals)
         return None
     if apart:
         best = apart[0]
         rivals = [i for i in (rivals if best in plain + ids else plain) if i not in (best, *ids)]
         if rivals and best not in table.index:
-            table.warn_of_guess("item", best, rivals)
+            roles.doubt_choice(table, "item", best, rivals)
         return best
     if 0 in text + ids:  # the repeats get their error later
         return min(plain + ids, default=0)
@@ -101,7 +102,7 @@ def read_items(table: Table) -> Items:
     column = choose_labels(table)
     if column is None:
         raise table.missing("the item", "item:NAME,name:NAME,genres:NAME")
-    names, genres = table.roles.get("name"), table.find("genres")
+    names, genres = table.roles.get("name"), roles.choose(table, "genres")
     _refuse_footnote(table)
     return Items.build(
         distinct_ids(table, column),

@@ -5,7 +5,8 @@ from copy import copy
 import numpy as np
 from numpy.typing import NDArray
 
-from cascade_gym._tables.columns import is_certain, mentions, says_percent, says_scale, usual_role
+from cascade_gym._tables import roles
+from cascade_gym._tables.columns import is_certain, says_percent, says_scale, usual_role
 from cascade_gym._tables.table import Table, shown
 from cascade_gym._tables.values import holds_numbers, hundredths, read_numbers
 
@@ -18,19 +19,21 @@ def read_rates(table: Table) -> NDArray[np.float64]:
     for role in ("rate", "clicks", "impressions"):
         if (column := table.roles.get(role)) is None or table.named(role):
             continue
-        rivals = [i for i in table.unused() if mentions(table.names[i], role)]
-        if rivals and not is_certain(table.names[column]):
-            table.warn_of_guess(role, column, rivals)
+        if not is_certain(table.names[column]):
+            roles.doubt_rivals(table, role)
         if says_scale(table.names[column]):
-            table.warn(
+            roles.doubt(
+                table,
                 f"the unit of {table.label(column)} is not applied. Convert its numbers, or "
-                f"confirm them with columns={role}:{table.names[column]}."
+                f"confirm them with columns={role}:{table.names[column]}.",
             )
     return rates
 
 
 def _rates(table: Table) -> NDArray[np.float64]:
-    rate, clicks, impressions = (table.find(role) for role in ("rate", "clicks", "impressions"))
+    rate, clicks, impressions = (
+        roles.choose(table, role) for role in ("rate", "clicks", "impressions")
+    )
     if rate is not None or clicks is None:
         table.obeyed.add("unit")
     if clicks is not None and impressions is not None and not table.named("rate"):
@@ -53,9 +56,10 @@ def _rates(table: Table) -> NDArray[np.float64]:
     rate = table.roles["rate"] = numeric[0]
     rates = _from_rates(table, rate, known=False)
     if table.has_header:
-        table.warn(
+        roles.doubt(
+            table,
             f"{table.label(rate)}, the only one of numbers, is taken as the click rate. "
-            f"Confirm it with columns=rate:{table.names[rate]}."
+            f"Confirm it with columns=rate:{table.names[rate]}.",
         )
     return rates
 
@@ -66,14 +70,14 @@ def _from_counts(table: Table, *columns: int) -> NDArray[np.float64]:
     if (lacking := np.isnan(clicks) & ~unseen).any():
         raise table.error(
             int(lacking.argmax()),
-            f"{table.label(columns[0])} has no number. Write 0 for no clicks, or delete the row.",
+            f"{table.label(columns[0])} has no number. Write 0 for no clicks.",
         )
     if (wrong := unseen if unseen.all() else (clicks > impressions) & ~unseen).any():
         row = int(wrong.argmax())
         raise table.error(
             row,
             f"{clicks[row]:,.0f} clicks in {impressions[row]:,.0f} impressions give no click rate "
-            "in [0, 1]. Correct or delete the row.",
+            "in [0, 1]. Correct the row.",
         )
     if unseen.any():
         table.warn(

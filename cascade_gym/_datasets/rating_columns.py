@@ -5,7 +5,9 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from cascade_gym._tables import roles
 from cascade_gym._tables.columns import folded, is_detail, is_id_name, is_time, mentions, words
+from cascade_gym._tables.keys import describes
 from cascade_gym._tables.table import Table, is_nested
 from cascade_gym._tables.values import holds_numbers, read_numbers
 
@@ -15,19 +17,19 @@ _FEW = 12  # the values of a column such as "view", "buy", ... or "liked it", "i
 
 
 def choose_item(table: Table) -> int | None:
-    user = table.find("user")
+    user = roles.choose(table, "user")
     if "item" in table.roles or table.named("item"):
-        return table.find("item")
-    column, names = table.find("item"), table.names
+        return roles.choose(table, "item")
+    column, names = roles.choose(table, "item"), table.names
     if None in table.options.named("item") or (column is None and table.named("name")):
-        return table.find("name")
+        return roles.choose(table, "name")
     ids = [i for i in table.unknown() if is_id_name(names[i]) and not mentions(names[i], "user")]
     sure = [i for i in ids if mentions(names[i], "item")]
     # A column called just "id" often numbers the ratings, not the items.
     numbering = column is not None and folded(names[column]) == "id" and table.tells_apart(column)
     if column is not None and not numbering:
         if rivals := [i for i in sure if not table.alike(column, i)]:
-            table.warn_of_guess("item", column, rivals)
+            roles.doubt_choice(table, "item", column, rivals)
         return column
     ids = [i for i in ids if _EVENTS.isdisjoint(words(names[i])) and not _follows(table, user, i)]
     titles = table.candidates("name")
@@ -41,24 +43,21 @@ def choose_item(table: Table) -> int | None:
         ids = [i for i in ids if not is_detail(names[i]) and not holds_numbers(table, i)]
     rivals = [i for i in (sure or ids) if i != best and not table.alike(best, i)]
     if rivals or best not in sure + titles:
-        table.warn_of_guess("item", best, rivals)
+        roles.doubt_choice(table, "item", best, rivals)
     return best
 
 
 def read_rating(table: Table) -> NDArray[np.float64] | None:
     """None where every row is a like. Rows without a rating are dropped."""
-    column = table.find("rating")
+    column = roles.choose(table, "rating")
     if column is None:
         if None not in table.options.named("rating"):
             _report_possible_ratings(table)
         return None
-    if not table.named("rating"):
-        item = table.roles.get("item", table.roles.get("name"))
-        rivals = [i for i in table.unused() if mentions(table.names[i], "rating")]
-        if rivals := [
-            i for i in rivals if holds_numbers(table, i) and not _follows(table, item, i)
-        ]:
-            table.warn_of_guess("rating", column, rivals)
+    item = table.roles.get("item", table.roles.get("name"))
+    roles.doubt_rivals(
+        table, "rating", lambda i: holds_numbers(table, i) and not _follows(table, item, i)
+    )
     rating = read_numbers(table, column, gaps=True).values
     if (unrated := np.isnan(rating)).any():
         message = f"{table.label(column)} has no rating here"
@@ -74,10 +73,8 @@ def read_rating(table: Table) -> NDArray[np.float64] | None:
 
 
 def _follows(table: Table, key: int | None, column: int) -> bool:
-    """Whether `column` describes the users or items in `key`, which must repeat to show it."""
-    if key is None or 3 * len(table.cells(key).texts) > 2 * len(table):
-        return False
-    return table.decides(key, column)
+    """Whether `column` describes the users or items in `key`."""
+    return key is not None and describes(table.cells(key).codes, table.cells(column).codes)
 
 
 def _varying(table: Table, *keys: int | None) -> list[int]:
@@ -110,7 +107,7 @@ def _report_possible_ratings(table: Table) -> None:
         if not is_id_name(table.names[i]):
             count = len(table.cells(i).texts)
             if count > 1 and (count <= _FEW or holds_numbers(table, i)):
-                table.warn(f"there is {cause(i, 'could tell likes from other rows')}")
+                roles.doubt(table, f"there is {cause(i, 'could tell likes from other rows')}")
 
 
 def _report_codes(table: Table, column: int, rating: NDArray[np.float64]) -> None:

@@ -14,10 +14,13 @@ from cascade_gym._base import checks, limits
 from cascade_gym._datasets.items import Items, barred, read_items
 from cascade_gym._datasets.joining import choose_shared_ids
 from cascade_gym._datasets.rating_columns import choose_item, read_rating
+from cascade_gym._tables import roles
 from cascade_gym._tables.columns import usual_role
-from cascade_gym._tables.table import Table, check_options, is_text, report_idle_options, shown
+from cascade_gym._tables.table import Table, is_text, shown
 from cascade_gym._tables.totals import drop_totals
 from cascade_gym._tables.values import Ids, read_ids
+
+_SLIPS = 0.25  # the share of rows below which a second title of an item is likely a slip
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +43,12 @@ class Ratings:
 
 def read_ratings(table: Table, item_table: Table | None = None) -> Ratings:
     tables = [table] if item_table is None else [table, item_table]
-    check_options(table.options, tables)
+    roles.check_options(table.options, tables)
     drop_totals(table, ends_only=True)
     if item_table is not None:
         drop_totals(item_table)
         choose_shared_ids(table, item_table, repeats=True)
-    user_column, item_column = table.find("user"), choose_item(table)
+    user_column, item_column = roles.choose(table, "user"), choose_item(table)
     if user_column is None or item_column is None:
         example = "user:NAME,item:NAME,rating:NAME"
         raise table.missing(
@@ -62,7 +65,7 @@ def read_ratings(table: Table, item_table: Table | None = None) -> Ratings:
     n_users = len(users.distinct)
     pairs = places[rated.codes] * n_users + users.codes
     pairs, rating = _highest_of_each(pairs, rating, table)
-    report_idle_options(table.options, tables)
+    roles.report_doubts(table.options, tables)
     return Ratings(
         table.source,
         n_users,
@@ -98,7 +101,7 @@ def _described_in_rows(table: Table, rated: Ids) -> Items:
     last[rated.codes] = np.arange(len(table))
     found = {}
     for role in ("name", "genres"):
-        if (column := table.find(role)) is not None:
+        if (column := roles.choose(table, role)) is not None:
             texts, codes = table.cells(column)
             differs = codes != codes[last][rated.codes]
             if not differs.any():
@@ -109,8 +112,18 @@ def _described_in_rows(table: Table, rated: Ids) -> Items:
                     f"{table.label(column)} differs between the rows of this item. "
                     "Make them agree, or give the items a table of their own with items=.",
                 )
-            else:  # such as a review's title, or the user's name
+            else:
                 del table.roles[role]
+                # A review's title, or the user's name, differs in most rows and needs no word.
+                if differs.mean() < _SLIPS:
+                    row = int(differs.argmax())
+                    roles.doubt(
+                        table,
+                        f"{table.label(column)} is not used, since the item "
+                        f"{shown(rated.distinct[rated.codes[row]])} has another value on "
+                        f"{table.where(row)} than on {table.where(last[rated.codes[row]])}. Make "
+                        "them agree, or give the items a table of their own with items=.",
+                    )
     return Items.build(rated.distinct, found.get("name"), barred(table, found.get("genres")))
 
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from itertools import pairwise
 
 _THINGS = "item movie product article content document doc book song track video ad anime"
 _PEOPLE = "user customer visitor client member reviewer account person"
@@ -57,13 +58,16 @@ _USUAL_IN_LOGS = {
     "item": _USUAL["item"],
     "name": _USUAL["name"],
     "position": [["position", "pos"], ["rank", "slot"]],
-    "clicks": [
-        [*_USUAL["clicks"][0], "click", "clicked", "isclick", "isclicked"],
-        ["clickeditems", "clickedids", "clickeditemids"],
-    ],
+    "clicks": [[*_USUAL["clicks"][0], "click", "clicked", "isclick", "isclicked"]],
+    "clicked_items": [["clickeditems", "clickedids", "clickeditemids"]],
+    "clicked_positions": [["clickedpositions", "clickedposition"]],
+    "count": [["count"]],
+    "offset": [["offset"]],
+    "page": [],  # its size is a guess, so the user must name it
     "impressions": [[*_USUAL["impressions"][0], "impression"], *_USUAL["impressions"][1:]],
 }
 ROLES = (*(_USUAL | _USUAL_IN_LOGS), "features")
+NESTED_TIER = 10
 
 _ROLE_OF, _ROLE_IN_LOGS = (
     {
@@ -97,12 +101,40 @@ def words(header: str) -> list[str]:
 def usual_role(header: str) -> tuple[str, int] | None:
     """The role and tier of a usual name. Units, as in "CTR (%)", do not count."""
     usual = _ROLE_OF.get(folded(_PERCENT.sub("", _REMARK.sub("", header[:100]))))
-    is_share = usual and usual[0] in ("clicks", "impressions") and says_percent(header)
-    return None if is_share else usual
+    if usual is None or usual[0] not in ("clicks", "impressions"):
+        return usual
+    if says_percent(header):
+        return None
+    role, tier = usual
+    return role, 2 * tier + (not is_certain(header))  # "Clicks" before "Clicks (all)"
 
 
 def usual_log_role(header: str) -> tuple[str, int] | None:
-    return _ROLE_IN_LOGS.get(folded(header[:100]))
+    """A nested field goes by its whole name, or else by its last part, in a later tier."""
+    name = folded(header[:100])
+    if usual := _ROLE_IN_LOGS.get(name):
+        return usual
+    if (usual := _ROLE_IN_LOGS.get(name.removesuffix("s"))) and usual[0] == "position":
+        return usual
+    parent, _, field = header[:100].rpartition(".")
+    if not parent or not (usual := usual_log_role(field)):
+        return None
+    role, tier = usual
+    if role in ("item", "name", "count") and tier != 0 and not hints_at(parent, "item", "items"):
+        return None  # such as user.id
+    return role, tier + NESTED_TIER
+
+
+def mentions_in_log(header: str, role: str) -> bool:
+    """Whether a name ends in a usual one, as "user_query" and "final_rank" do."""
+    return hints_at(words(header)[-1], role)
+
+
+def hints_at(header: str, *roles: str) -> bool:
+    """Whether a word or two of a name, as in "user_query", are a usual name in a click log."""
+    parts = words(header)
+    names = [*parts, *map("".join, pairwise(parts))]
+    return any(_ROLE_IN_LOGS.get(name, ("",))[0] in roles for name in names if name != "id")
 
 
 def role_of(header: str) -> str | None:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from cascade_gym._tables import files
 
 Row = tuple[int, list[str]]  # its line in the file, and its cells
+STREAMS = "If lists and clicks are separate events, join them first: see docs/event-streams.md."
 TOTAL_WORDS = "(grand |sub-?)?(totals?|sum|summe|gesamt|totale|totaal|average)"
 TOTAL = re.compile(rf"(?i)\s*{TOTAL_WORDS}\s*(:.*|\(.*)?")
 
@@ -44,7 +45,9 @@ def grid_of_rows(
     while batch := list(islice(rows, 500)):  # small, or the garbage collector takes the time
         total += len(batch) * width
         files.check_cells(source, total)
-        for line, cells in [row for row in batch if len(row[1]) != width]:
+        ragged = [row for row in batch if len(row[1]) != width]
+        advice = f" {STREAMS}" if len(ragged) > 1 else ""
+        for line, cells in ragged:
             if len(cells) >= needed and not any(cell.strip() for cell in cells[width:]):
                 cells[:] = cells[:width] + [""] * (width - len(cells))
             elif any(map(TOTAL.fullmatch, cells)):
@@ -53,13 +56,13 @@ def grid_of_rows(
             elif len(cells) < needed:
                 raise ValueError(
                     f"{source}, {line_word} {line}: the row ends after cell {len(cells)}, but "
-                    f"the table has {width} columns. Complete or delete the row."
+                    f"the table has {width} columns. Complete the row.{advice}"
                 )
             else:
                 raise ValueError(
                     f"{source}, {line_word} {line}: {len(cells)} cells, but the table has "
                     f"{width} columns. Put quotes around a cell that holds the separator, "
-                    "or give every column a name."
+                    f"or give every column a name.{advice}"
                 )
         if not batch:
             continue

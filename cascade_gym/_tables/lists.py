@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import defaultdict
 from contextlib import suppress
 from typing import Any
 
@@ -10,36 +11,81 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from cascade_gym._tables.table import PADDING, Table, is_list, is_nested, matches, shown
+from cascade_gym._tables.table import PADDING, Table, is_list, is_nested, is_text, matches, shown
+from cascade_gym._tables.values import MISSING
 
-_MARKS = "|;,"  # on equal evidence the earlier wins: a comma is the likeliest to be in a name
-_BRACKETED = r"(?s)\[.*\]|\(.*\)|\{.*\}|"
+MARKS = "|;,"  # on equal evidence the earlier wins: a comma is the likeliest to be in a name
+_BRACKETED = r"(?s)\[.*\]|\(.*\)|\{.*\}"
+_OBJECTS = r"""^(?:\[\s*)?\{\s*(?:"[^"]*"|'[^']*'|\w+)\s*:"""
 _QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 _SIMPLY_QUOTED = r"""(?:(?:"[^"'\\,]*"|'[^"'\\,]*')(?:, *|\z))*"""
 _ENTRY = re.compile(rf"\s*(?:({_QUOTED})|([^,]+))")
 
 
-def read_lists(table: Table, column: int, spaced: bool = True) -> tuple[Table, NDArray[np.int64]]:
+def read_lists(table: Table, column: int, inside: str = "") -> tuple[Table, NDArray[np.int64]]:
     """A table whose one column has a row per entry, and each list's length.
 
-    Without `spaced`, a space is part of an entry even where no other mark separates them.
+    `inside` are the marks, such as a space, that are known to be part of entries.
     """
     lists = table.columns[column]
     if not is_list(lists):
         if is_nested(lists):
             table.cells(column)  # raises
+        if pa.types.is_floating(lists.type):  # one id in each cell, which must keep its digits
+            present = np.isfinite(np.asarray(lists))
+            lengths = present.astype(np.int64)
+            return table.spread(column, lists.filter(present), lengths), lengths
         texts = pc.utf8_trim(lists.cast(pa.string()).fill_null(""), PADDING)
-        lists = _split(table, column, texts, spaced)
+        lists = _split(table, column, texts, inside)
     lengths = np.asarray(pc.list_value_length(lists).fill_null(0), np.int64)
     entries = pc.list_flatten(lists)
     return table.spread(column, entries, lengths), lengths
 
 
-def _split(table: Table, column: int, texts: Any, spaced: bool) -> Any:
-    bracketed = matches(texts, _BRACKETED) if _count(texts[:1000], r"^[\[({]") else None
-    if bracketed is not None and (cut := matches(texts, r"\[[^\]]*") & bracketed.any()).any():
+def holds_lists(table: Table, column: int) -> bool:
+    """Whether cells are clearly lists, and no names such as "Desk, oak"."""
+    stored = table.columns[column]
+    if not is_text(stored):
+        return is_list(stored)
+    sample = pc.unique(_sample(stored))
+    if 2 * _count(sample, r"^\[.*[ ,].*\]$") > len(sample):
+        return True
+    for mark in f"{MARKS} ":
+        if 2 * _count(sample, re.escape(mark)) > len(sample):
+            places = defaultdict(set)
+            for text in sample.to_pylist():
+                for place, part in enumerate(text.split(mark)):
+                    places[part.strip()].add(place)
+            # The items of lists come back at other places. The parts of names seldom do.
+            moving = sum(len(each) > 1 for each in places.values())
+            return moving >= 3 and moving >= (0.9 if mark == " " else 0.5) * len(places)
+    return False
+
+
+def _sample(texts: Any) -> Any:
+    """The first cells that say something."""
+    filled = texts.filter(pc.greater(pc.binary_length(texts), 0)) if len(texts) else texts
+    for size in (1000, len(filled)):
+        sample = filled[:size].filter(~matches(filled[:size], MISSING))
+        if len(sample):
+            break
+    return sample[:1000]
+
+
+def _split(table: Table, column: int, texts: Any, inside: str) -> Any:
+    sample = _sample(texts)
+    if 2 * _count(sample, _OBJECTS) > len(sample):
+        row = int(matches(texts, rf"(?s){_OBJECTS}.*").argmax())
+        raise table.error(
+            row,
+            f"{table.label(column)} has {shown(texts[row])}, with keys and values. Write a plain "
+            f"list, or name a field in columns=, as in {table.names[column]}.FIELD.",
+        )
+    bracketed = matches(sample, _BRACKETED)
+    if bracketed.any() and (cut := matches(texts, r"\[[^\]]*")).any():
         raise table.error(int(cut.argmax()), f"the list in {table.label(column)} is not closed.")
-    if bracketed is not None and bracketed.mean() > 0.5:
+    spaced = " " not in inside
+    if 2 * bracketed.sum() > len(sample):
         texts = pc.replace_substring_regex(texts, r"(?s)^[\[({]\s*(.*?)[\s,]*[\])}]$", r"\1")
         if _count(texts, r"np\.\w+\("):  # as a list of NumPy numbers prints
             texts = pc.replace_substring_regex(texts, r"np\.\w+\(([^()]*)\)", r"\1")
@@ -50,7 +96,7 @@ def _split(table: Table, column: int, texts: Any, spaced: bool) -> Any:
             return _unquoted(texts)
         marks = ","
     else:
-        marks = _MARKS
+        marks = "".join(mark for mark in MARKS if mark not in inside) or "\0"
     counts = {mark: _count(texts, re.escape(mark)) for mark in marks}
     mark = max(counts, key=counts.__getitem__)
     if not counts[mark]:

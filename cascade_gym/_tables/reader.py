@@ -2,6 +2,7 @@
 
 import io
 import re
+from contextlib import suppress
 from json import JSONDecodeError
 from typing import Any
 
@@ -14,6 +15,7 @@ from cascade_gym._tables.decoding import to_utf8
 from cascade_gym._tables.delimited import read_delimited
 from cascade_gym._tables.grid import Grid
 from cascade_gym._tables.json_lines import read_json_lines
+from cascade_gym._tables.nested import array_of
 from cascade_gym._tables.options import ReadOptions
 from cascade_gym._tables.table import Table
 
@@ -26,7 +28,9 @@ _OTHER_FORMATS = {
     b"\xfd7zXZ": "an xz archive",
     b"BZh9": "a bzip2 archive",
 }
-_JSON = re.compile(rb'[\xef\xbb\xbf\xfe\xff\s]*(\[\s*)?\{\s*"')  # after any byte-order mark
+# JSON starts after any byte-order mark and comments.
+_JSON = re.compile(rb'[\xef\xbb\xbf\xfe\xff\s]*+(?:(?:#|//|```).*\n\s*+)*+(\[\s*)?\{\s*"')
+_CLOSING_FENCE = re.compile(rb"[\r\n]```\s*\Z")
 
 
 def read_table(source: Any, options: ReadOptions, called: str = "the DataFrame") -> Table:
@@ -62,7 +66,13 @@ def _grid(data: bytes, source: str, options: ReadOptions) -> Grid:
     for start, what in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise ValueError(f"{source} is {what}. Save the table as CSV, .xlsx or Parquet.")
-    if json := _JSON.match(data[:200].replace(b"\0", b"")):
+    if _CLOSING_FENCE.search(data[-200:].replace(b"\0", b"")):
+        line = len(data.rstrip(b" \r\n\0").splitlines())
+        raise ValueError(
+            f"{source}, line {line}: this is a Markdown fence, as around text that is copied "
+            "from a chat or a web page. Remove the lines that start with ```."
+        )
+    if json := _JSON.match(data[:10_000].replace(b"\0", b"")):
         if json[1]:
             raise ValueError(
                 f"{source} is JSON. Save the table as JSON Lines (an object on each line, with no "
@@ -127,6 +137,9 @@ def _array(values: Any) -> Any:
     try:
         return pa.array(values, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # a column of mixed types
+        if isinstance(values.dropna().iloc[0], list | dict):
+            with suppress(TypeError):
+                return array_of(values.where(values.notna(), None).tolist())
         return pa.array(values.astype("string"), from_pandas=True)
 
 

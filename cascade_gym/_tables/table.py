@@ -1,10 +1,10 @@
-"""A table that has been read: finds its columns by role, and words errors with file and line."""
+"""A table that has been read: its columns and their cells, and errors with file and line."""
 
 import copy
-import difflib
 import re
 import unicodedata
 import warnings
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from cascade_gym._base import checks
-from cascade_gym._tables.columns import folded, is_certain, role_of, usual_role
+from cascade_gym._tables import keys, nested
+from cascade_gym._tables.columns import folded, mentions, role_of, usual_role
 from cascade_gym._tables.grid import Grid
 from cascade_gym._tables.options import ReadOptions
 
@@ -33,6 +33,11 @@ class Cells(NamedTuple):
 
     def at(self, row: int) -> str:
         return self.texts[self.codes[row]].as_py()
+
+
+class Doubt(NamedTuple):
+    text: str
+    unless_used: tuple[int, ...]  # the columns that it is about, if using them ends it
 
 
 class Table:
@@ -55,12 +60,16 @@ class Table:
         self.index = [at for at, i in enumerate(kept) if i in grid.index or not (at or names[i])]
         self.ragged_totals, self.sheet, self.obeyed = grid.ragged_totals, grid.sheet, grid.obeyed
         self.warnings: list[str] = []
-        self.usual_role = usual_role  # a click log has other names
+        self.usual_role, self.mentions = usual_role, mentions  # a click log has other names
+        self._cells: dict[int, Cells] = {}
         self._drop_empty_rows()
         if not len(self):
             raise ValueError(f"{self.source} is empty: it has no rows of data. Export it again.")
         self.roles: dict[str, int] = {}  # the columns chosen so far
         self.feature_columns: list[int] = []
+        self.misfits: dict[tuple[str, int], str] = {}  # why a column did not get a role
+        self.doubts: list[Doubt] = []
+        self._open_named_objects()
         self.notes = {"Format": grid.form}  # how it was understood, for `inspect`
         for doubt in grid.doubts:
             self.warn(doubt)
@@ -88,48 +97,31 @@ class Table:
         self.warnings.append(f"{place}: {message}")
         warnings.warn(self.warnings[-1], stacklevel=3)
 
-    def warn_of_guess(self, role: str, column: int, rivals: list[int]) -> None:
-        """The one wording for a column that was chosen, and those that could have been."""
-        others = f", but {' or '.join(map(self.label, rivals[:4]))} could be" if rivals else ""
-        self.warn(
-            f"{self.label(column)} is taken as the {role}{others}. "
-            f"Confirm it with columns={role}:{self.names[column] or 'NAME'}, or name another."
-        )
-
     def label(self, column: int) -> str:
         name = self.names[column]
         return (
             f"column {shown(name)}" if name and self.has_header else f"column {name or column + 1}"
         )
 
+    def tiers(self, role: str) -> dict[int, int]:
+        """The columns with a usual name for `role`, unless the user gave them another."""
+        claimed = self.claimed()
+        return {
+            i: usual[1]
+            for i, usual in enumerate(map(self.usual_role, self.names))
+            if usual and usual[0] == role and i not in claimed
+        }
+
     def candidates(self, role: str) -> list[int]:
         """The columns that the user named for `role`, or else those with its best usual name."""
         if None in self.options.named(role):
             return []
-        if named := self.named(role):
-            return named
-        claimed = {i for each, _ in self.options.columns for i in self.named(each)}
-        ranks = {
-            i: (usual[1], role in ("clicks", "impressions") and not is_certain(self.names[i]))
-            for i, usual in enumerate(map(self.usual_role, self.names))
-            if usual and usual[0] == role and i not in claimed
-        }
-        return [i for i, rank in ranks.items() if rank == min(ranks.values())]
+        tiers = self.tiers(role)
+        return self.named(role) or [i for i in tiers if tiers[i] == min(tiers.values())]
 
-    def find(self, role: str) -> int | None:
-        """Chooses the column for `role`, unless one is chosen already."""
-        found = [self.roles[role]] if role in self.roles else self.candidates(role)
-        if role in ("user", "item", "name") and all(self.alike(found[0], i) for i in found[1:]):
-            found = found[:1]  # two ids of the same things
-        if len(found) > 1:
-            raise ValueError(
-                f"{self.source}: {' and '.join(map(self.label, found))} could each be the {role}. "
-                f"Rename one, or choose with columns={role}:NAME."
-            )
-        if not found:
-            return None
-        self.roles[role] = found[0]
-        return found[0]
+    def claimed(self) -> set[int]:
+        """The columns that the user named."""
+        return {i for role, _ in self.options.columns for i in self.named(role)}
 
     def named(self, role: str) -> list[int]:
         """The columns of this table that the user named for `role`."""
@@ -145,7 +137,7 @@ class Table:
 
     def unknown(self) -> list[int]:
         """The unused columns whose role neither their name nor the user tells."""
-        claimed = {i for role, _ in self.options.columns for i in self.named(role)}
+        claimed = self.claimed()
         return [i for i in self.unused() if i not in claimed and not role_of(self.names[i])]
 
     def tells_apart(self, column: int) -> bool:
@@ -154,23 +146,28 @@ class Table:
 
     def decides(self, key: int, column: int) -> bool:
         """Whether rows that are the same in `key` are the same in `column`."""
-        keys, codes = self.cells(key), self.cells(column).codes
-        one_of_each = np.empty(len(keys.texts), codes.dtype)
-        one_of_each[keys.codes] = codes
-        return np.array_equal(one_of_each[keys.codes], codes)
+        return keys.decides(self.cells(key).codes, self.cells(column).codes)
 
     def alike(self, one: int, other: int) -> bool:
         return self.decides(one, other) and self.decides(other, one)
 
     def missing(self, what: str, example: str) -> ValueError:
-        has = "Its columns are" if self.has_header else "With no header, its columns are"
         return ValueError(
-            f"{self.source} has no column known as {what}. {has} {_listed(self.names)}. "
+            f"{self.source} has no column known as {what}. {self.list_columns()} "
             f"Name the right ones, as in columns={example}."
         )
 
+    def list_columns(self) -> str:
+        start = "Its columns are" if self.has_header else "With no header, its columns are"
+        return f"{start} {listed(self.names)}."
+
     def cells(self, column: int) -> Cells:
         """A column's texts. A list, as of genres, is joined by bars."""
+        if column not in self._cells:
+            self._cells[column] = self._read_cells(column)
+        return self._cells[column]
+
+    def _read_cells(self, column: int) -> Cells:
         values = self.columns[column]
         try:
             if is_list(values):
@@ -178,10 +175,11 @@ class Table:
             if pa.types.is_dictionary(values.type):
                 values = values.cast(values.type.value_type)
             encoded = values.dictionary_encode(null_encoding="encode").combine_chunks()
-            texts = encoded.dictionary.cast(pa.string()).fill_null("")
+            texts = _as_text(encoded.dictionary).fill_null("")
         except pa.ArrowException:
             raise ValueError(
-                f"{self.source}: {self.label(column)} holds {values.type}. Give text or numbers."
+                f"{self.source}: {self.label(column)} holds {shown(values.type)}. Give text or "
+                f"numbers, or name a field of it, as in {self.names[column]}.FIELD."
             ) from None
         cleaned = _cleaned(texts).dictionary_encode()  # cleaning can make two texts one
         return Cells(cleaned.dictionary, cleaned.indices.to_numpy()[encoded.indices.to_numpy()])
@@ -193,29 +191,50 @@ class Table:
     def summary(self) -> dict[str, str]:
         """How the table was understood, for `inspect`."""
         chosen = [
-            f"{role} = {self.label(i).removeprefix('column ')}" for role, i in self.roles.items()
+            f"{role} = {self.label(i).removeprefix('column ')}"
+            for role, i in sorted(self.roles.items(), key=lambda each: each[1])
         ]
         summary = {"File": self.source, **self.notes, "Rows": f"{len(self):,}"}
         if self.feature_columns:
-            chosen.append(f"features = {_listed([self.names[i] for i in self.feature_columns])}")
+            chosen.append(f"features = {listed([self.names[i] for i in self.feature_columns])}")
         if chosen:
             summary["Columns"] = ", ".join(chosen)
         if unused := self.unused():
-            summary["Not used"] = _listed([self.names[i] for i in unused])
+            summary["Not used"] = listed([self.names[i] for i in unused])
         return summary
 
     def spread(self, column: int, entries: pa.ChunkedArray, lengths: Any) -> "Table":
         """The entries of a column of lists as a table, whose errors name the lists' lines."""
         spread = copy.copy(self)
         spread.names, spread.columns = [self.names[column]], [entries]
-        spread._lines = np.repeat(self._lines, lengths)
+        spread._lines, spread._cells = np.repeat(self._lines, lengths), {}
         return spread
+
+    def open_objects(self, columns: Iterable[int]) -> None:
+        """Replaces each of `columns` that holds objects by its fields. No role is chosen yet."""
+        for column in sorted(columns, reverse=True):
+            fields = dict(nested.fields(self.names[column], self.columns[column]))
+            self.names = [*self.names[:column], *fields, *self.names[column + 1 :]]
+            self.columns = [*self.columns[:column], *fields.values(), *self.columns[column + 1 :]]
+        self._cells = {}
+
+    def _open_named_objects(self) -> None:
+        dotted = [name for _, name in self.options.columns if name and name not in self.names]
+        for i in reversed(range(len(self.names))):
+            if any(name.casefold().startswith(f"{self.names[i].casefold()}.") for name in dotted):
+                self.columns[i] = nested.decoded(self.columns[i])
+                self.open_objects([i])
+
+    def without(self, rows: Any) -> "Table":
+        rest = copy.copy(self)
+        rest.drop(rows)
+        return rest
 
     def drop(self, rows: Any) -> None:
         keep = np.ones(len(self), bool)
         keep[rows] = False
         self.columns = [column.filter(pa.array(keep)) for column in self.columns]
-        self._lines = self._lines[keep]
+        self._lines, self._cells = self._lines[keep], {}
 
     def _drop_empty_rows(self) -> None:
         empty = np.arange(len(self))
@@ -224,41 +243,6 @@ class Table:
                 empty = empty[is_blank(column if len(empty) == len(self) else column.take(empty))]
         if empty.size:
             self.drop(empty)
-
-
-def check_options(options: ReadOptions, tables: list[Table]) -> None:
-    """The sheet and every column that the user named must be in one of the environment's tables."""
-    if options.sheet is not None and (sheets := [each.sheet for each in tables if each.sheet]):
-        checks.choice(
-            f"sheet of {tables[0].source.partition(', sheet ')[0]}", options.sheet, sheets
-        )
-    for role, name in options.columns:
-        if name is not None and not any(table.called(name) for table in tables):
-            known = [each for table in tables for each in table.names]
-            nearest = difflib.get_close_matches(name, known, n=1)
-            raise ValueError(
-                f"{' and '.join(table.source for table in tables)}: there is no column {name!r} "
-                f"for the {role}.{f' Did you mean {nearest[0]!r}?' if nearest else ''} "
-                f"The columns are {_listed(known)}."
-            )
-
-
-def report_idle_options(options: ReadOptions, tables: list[Table]) -> None:
-    """Once the tables are read, warns of what the user said in vain."""
-    obeyed = {name for table in tables for name in table.obeyed}
-    obeyed |= {"sheet" for table in tables if table.sheet}
-    idle = [
-        f"{name}={value}"
-        for name, value in vars(options).items()
-        if name != "columns" and value is not None and name not in obeyed
-    ]
-    idle += [
-        f"columns={role}:{name}"
-        for role, name in options.columns
-        if name and not any(set(table.called(name)) - set(table.unused()) for table in tables)
-    ]
-    if idle:
-        tables[0].warn(f"{' and '.join(idle)} has no effect on these data. Leave it out.")
 
 
 def shown(text: object) -> str:
@@ -279,8 +263,8 @@ def is_nested(column: pa.ChunkedArray) -> bool:
     return pa.types.is_nested(column.type)
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(map(shown, names[:12])) + (", ..." if len(names) > 12 else "")
+def listed(names: list[str]) -> str:
+    return ", ".join(map(shown, names[:30])) + (", ..." if len(names) > 30 else "")
 
 
 def is_text(column: pa.ChunkedArray) -> bool:
@@ -291,6 +275,19 @@ def is_blank(column: pa.ChunkedArray) -> NDArray[np.bool_]:
     if is_text(column):
         return np.asarray(pc.equal(pc.utf8_trim(column, PADDING), "").fill_null(True), bool)
     return np.asarray(column.is_null(), bool)
+
+
+def _as_text(values: pa.Array) -> pa.Array:
+    """Arrow writes a long whole number as 1.2e+10 if it is stored as a float. Ids often are."""
+    texts = values.cast(pa.string())
+    if not pa.types.is_floating(values.type):
+        return texts
+    numbers = np.asarray(values)
+    exact = (np.abs(numbers) < 2 ** (np.finfo(numbers.dtype).nmant + 1)) & (
+        numbers == numbers.round()
+    )
+    whole = pa.array(np.where(exact, numbers, 0).astype(np.int64)).cast(pa.string())
+    return pc.if_else(exact, whole, texts)
 
 
 def _cleaned(texts: pa.Array) -> pa.Array:

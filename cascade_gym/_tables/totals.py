@@ -1,6 +1,7 @@
 """Leaves out rows of totals, which would pass for very popular items."""
 
 import re
+from collections import Counter
 from contextlib import suppress
 from typing import Any
 
@@ -41,6 +42,66 @@ def drop_totals(table: Table, ends_only: bool = False) -> None:
                     "first and last rows.",
                 )
             table.warn(f"{message}, so it is kept. Delete the row unless it is an item.", row)
+    _leave_out(table, totals)
+
+
+def drop_log_totals(table: Table) -> None:
+    """In a click log, a row with an item and a position is data, whatever its words, unless it and
+    most of its namesakes equal sums. So a query may be "average", and an item "Total Gym"."""
+    shown_in = table.candidates("item")[:1] or table.candidates("items")[:1]
+    complete = np.ones(len(table), bool)
+    for column in shown_in + table.candidates("position")[:1]:
+        complete &= ~is_blank(table.columns[column])
+    counts = [i for role in ("clicks", "impressions") for i in table.candidates(role)[:1]]
+    values = _values(table, counts) if len(counts) == 2 else np.empty((len(table), 0))
+    if values.shape[1] == 2 and values[:, 1].max() > 1:
+        totals, doubted = _totals_of_counts(table, values, complete)
+        _report_ragged(table, np.delete(values, totals, axis=0).sum(axis=0), np.all)
+    elif table.ragged_totals or not complete.all():
+        values = _values(table, counts or range(len(table.names)))
+        called = _called_totals(table, TOTAL.pattern)
+        doubted = [row for row in called if not complete[row] and row in (0, len(table) - 1)]
+        totals = _sums_of_others(table, values, doubted, np.any)
+        _report_ragged(table, np.delete(values, totals, axis=0).sum(axis=0), np.any)
+    else:
+        return
+    for row in sorted(set(doubted) - set(totals)):
+        raise table.error(
+            row,
+            "this looks like a row of totals, but does not equal the sums. Remove it if it is "
+            "one, or else fill in its item and position.",
+        )
+    _leave_out(table, totals)
+
+
+def _totals_of_counts(table: Table, values: Any, complete: Any) -> tuple[list[int], list[int]]:
+    """The rows of totals, and all the rows that must be totals as they are no data."""
+    rows = [
+        row for row in _called_totals(table, _SUBTOTAL) if values[row, 1] > 1 or not complete[row]
+    ]
+    labels = {row: _label(table, row) for row in rows}
+    totals = _sums_of_others(table, values, rows, np.all)
+    namesakes, adding_up = Counter(labels.values()), Counter(labels[row] for row in totals)
+    data = {label for label, n in namesakes.items() if n > 1 and 2 * adding_up[label] <= n}
+    rows = [row for row in rows if not complete[row] or labels[row] not in data]
+    totals = _sums_of_others(table, values, rows, np.all)
+    if not totals and not table.ragged_totals:
+        totals = _nameless_total(table, values, sorted({0, len(table) - 1}))
+    plain = [row for row in rows if TOTAL.fullmatch(labels[row])]
+    for row in [row for row in plain if complete[row] and row not in totals][:1]:
+        table.warn(
+            f"{shown(labels[row])} looks like a row of totals, but does not equal the sums, so it "
+            "is kept. If it is a total, remove it.",
+            row,
+        )
+    return totals, [row for row in plain if not complete[row]]
+
+
+def _label(table: Table, row: int) -> str:
+    return next((text for text in _texts(table, row) if re.fullmatch(_SUBTOTAL, text)), "")
+
+
+def _leave_out(table: Table, totals: list[int]) -> None:
     if totals:
         table.warn(f"this row of totals is left out (such rows: {len(totals):,}).", totals[0])
         table.drop(totals)

@@ -9,14 +9,17 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from cascade_gym._tables.header import NUMBER_LIKE
-from cascade_gym._tables.table import Cells, Table, matches, shown
+from cascade_gym._tables.table import Cells, Table, is_nested, matches, shown
 
 Kind = Literal["any", "count", "rate"]
 
 _SPACES = " '’\u2009\u202f"
 _PLAIN = {ord("−"): "-"} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # full width
-_TRUTHS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
-_MISSING = r"(?i)|n/?a|<na>|nan|null|none|\\N|[-–—]+|#(?:n/a|div/0!)"
+_TRUTHS = dict.fromkeys(("true", "yes", "t", "y"), "1") | dict.fromkeys(
+    ("false", "no", "f", "n"), "0"
+)
+FLAG = rf"(?i)[01](?:\.0+)?|{'|'.join(_TRUTHS)}"
+MISSING = r"(?i)|n/?a|<na>|nan|nat|null|none|\\N|[-–—]+|#(?:n/a|div/0!)"
 _MARK_NAMES = {".": "point", ",": "comma"}
 _OTHER_MARK = {".": ",", ",": "."}
 
@@ -61,20 +64,41 @@ def holds_numbers(table: Table, column: int) -> bool:
     if pa.types.is_nested(stored.type) or pa.types.is_temporal(stored.type):
         return False
     sample = [str(text).strip() for text in stored[:1000].drop_null().to_pylist()]
-    sample = [text for text in sample if not re.fullmatch(_MISSING, text)]
+    sample = [text for text in sample if not re.fullmatch(MISSING, text)]
     numbers = [
         text for text in sample if NUMBER_LIKE.fullmatch(text) or text.lower() in ("true", "false")
     ]
     return bool(numbers) and 2 * len(numbers) >= len(sample)
 
 
-def read_ids(table: Table, column: int) -> Ids:
+def holds_flags_or_numbers(table: Table, column: int) -> bool:
+    if is_nested(table.columns[column]):
+        return False
+    texts = table.cells(column).texts
+    return holds_numbers(table, column) or bool(matches(texts, f"{FLAG}|{MISSING}").all())
+
+
+def whole_numbers(table: Table, column: int) -> NDArray[np.float64] | None:
+    """A column's values if all are whole and none is negative. Gaps are NaN."""
+    if not holds_numbers(table, column):
+        return None
+    try:
+        return read_numbers(table, column, "count", gaps=True).values
+    except ValueError:
+        return None
+
+
+def plain_numbers(ids: pa.Array) -> pa.Array:
+    """The ids 007 and 7.0 as 7, which a spreadsheet or pandas would make of one or the other."""
+    return pc.replace_substring_regex(ids, r"^0*(\d+?)(?:\.0+)?$", r"\1")
+
+
+def read_ids(table: Table, column: int, blanks: bool = False) -> Ids:
+    """With `blanks`, an empty cell is an id like any other."""
     cells = table.cells(column)
     texts = cells.texts
-    if (empty := matches(texts, "")).any():
-        raise table.error(
-            cells.first_row(empty), f"{table.label(column)} is empty. Fill it in or delete the row."
-        )
+    if not blanks and (empty := matches(texts, "")).any():
+        raise table.error(cells.first_row(empty), f"{table.label(column)} is empty. Fill it in.")
     # Whole numbers come as 12.0 from pandas, and as 1e+05 from R.
     whole = matches(texts, r"-?(?:0|[1-9]\d{0,17})(?:[.,]0+)?|\d(?:[.,]\d+)?[eE]\+\d+").all()
     thousands = matches(texts, r"\d+[.,]000")  # beside 999, the id 1,000 is not 1
@@ -91,9 +115,9 @@ def _whole_numbers(table: Table, column: int, cells: Cells) -> pa.Array:
     if scientific.any():
         values = _floats(pc.replace_substring(texts.filter(pa.array(scientific)), ",", "."))
         # From twelve digits on, Excel writes a number with its last digits cut off.
-        stored_exactly = _is_numeric(table.columns[column])
+        # A stored float is spelled so only past the digits that it can hold.
         lost = scientific.copy()
-        lost[scientific] = ~(values < (2**53 if stored_exactly else 1e11))
+        lost[scientific] = _is_numeric(table.columns[column]) | ~(values < 1e11)
         if lost.any():
             row = cells.first_row(lost)
             raise table.error(
@@ -111,7 +135,7 @@ def _whole_numbers(table: Table, column: int, cells: Cells) -> pa.Array:
 def _parse(table: Table, column: int, kind: Kind, gaps: bool) -> Numbers:
     cells = table.cells(column)
     texts = cells.texts
-    missing = matches(texts, _MISSING) & gaps
+    missing = matches(texts, MISSING) & gaps
     if missing.all():
         return Numbers(np.full(len(table), np.nan), np.zeros(len(table), bool))
     if missing.any():  # a cell that is there stands in, so as to tell nothing new about the marks
@@ -201,4 +225,4 @@ def _is_numeric(column: pa.ChunkedArray) -> bool:
 def _not_a(wanted: str, table: Table, column: int, row: int) -> ValueError:
     text = table.cells(column).at(row)
     found = f"has {shown(text)}, which is not" if text else "is empty, but needs"
-    return table.error(row, f"{table.label(column)} {found} {wanted}. Correct or delete the row.")
+    return table.error(row, f"{table.label(column)} {found} {wanted}. Correct it.")

@@ -106,7 +106,7 @@ def test_titles_beside_the_ratings_count_if_they_belong_to_the_item(load):
         ("user,item\na,x\nuser,item\nb,y\n", None, "line 3: the header is repeated"),
         (RATINGS, "id,title\nx,Heat\n", "nor is any other"),
         (RATINGS, ITEMS + "7,Again,Drama\n", "line 6: the item '7' is already on line 4"),
-        (RATINGS, f"```\n{ITEMS}```\n", "line 7: '```' looks like a note"),
+        (RATINGS, f"```\n{ITEMS}```\n", "line 7: this is a Markdown fence"),
     ],
 )
 def test_wrong_tables(table, items, message, load):

@@ -139,6 +139,7 @@ def test_faults_are_mended_and_counted_in_one_warning():
         ({"items": ["0,1,2", "2,0,1"], "clicks": ["1", "0"]}, "read as ids"),
         ({"item": "a", "position": [2, 3], "click": [1, 0]}, "no list has a position 1"),
         ({"items": ["a,b", "b,A"], "clicks": ["a", "b"]}, "'A' and 'a' look alike"),
+        ({"items": ["a,b", "b,a"], "clicks": [[None, 1], [0, 1]]}, "Blanks (1 in all) count as no"),
         ({"item": range(60), "position": 1, "click": 1}, "every row has a click"),
     ],
 )
@@ -162,7 +163,6 @@ def test_doubts_are_voiced(log, message):
         ("item,position,click\na,1.5,1", "not a count"),
         ("item,position,click\na,99999999999,1", "past the limit of 10,000"),
         ("list_id,item,position,click\n7,a,1,1\n7,b,1,0", "line 2: line 3 has another item"),
-        ('{"items": [1, 2], "clicks": [null, 1]}', "line 1: .* is empty"),
         ('[\n  {"items": [1], "clicks": [1]}\n]', "is JSON. Save the table as JSON Lines"),
         ('{"items": [1], "clicks": [1]}\n{"items": [1], "cl', "line 2: this is not JSON Lines"),
     ],

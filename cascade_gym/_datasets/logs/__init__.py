@@ -1,0 +1,6 @@
+"""Reads a click log: a row per list, a row per impression, or counts by item and position."""
+
+from cascade_gym._datasets.logs.layout import is_log
+from cascade_gym._datasets.logs.reader import read_log
+
+__all__ = ["is_log", "read_log"]

@@ -1,0 +1,209 @@
+"""Rows that stand for many equal lists, and lists that are spread over several rows."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cascade_gym._base.arrays import Floats, Ints, Mask
+from cascade_gym._datasets.logs.layout import free_columns, possible_list_ids
+from cascade_gym._tables import keys, roles
+from cascade_gym._tables.columns import hints_at, is_id_name, is_time, words
+from cascade_gym._tables.keys import Codes
+from cascade_gym._tables.table import Table, is_blank, is_nested
+from cascade_gym._tables.values import read_numbers, whole_numbers
+
+_ENOUGH_ROWS = 10
+_MOST_LISTS = 2**53  # past this, sums of floats are no longer exact
+
+
+class ListRows:
+    """Compares the rows of a log with a row per list. A row's entries begin at its `starts`."""
+
+    def __init__(
+        self, query: Codes, starts: Ints, pair: Codes, places: Codes, clicks: Floats
+    ) -> None:
+        self.query, self.pair, self.places = query, pair, places
+        self._starts, self._clicks = starts, clicks
+
+    @cached_property
+    def lengths(self) -> Ints:
+        return np.diff(np.r_[self._starts, len(self.pair)])
+
+    @cached_property
+    def n_clicks(self) -> Ints:
+        return np.add.reduceat(self._clicks > 0, self._starts, dtype=np.int64)
+
+    @cached_property
+    def shown(self) -> Codes:
+        """Equal for rows that show the same list."""
+        return self._codes(np.ones(len(self.pair), bool))
+
+    @cached_property
+    def outcome(self) -> Codes:
+        """Equal for rows that have the same clicks too."""
+        return keys.combined(self.shown, self._codes(self._clicks > 0))
+
+    def _codes(self, counted: Mask) -> Codes:
+        """By a sum of hashes, which two different rows share with a chance of about 2⁻⁶⁴."""
+        rng = np.random.default_rng(0)
+        of_pair, of_place = (
+            rng.integers(2**63, size=each.max() + 1) * 2 + 1 for each in (self.pair, self.places)
+        )
+        hashes = of_pair[self.pair]
+        hashes *= of_place[self.places]
+        hashes *= counted
+        return keys.coded(np.add.reduceat(hashes, self._starts))[1]
+
+
+def choose_count(table: Table, rows: ListRows) -> Ints | None:
+    """How many equal lists each row stands for, if a column says so."""
+
+    def misfit(column: int) -> str | None:
+        values = whole_numbers(table, column)
+        if values is None or _counts_something_else(values, rows):
+            return "counts something else"
+        summed_up = keys.count_distinct(rows.outcome) == len(table)
+        # A list can be no longer than its number of results, which is the same for equal lists.
+        no_results = (values < rows.lengths).any() or not keys.decides(rows.shown, values)
+        return None if summed_up and no_results else "may count something else"
+
+    if (column := roles.choose(table, "count", misfit)) is not None:
+        return _read_counts(table, column)
+    if not roles.is_settled(table, "count"):
+        could_be = [i for i in _possible_counts(table) if _could_count(table, i, rows)]
+        roles.doubt_unused(table, "count", could_be, "count how often each list was shown")
+    return None
+
+
+def _read_counts(table: Table, column: int) -> Ints:
+    counts = read_numbers(table, column, "count").values
+    if not 0 < counts.sum() < _MOST_LISTS:
+        raise ValueError(
+            f"{table.source}: {table.label(column)} adds up to {counts.sum():.3g}, which is no "
+            "number of lists. Name the right column, or use columns=count:none."
+        )
+    return counts.astype(np.int64)
+
+
+def hints_at_count(name: str) -> bool:
+    """As "n_impressions" does, unlike "click_count" and "results_count"."""
+    counts = hints_at(name, "count", "impressions") or words(name)[-1] == "weight"
+    return counts and not hints_at(name, "clicks", "items")
+
+
+def choose_impression_count(
+    table: Table, slot: Codes, clicked: Mask, lists: Codes | None
+) -> Ints | None:
+    """With a row per impression: how many equal impressions, or equal lists, a row stands for."""
+    # In a summed-up log, a slot has one row with a click and one without.
+    outcomes = keys.count_distinct(slot, clicked.astype(np.int8))
+    summed_up = lists is None and keys.count_distinct(slot) < outcomes == len(slot)
+
+    def could_count(column: int) -> bool:
+        values = whole_numbers(table, column)
+        if values is None or not values.max() > 1 or ("impressions", column) in table.misfits:
+            return False
+        if lists is None:
+            return not (summed_up and keys.decides(slot, values))
+        return keys.decides(lists, values) and not np.array_equal(values, np.bincount(lists)[lists])
+
+    def misfit(column: int) -> str | None:
+        return None if summed_up and could_count(column) else "may count something else"
+
+    if (column := roles.choose(table, "count", misfit)) is None:
+        any_name = summed_up and len(table) >= 2 * _ENOUGH_ROWS
+        named = [i for i in _possible_counts(table) if any_name or hints_at_count(table.names[i])]
+        could_be = list(filter(could_count, named))
+        roles.doubt_unused(table, "count", could_be, "count how often each row happened")
+        return None
+    counts = _read_counts(table, column)
+    if lists is not None and not (same := keys.agreement(lists, counts)).all():
+        raise table.error(
+            int(same.argmin()),
+            f"{table.label(column)} differs between the rows of this list. Give them one count, "
+            "or fit pbm alone with columns=list_id:none.",
+        )
+    return counts
+
+
+def join_rows(table: Table, rows: ListRows) -> Codes | None:
+    """Each row's list, if a list has a row for each of its clicks or pages."""
+
+    def lists_by(columns: list[int]) -> Codes:
+        return keys.combined(*(table.cells(i).codes for i in columns), rows.query)
+
+    def misfit(column: int) -> str | None:
+        if is_nested(table.columns[column]) or is_blank(table.columns[column]).any():
+            return "has gaps"
+        return _why_not_one_list(lists_by([column]), rows)
+
+    if named := table.named("list_id"):
+        lists = lists_by(named)
+        if _clash(lists, rows):
+            return None
+        roles.take_all(table, "list_id", named)
+        return lists
+    if (column := roles.choose(table, "list_id", misfit, lambda *_: True)) is not None:
+        return lists_by([column])
+    if not roles.is_settled(table, "list_id"):
+        could_be = [i for i in possible_list_ids(table) if _repeats_lists(lists_by([i]), rows)]
+        roles.doubt_unused(table, "list_id", could_be, "mark the rows that repeat one list")
+    return None
+
+
+def _why_not_one_list(lists: Codes, rows: ListRows) -> str | None:
+    repeated = np.bincount(lists)[lists] > 1
+    if not repeated.any():
+        return "numbers the rows"
+    if _clash(lists, rows):
+        return "covers several lists"
+    pages = keys.count_distinct(lists, rows.shown)
+    if pages == len(lists):
+        return None
+    row_per_click = (rows.n_clicks[repeated] == 1).all()
+    surplus, new_clicks = len(lists) - pages, keys.count_distinct(lists, rows.outcome) - pages
+    return None if row_per_click and 2 * new_clicks > surplus else "may cover several showings"
+
+
+def _repeats_lists(lists: Codes, rows: ListRows) -> bool:
+    """Whether some rows repeat an id and its list. An id that mostly repeats names a ranking."""
+    n_lists = keys.count_distinct(lists)
+    if n_lists == len(lists) or not keys.decides(lists, rows.shown):
+        return False
+    return 4 * n_lists > 3 * len(lists) or n_lists > keys.count_distinct(rows.shown)
+
+
+def _clash(lists: Codes, rows: ListRows) -> bool:
+    if keys.decides(lists, rows.shown):
+        return False
+    slot = keys.combined(np.repeat(lists, rows.lengths), rows.places)
+    return not keys.decides(slot, rows.pair)
+
+
+def _counts_something_else(values: Floats, rows: ListRows) -> bool:
+    return np.array_equal(values, rows.lengths) or np.array_equal(values, rows.n_clicks)
+
+
+def _possible_counts(table: Table) -> list[int]:
+    names = {i: table.names[i] for i in free_columns(table) if table.names[i]}
+    return [
+        i
+        for i, name in names.items()
+        if not (is_id_name(name) or is_time(name) or "page" in words(name))
+    ]
+
+
+def _could_count(table: Table, column: int, rows: ListRows) -> bool:
+    name = table.names[column]
+    values = whole_numbers(table, column)
+    if values is None or not np.nanmax(values) > 1 or _counts_something_else(values, rows):
+        return False
+    if hints_at_count(name) and len(words(name)) == 1:
+        return True
+    if not values.min() >= 1 or len(table) < _ENOUGH_ROWS:
+        return hints_at_count(name)
+    # In a summed-up log no row repeats, and the rarest lists were shown once.
+    summed_up = keys.count_distinct(rows.outcome) == len(table)
+    lists_repeat = 4 * keys.count_distinct(rows.shown) <= 3 * len(table)
+    mostly_one = 4 * (values == 1).sum() >= len(table)
+    return mostly_one or (summed_up and (lists_repeat or hints_at_count(name)))
