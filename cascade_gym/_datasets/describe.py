@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from cascade_gym._base import checks
 from cascade_gym._datasets.catalogue import catalogue_of, opened
@@ -16,7 +17,7 @@ from cascade_gym._datasets.ratings import Ratings, read_ratings
 from cascade_gym._tables import files, roles
 from cascade_gym._tables.columns import is_id_name, role_of, says_percent
 from cascade_gym._tables.options import ReadOptions
-from cascade_gym._tables.table import Table, is_nested
+from cascade_gym._tables.table import Table, is_list, is_nested
 from cascade_gym._tables.totals import drop_totals
 from cascade_gym._tables.values import holds_numbers, read_numbers
 
@@ -87,6 +88,8 @@ def _kind_by_names(source: Any) -> str | None:
 
 
 def _kind_by_values(table: Table) -> str:
+    if any(is_list(each) and pa.types.is_struct(each.type.value_type) for each in table.columns):
+        return "clicks"  # no other kind of table has lists of objects
     free = [i for i in table.unknown() if i not in table.index and not is_id_name(table.names[i])]
     numeric = [i for i in free if holds_numbers(table, i)]
     if len(numeric) == 1 and "feat" not in table.names[numeric[0]].casefold():

@@ -13,6 +13,7 @@ from cascade_gym._tables.table import Table, is_blank, is_nested
 from cascade_gym._tables.values import read_numbers, whole_numbers
 
 _ENOUGH_ROWS = 10
+_SEVERAL_SHOWINGS = "may cover several showings"
 _MOST_LISTS = 2**53  # past this, sums of floats are no longer exact
 
 
@@ -142,6 +143,12 @@ def join_rows(table: Table, rows: ListRows) -> Codes | None:
         if _clash(lists, rows):
             return None
         roles.take_all(table, "list_id", named)
+        if _why_not_one_list(lists, rows) == _SEVERAL_SHOWINGS:
+            table.warn(
+                f"rows with the same id in {table.label(named[0])} count as one showing of their "
+                f"list, which leaves {keys.count_distinct(lists):,} of {len(table):,}. If each row "
+                "is a showing of its own, use columns=list_id:none."
+            )
         return lists
     if (column := roles.choose(table, "list_id", misfit, lambda *_: True)) is not None:
         return lists_by([column])
@@ -162,7 +169,7 @@ def _why_not_one_list(lists: Codes, rows: ListRows) -> str | None:
         return None
     row_per_click = (rows.n_clicks[repeated] == 1).all()
     surplus, new_clicks = len(lists) - pages, keys.count_distinct(lists, rows.outcome) - pages
-    return None if row_per_click and 2 * new_clicks > surplus else "may cover several showings"
+    return None if row_per_click and 2 * new_clicks > surplus else _SEVERAL_SHOWINGS
 
 
 def _repeats_lists(lists: Codes, rows: ListRows) -> bool:
@@ -174,10 +181,11 @@ def _repeats_lists(lists: Codes, rows: ListRows) -> bool:
 
 
 def _clash(lists: Codes, rows: ListRows) -> bool:
+    """Whether rows with one id show different things, and are no pages that follow one another."""
     if keys.decides(lists, rows.shown):
         return False
     slot = keys.combined(np.repeat(lists, rows.lengths), rows.places)
-    return not keys.decides(slot, rows.pair)
+    return not keys.decides(slot, np.repeat(rows.shown, rows.lengths))
 
 
 def _counts_something_else(values: Floats, rows: ListRows) -> bool:

@@ -54,7 +54,9 @@ def choose_item(table: Table, places: Codes, has_counts: bool) -> int:
         return column
     is_address = matches(table.cells(column).texts[:100], ".*/.*").all()
     if rivals := [i for i in others_that_fit() if not is_address and _is_rival(table, column, i)]:
-        raise roles.ambiguous(table, "item", [*rivals, column])
+        if folded(table.names[column]) == "page" and _could_number_pages(table, column, rivals):
+            raise roles.ambiguous(table, "item", [*rivals, column])
+        roles.doubt_choice(table, "item", column, rivals)
     return column
 
 
@@ -62,6 +64,12 @@ def _is_rival(table: Table, item: int, other: int) -> bool:
     """As opposed to a fact about the item, or an id that is made of the item and more."""
     items, codes = table.cells(item).codes, table.cells(other).codes
     return bool(codes.any()) and not keys.describes(items, codes) and not keys.decides(codes, items)
+
+
+def _could_number_pages(table: Table, column: int, rivals: list[int]) -> bool:
+    """A page shows several items, so there are fewer numbers of pages than items."""
+    most = max(len(table.cells(i).texts) for i in rivals)
+    return holds_numbers(table, column) and len(table.cells(column).texts) < most
 
 
 def choose_name(table: Table, items: Codes) -> int | None:
@@ -108,7 +116,7 @@ def choose_impressions(table: Table, clicks: Floats, items: Codes, has_lists: bo
         could_be = [i for i in free_columns(table) if hints_at_count(table.names[i])]
         could = "count the impressions of each row"
         roles.doubt_unused(table, "impressions", list(filter(could_count, could_be)), could)
-    elif not table.named("impressions") and not mentions(table.names[column], "impressions"):
+    elif not table.named("impressions") and table.tiers("impressions")[column] >= _VAGUE_TIER:
         values = whole_numbers(table, column)
         if values is not None and beside_flags(values) and len(table) >= ENOUGH_ROWS:
             roles.doubt_choice(table, "impressions", column)

@@ -19,16 +19,8 @@ from cascade_gym._tables.table import Table, is_list, is_nested, is_text, matche
 from cascade_gym._tables.values import holds_numbers
 
 CLICK_ROLES = ("clicks", "clicked_items", "clicked_positions")
-_ONLY_IN_LOGS = {
-    "query",
-    "list_id",
-    "items",
-    "position",
-    "count",
-    "offset",
-    "page",
-    *CLICK_ROLES[1:],
-}
+_ONLY_IN_LOGS = {"query", "list_id", "items", "position", "count", "offset", "page"}
+_ONLY_IN_LOGS |= {"clicked_items", "clicked_positions"}
 _EXAMPLES = (
     "columns=items:NAME,clicks:NAME for a row per list, or else "
     "columns=item:NAME,position:NAME,clicks:NAME with list_id:NAME or impressions:NAME"
@@ -62,10 +54,15 @@ def is_log(table: Table) -> bool:
     if any(_holds_flagged_ids(table, i) for i in table.unused()):
         return True
     has_clicks = has(*CLICK_ROLES) or bool(event_columns(table))
+    has_rates = has("impressions") or any(role_of(name) == "rate" for name in table.names)
+    items = [i for i in table.candidates("item") if not holds_lists(table, i)]
+    if items and table.tells_apart(items[0]):  # a row per item, as click rates and features have
+        return has_clicks and has("position") and not has_rates
     if any(holds_lists(table, i) for i in hinted_columns("items", "item", "impressions", "query")):
         return has_clicks or has("query", "list_id")
-    if has("impressions") or any(role_of(name) == "rate" for name in table.names):
-        return has_clicks and has("position") and not _has_row_per_item(table)
+    if has_rates:  # click rates may give each item's average position
+        labels = items or [i for i in table.unused() if not holds_numbers(table, i)]
+        return has_clicks and has("position") and not any(map(table.tells_apart, labels))
     is_wide = sum(table.names[i][-1].isdigit() for i in hinted_columns("item", "clicks")) >= 4
     return has_clicks and (has("position", "items") or is_wide)
 
@@ -148,12 +145,6 @@ def possible_list_ids(table: Table) -> list[int]:
 def free_columns(table: Table) -> list[int]:
     claimed = table.claimed()
     return [i for i in table.unused() if i not in claimed]
-
-
-def _has_row_per_item(table: Table) -> bool:
-    """As a table of click rates has, which may also give each item's average position."""
-    texts = [i for i in table.unused() if not holds_numbers(table, i)]
-    return any(map(table.tells_apart, table.candidates("item")[:1] or texts))
 
 
 def _holds_flagged_ids(table: Table, column: int) -> bool:

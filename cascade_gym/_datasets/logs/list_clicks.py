@@ -117,12 +117,12 @@ class ListClicks:
     def _are_flags(self, entries: Table, given: Ints) -> bool:
         cells = entries.cells(0)
         is_flag = matches(cells.texts, FLAG)[cells.codes]
-        even = (given == self._lengths)[given > 0]
         if is_flag.mean() < 0.5:
             # Counts of clicks, or mostly nulls, but never ids: those are not all clicked.
-            counts = matches(cells.texts, rf"\d+|{MISSING}").all() and even.all()
+            even = (given == self._lengths)[given > 0].all()
+            counts = even and matches(cells.texts, rf"\d+|{MISSING}").all()
             return bool(counts and given.max() > 1 and not self._is_id(cells.texts).all())
-        if even.mean() >= 0.5 and (given > 0).mean() >= 0.5:
+        if (given == self._lengths).mean() >= 0.5:
             return True
         # Items may be called 0 and 1, but flags of the wrong length must not pass for them.
         slots = self._by_id(entries, given, keep_zeros=True)[2]

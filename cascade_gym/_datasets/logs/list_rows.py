@@ -13,7 +13,7 @@ from cascade_gym._datasets.logs.list_clicks import ListClicks
 from cascade_gym._datasets.logs.padding import find_padding
 from cascade_gym._datasets.logs.queries import choose_query, doubt_lost_query, read_queries
 from cascade_gym._tables import roles
-from cascade_gym._tables.columns import hints_at
+from cascade_gym._tables.columns import folded, hints_at
 from cascade_gym._tables.keys import Codes, coded
 from cascade_gym._tables.lists import holds_lists, read_lists
 from cascade_gym._tables.table import Table, is_list, is_nested, is_text, matches, shown
@@ -94,22 +94,33 @@ def _log_of(
 
 
 def _choose_items(table: Table) -> int:
-    tiers = list_tiers(table)
+    def one_number_each(column: int) -> bool:
+        stored = table.columns[column]
+        if not is_text(stored):
+            return not is_nested(stored)
+        return bool(matches(stored[:1000].fill_null(""), r"\d*(?:\.0)?").all())
 
     def misfit(column: int) -> str | None:
-        stored = table.columns[column]
         if holds_lists(table, column):
             return None
-        if is_nested(stored):
+        if is_nested(table.columns[column]):
             return "holds objects"
-        if not is_text(stored) or matches(stored[:1000].fill_null(""), r"\d*(?:\.0)?").all():
+        if column not in table.tiers("items"):
+            return "has one item in each row"
+        if one_number_each(column) and (len(tiers) > 1 or folded(table.names[column]) == "results"):
             return "has one number in each row, as a count of results would"
-        return None if column in table.tiers("items") else "has one item in each row"
+        return None
 
+    tiers = list_tiers(table)
     if (column := roles.choose(table, "items", misfit, among=tiers)) is None:
-        could_be = [i for i in free_columns(table) if holds_lists(table, i)]
-        raise missing(
-            table, "items", [i for i in could_be if not hints_at(table.names[i], "clicks")]
+        lists = [i for i in free_columns(table) if holds_lists(table, i)]
+        raise missing(table, "items", [i for i in lists if not hints_at(table.names[i], "clicks")])
+    if one_number_each(column) and not table.named("items"):
+        roles.doubt(
+            table,
+            f"{table.label(column)} has one number in each row, which is taken as a list of one "
+            f"item. Confirm it with {roles.option(table, 'items', column)}. If it counts the "
+            "items, export the lists themselves.",
         )
     return column
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from cascade_gym._datasets.logs.layout import free_columns
 from cascade_gym._tables import keys, roles
-from cascade_gym._tables.columns import NESTED_TIER, hints_at, is_detail, words
+from cascade_gym._tables.columns import NESTED_TIER, folded, hints_at, is_detail, words
 from cascade_gym._tables.keys import Codes
 from cascade_gym._tables.table import Table, is_blank, is_nested
 from cascade_gym._tables.values import Ids, read_ids
@@ -24,7 +24,11 @@ def choose_query(table: Table, places: Codes | None) -> None:
     if column is None or table.named("query") or table.tiers("query")[column] % NESTED_TIER == 0:
         return
     # A name such as "query_id" may stand for the words, or for one search.
-    if places is not None and _numbers_searches(table.cells(column).codes, places):
+    if (
+        places is not None
+        and folded(table.names[column]) != "q"
+        and _numbers_searches(table.cells(column).codes, places)
+    ):
         _doubt_numbered_searches(table, column)
     else:
         roles.doubt_rivals(table, "query", lambda i: not misfit(i) and not table.decides(column, i))
