@@ -11,7 +11,11 @@ Codes = NDArray[np.integer[Any]]
 
 
 def coded(keys: Codes) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
-    """As `np.unique` with the inverse, but by hashing."""
+    """As `np.unique` with the inverse, but without sorting them all."""
+    if len(keys) and keys.min() >= 0 and keys.max() < 4 * len(keys):
+        occurs = np.zeros(keys.max() + 1, bool)
+        occurs[keys] = True
+        return np.flatnonzero(occurs), (occurs.cumsum(dtype=np.int32) - np.int32(1))[keys]
     encoded = pc.dictionary_encode(pa.array(keys))
     distinct, places = np.unique(encoded.dictionary.to_numpy(), return_inverse=True)
     return distinct, places.astype(np.int32)[encoded.indices.to_numpy()]

@@ -105,7 +105,8 @@ class ImpressionLists:
 
     def _by(self, columns: list[int]) -> Codes:
         """Ids may start anew with each query."""
-        return keys.combined(*(self._table.cells(i).codes for i in columns), self._query)
+        codes = keys.combined(*(self._table.cells(i).codes for i in columns))
+        return codes if keys.decides(codes, self._query) else keys.combined(codes, self._query)
 
     def _numbers_rows(self, lists: Codes) -> bool:
         """Or the impressions, if the row of a click repeats the id."""

@@ -31,6 +31,7 @@ def read_list_rows(table: Table, mended: Counter[str]) -> ClickLog:
     if not len(entries):
         raise table.error(0, f"{table.label(column)} is empty in every row. Export the log again.")
     items = read_ids(entries, 0, blanks=True)
+    del entries  # the largest thing in memory, and seldom needed again
     row = np.repeat(np.arange(len(table), dtype=np.int32), lengths)
     places, kept = _places(table, lengths)
     clicks = ListClicks(table, items, lengths, places).read(mended)
@@ -38,10 +39,9 @@ def read_list_rows(table: Table, mended: Counter[str]) -> ClickLog:
     if not kept.all() or items.distinct[0] == "":
         if not kept.any():
             raise table.error(0, f"{table.label(column)} has no items. Export the log again.")
-        items = read_ids(entries.without(~kept), 0)
+        items = read_ids(read_lists(table, column)[0].without(~kept), 0)
         row, places, clicks = row[kept], places[kept], clicks[kept]
         lengths = np.bincount(row, minlength=len(table))
-    del entries
     if not lengths.all():
         mended["void"] += int((lengths == 0).sum())
         table.drop(lengths == 0)
