@@ -1,10 +1,10 @@
-"""Time and memory from a file of distinct lists of ten to a fit of 50 iterations, with intervals.
+"""Time and memory from a file of distinct lists of ten to a fit with its intervals.
 
     python benchmarks/fitting.py [--lists 1000000]
 
-Each measurement runs in a fresh process, on a generated file, and is of CPU time. The baseline is
-the same pbm fit in vectorised NumPy, from arrays. Exits with 1 if a target is missed. Needs Linux
-or macOS.
+Each measurement runs in a fresh process, on a generated file, and is of CPU time. Each model gets
+the default fit and the textbook's. The baseline is the textbook's pbm fit in vectorised NumPy, from
+arrays. Exits with 1 if a target is missed. Needs Linux or macOS.
 """
 
 import argparse
@@ -12,6 +12,7 @@ import resource
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ from ratings import apart
 
 MODELS = ("cascade", "pbm", "dcm", "dbn", "ccm", "ubm")
 QUERIES, ITEMS, SIZE, ITERATIONS = 1_000, 100, 10, 50
+FITS: dict[str, Any] = {"default": {}, "textbook": {"prior": (1, 1), "iterations": ITERATIONS}}
 MOST_SECONDS, MOST_GIGABYTES, LEAST_SPEED_UP, LEAST_SAVING = 20, 1.5, 5, 5
 
 
@@ -66,16 +68,17 @@ def numpy_em(n_lists: int) -> tuple[float, NDArray[np.float64]]:
     return time.process_time() - start, examination
 
 
-def fit(model: str, path: Path, small: Path) -> tuple[NDArray[np.float64], float, dict[str, Any]]:
+def fit(
+    model: str, kind: str, path: Path, small: Path
+) -> tuple[NDArray[np.float64], float, dict[str, Any]]:
     """CPU seconds for reading, fitting and the intervals; peak GB; and the parameters."""
     for each in (small, path):  # the small one pays for loading code
         marks = {}
         fitted = cascade_gym.fit_clicks(
             each,
             model,
-            prior=(1, 1),
-            iterations=ITERATIONS,
             progress=lambda stage, marks=marks: marks.setdefault(stage, time.process_time()),
+            **FITS[kind],
         )
         marks["fitted"] = time.process_time()
         assert fitted.items.low.notna().all()
@@ -92,18 +95,19 @@ def main() -> None:
         small, tenth, whole = (Path(folder, f"{name}.csv") for name in ("small", "tenth", "whole"))
         for path, count in ((small, 5_000), (tenth, size // 10), (whole, size)):
             apart(write_log, path, count)
-        print("Model     Read s   Fit s  Intervals s  Peak GB  × a tenth (read and fit)")
-        for model in MODELS:
-            (read, fitting, rest), peak, parameters = apart(fit, model, whole, small)
-            saving = (read + fitting) / apart(fit, model, tenth, small)[0][:2].sum()
-            print(f"{model:<8} {read:7.2f} {fitting:7.2f} {rest:12.2f} {peak:8.2f} {saving:10.1f}")
+        print("Fit      Model     Read s   Fit s  Intervals s  Peak GB  × a tenth (read and fit)")
+        for kind, model in product(FITS, MODELS):
+            (read, fitting, rest), peak, parameters = apart(fit, model, kind, whole, small)
+            saving = (read + fitting) / apart(fit, model, kind, tenth, small)[0][:2].sum()
+            seconds = f"{read:7.2f} {fitting:7.2f} {rest:12.2f}"
+            print(f"{kind:<8} {model:<8} {seconds} {peak:8.2f} {saving:10.1f}", flush=True)
             if (
                 read + fitting + rest > MOST_SECONDS
                 or peak > MOST_GIGABYTES
                 or saving < LEAST_SAVING
             ):
-                missed.append(model)
-            if model == "pbm":
+                missed.append(f"the {kind} {model}")
+            if (kind, model) == ("textbook", "pbm"):
                 ours, with_reading, examination = fitting, read + fitting, parameters["examination"]
     baseline, theirs = apart(numpy_em, size)
     np.testing.assert_allclose(examination, theirs)

@@ -94,6 +94,9 @@ class ClickLog:
         """The sums of a value per slot."""
         return np.bincount(self.pair + 1, values, self.n_pairs + 1)[1:].astype(float)
 
+    def shows_by_pair(self) -> Floats:
+        return sum((part.by_pair(part.shows) for part in self.parts()), np.zeros(self.n_pairs))
+
     def where(self, chosen: Mask) -> "ClickLog":
         """The lists that a mask chooses; in a log without lists, the slots."""
         if self.starts is None:

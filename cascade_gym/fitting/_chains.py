@@ -7,35 +7,51 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from cascade_agents._compiler import kernel
-from cascade_gym._base.arrays import Floats, Ints, Mask
+from cascade_gym._base.arrays import Floats
 from cascade_gym._datasets.click_log import ClickLog
+from cascade_gym.fitting import _chain_steps as steps
 from cascade_gym.fitting._estimate import Estimate, Tally, run
+from cascade_gym.fitting._regression import Evidence
 
-_KINDS = ("cascade", "dcm", "dbn", "ccm")
-_CASCADE, _DCM, _DBN, _CCM = range(4)
 _NUDGE = 1e-4
 _MOST_SLOPES = 4
+_RARE = 50  # shows: past that, one list hardly sways an item's estimate
 
 
 def tally(model: str, log: ClickLog, textbook: bool) -> Tally:
-    """The E-step."""
-    kind, scratch = _KINDS.index(model), np.empty(log.n_positions + 1)
-    slots = (log.starts, log.weights, log.pair, log.clicks)
+    assert log.starts is not None
+    kind, rare = steps.KINDS.index(model), np.zeros(log.n_rows, bool)
+    counted = model == "cascade" or (model == "dcm" and textbook)
+    if not (counted or textbook):
+        rare_pairs = np.r_[log.shows_by_pair() < _RARE, False]  # the last is for empty positions
+        rare = np.logical_or.reduceat(rare_pairs[log.pair], log.starts[:-1])
+    lists = steps.Lists(log.starts, log.weights, log.pair, log.clicks, rare)
+    visit = steps.Visit(*np.zeros((len(steps.Visit._fields), log.n_positions + 1)))
 
-    def expected_counts(values: Floats) -> tuple[Floats, Floats]:
+    def expected_counts(values: Floats, sways: Floats) -> tuple[Floats, Floats]:
+        users = steps.Model(kind, textbook, log.n_pairs, values, sways)
         successes, trials = np.zeros((2, len(values)))
-        run(_count, kind, textbook, *slots, log.n_pairs, values, scratch, successes, trials)
+        if counted:
+            run(steps.count_to_last_click, users, lists, successes, trials)
+        else:
+            run(steps.expect_counts, users, lists, visit, successes, trials)
         return successes, trials
 
-    return expected_counts
+    def evidence(values: Floats, sways: Floats) -> list[Evidence]:
+        users = steps.Model(kind, textbook, log.n_pairs, values, sways)
+        n_priors = 2 if model == "dbn" else 1
+        sums = np.zeros((n_priors * log.n_pairs, len(Evidence._fields)))
+        run(steps.expose, users, lists, visit, sums)
+        return [Evidence(*each.T.copy()) for each in np.split(sums, n_priors)]
+
+    return Tally(expected_counts, evidence)
 
 
 def examination(estimate: Estimate, log: ClickLog, given_clicks: bool) -> Floats:
     """Each slot's chance of being read, given the clicks above it or not."""
-    out, kind = np.empty(len(log.pair)), _KINDS.index(estimate.model)
-    slots = (log.starts, log.pair, log.clicks)
-    run(_examine, kind, given_clicks, *slots, estimate.n_pairs, estimate.values, out)
+    out, kind = np.empty(len(log.pair)), steps.KINDS.index(estimate.model)
+    users = steps.Model(kind, False, estimate.n_pairs, estimate.values, np.empty(0))
+    run(steps.examine, users, given_clicks, log.starts, log.pair, log.clicks, out)
     return out
 
 
@@ -70,135 +86,3 @@ def parameters(estimate: Estimate) -> dict[str, Any]:
         return {"satisfaction": estimate.per_pair[1].copy(), "persistence": float(shared[0])}
     names = ("after_skip", "after_irrelevant_click", "after_relevant_click")
     return dict(zip(names, shared.tolist(), strict=False))
-
-
-@kernel
-def _after_skip(kind: int, n_pairs: int, values: Floats) -> float:
-    """The chance of reading on."""
-    if kind == _DBN:
-        return values[2 * n_pairs]
-    return values[n_pairs] if kind == _CCM else 1.0
-
-
-@kernel
-def _after_click(kind: int, n_pairs: int, values: Floats, pair: int, position: int) -> float:
-    if kind == _DCM:
-        return 1.0 - values[n_pairs + position]
-    if kind == _DBN:
-        return (1.0 - values[n_pairs + pair]) * values[2 * n_pairs]
-    if kind == _CCM:
-        return (1.0 - values[pair]) * values[n_pairs + 1] + values[pair] * values[n_pairs + 2]
-    return 0.0
-
-
-def _count(
-    kind: int,
-    textbook: bool,
-    starts: Ints,
-    weights: Floats,
-    pairs: Ints,
-    clicks: Mask,
-    n_pairs: int,
-    values: Floats,
-    quiet: Floats,
-    successes: Floats,
-    trials: Floats,
-) -> None:
-    after_skip = _after_skip(kind, n_pairs, values)
-    skip_at = 2 * n_pairs if kind == _DBN else n_pairs
-    # Counting takes the user to have left at the last click, or under cascade at the first.
-    counting = kind == _CASCADE or (kind == _DCM and textbook)
-    for row in range(len(starts) - 1):
-        start, size = starts[row], starts[row + 1] - starts[row]
-        weight = weights[row]
-        # quiet[k] is the chance of no click from position k on, if k is read.
-        last, quiet[size] = size - 1, 1.0
-        while last >= 0 and not clicks[start + last]:
-            pair = pairs[start + last]
-            skips = 1.0 - values[pair] if pair >= 0 else 1.0
-            quiet[last] = skips * (1.0 - after_skip + after_skip * quiet[last + 1])
-            last -= 1
-        read, read_on, could_read_on = 1.0, 0.0, 0.0
-        for k in range(size):
-            pair, clicked = pairs[start + k], clicks[start + k]
-            if pair >= 0:
-                # The textbook also guesses whether an unread item was attractive.
-                unread = 1.0 - read if textbook else 0.0
-                successes[pair] += weight * (clicked + unread * values[pair])
-                trials[pair] += weight * (read + unread)
-            if counting:
-                leaves = clicked and (k == last or kind == _CASCADE)
-                if clicked and kind == _DCM:
-                    successes[n_pairs + k] += weight * leaves
-                    trials[n_pairs + k] += weight
-                if leaves:
-                    break
-                continue
-            if k == size - 1:
-                break
-            chance = _after_click(kind, n_pairs, values, pair, k) if clicked else after_skip
-            on = 1.0  # the chance that the user read on, given all the clicks
-            if k >= last and chance < 1.0:
-                on = chance * quiet[k + 1] / (1.0 - chance + chance * quiet[k + 1])
-            if not clicked:
-                read_on += read * on
-                could_read_on += read
-            elif kind == _DCM:
-                successes[n_pairs + k] += weight * (1.0 - on)
-                trials[n_pairs + k] += weight
-            elif kind == _DBN:
-                at = n_pairs + pair
-                satisfied = (1.0 - on) * values[at] / (1.0 - chance)
-                read_on += on
-                could_read_on += 1.0 - satisfied
-                if k == last and not textbook:
-                    # It is a trial only if an unsatisfied user would have clicked again. The
-                    # estimate is the same, but the counts tell how much is known.
-                    again = after_skip * (1.0 - quiet[k + 1])
-                    satisfied = again * values[at] / (1.0 - again + again * values[at])
-                    trials[at] += weight * satisfied
-                else:
-                    trials[at] += weight
-                successes[at] += weight * satisfied
-            else:
-                relevant_on = on * values[pair] * values[n_pairs + 2] / chance
-                relevant = (1.0 - on) * values[pair] * (1.0 - values[n_pairs + 2]) / (1.0 - chance)
-                relevant += relevant_on
-                successes[pair] += weight * relevant
-                trials[pair] += weight
-                successes[n_pairs + 1] += weight * (on - relevant_on)
-                trials[n_pairs + 1] += weight * (1.0 - relevant)
-                successes[n_pairs + 2] += weight * relevant_on
-                trials[n_pairs + 2] += weight * relevant
-            read *= on
-        if kind in (_DBN, _CCM):
-            successes[skip_at] += weight * read_on
-            trials[skip_at] += weight * could_read_on
-
-
-def _examine(
-    kind: int,
-    given_clicks: bool,
-    starts: Ints,
-    pairs: Ints,
-    clicks: Mask,
-    n_pairs: int,
-    values: Floats,
-    out: Floats,
-) -> None:
-    after_skip = _after_skip(kind, n_pairs, values)
-    for row in range(len(starts) - 1):
-        read = 1.0
-        for slot in range(starts[row], starts[row + 1]):
-            out[slot], pair = read, pairs[slot]
-            if pair < 0:
-                read *= after_skip
-                continue
-            attraction = values[pair]
-            after_click = _after_click(kind, n_pairs, values, pair, slot - starts[row])
-            if not given_clicks:
-                read *= (1.0 - attraction) * after_skip + attraction * after_click
-            elif clicks[slot]:
-                read = after_click
-            else:
-                read *= after_skip * (1.0 - attraction) / (1.0 - attraction * read)

@@ -11,7 +11,9 @@ from cascade_gym._datasets.click_log import ClickLog
 from cascade_gym.fitting import _products
 from cascade_gym.fitting._estimate import Estimate, n_shared
 from cascade_gym.fitting._families import family
+from cascade_gym.fitting._placement import Placement
 from cascade_gym.fitting._prior import Prior
+from cascade_gym.fitting._regression import Regression
 
 Counts = tuple[float, float]  # a given prior: successes and failures
 
@@ -34,6 +36,8 @@ def estimate(
     counted = model == "cascade" or (model == "dcm" and prior is not None)
     steps = 1 if counted else iterations or _WARM_UP
     for step in range(steps):
+        # The placement waits for the examination, or it would take over the effect of position.
+        em.uses_placement = counted or step >= _STEPS_PER_PRIOR
         em.values = em.step(em.values, learn=step % _STEPS_PER_PRIOR == 0)
         if em.scale_is_free and step % _WARM_UP == _WARM_UP - 1:
             em.fix_scale()
@@ -52,27 +56,37 @@ class _EM:
     def __init__(
         self, model: str, log: ClickLog, prior: Counts | None, on_step: Callable[[], object]
     ) -> None:
-        self._tally = family(model).tally(model, log, textbook=prior is not None)
+        self._tally, self._evidence = family(model).tally(model, log, textbook=prior is not None)
         self._learns, self._n_pairs, self._on_step = prior is None, log.n_pairs, on_step
         # Only the product of attraction and examination shows in a log.
         self.scale_is_free = self._learns and family(model) is _products
         self._held: int | None = None
-        self._query = log.pairs.query
-        given = [prior or (1, 1), *[(1, 1)] * (model == "dbn")]
-        self.priors = [Prior.of_counts(counts, len(log.pairs.queries)) for counts in given]
+        self.uses_placement = False
+        self.priors = [Prior.of_counts(prior or (1, 1))]
+        if model == "dbn":  # a log shows not satisfaction but its opposite, as a further click
+            self.priors.append(Prior.of_counts((1, 1))._replace(opposite=True))
+        self._regressions = []
+        if self._learns:
+            placement, n_queries = Placement.of(log), len(log.pairs.queries)
+            self._regressions = [
+                Regression(placement, n_queries, each.opposite) for each in self.priors
+            ]
         size = len(self.priors) * log.n_pairs + n_shared(model, log.n_positions)
-        self._successes, self._trials = np.zeros((2, size))
+        self._successes, self._trials, self._sways = np.zeros((3, size))
         self.values = self._maximise()
 
-    def step(self, values: Floats, learn: bool = False) -> Floats:
+    def step(self, values: Floats, learn: bool = True) -> Floats:
         self._on_step()
-        self._successes, self._trials = self._tally(values)
+        self._successes, self._trials = self._tally(values, self._sways)
         if learn and self._learns:
-            self._learn()
+            self._learn(values)
         updated = self._maximise()
+        if self._learns:
+            for i, prior in enumerate(self.priors):
+                self._sways[self._own(i)] = 1 / (prior.strengths + self._trials[self._own(i)])
         if self.scale_is_free:  # both factors would make up for the same error, so they take turns
             updated[self._n_pairs :] = values[self._n_pairs :]
-            self._successes, self._trials = self._tally(updated)
+            self._successes, self._trials = self._tally(updated, self._sways)
             updated[self._n_pairs :] = self._maximise()[self._n_pairs :]
         return updated
 
@@ -89,15 +103,14 @@ class _EM:
         """In the end, that place is always examined."""
         self._held = self._most_examined()
         self._rescale(1 - _EDGE)
-        self._successes, self._trials = self._tally(self.values)
-        self._learn()
+        self._learn(self.values)
 
     def settle(self) -> bool:
         """Two steps show where the values are heading; leap there (SQUAREM), and step again."""
         longest = 4.0
         for cycle in range(_MOST_CYCLES):
             before = logit(self.values)
-            start = self.step(self.values, learn=True)
+            start = self.step(self.values)
             once = self.step(start)
             origin, first, second = logit(start), logit(once), logit(self.step(once))
             weight = np.sqrt((self._trials + 2) * once * (1 - once))  # 1 / standard error
@@ -128,19 +141,25 @@ class _EM:
         self.values = self.values.clip(_EDGE, 1 - 1e-6)
         self.values[self._held] = held_at
 
-    def _learn(self) -> None:
-        for i, prior in enumerate(self.priors):
-            own = self._own(i)
-            self.priors[i] = prior.improved(self._successes[own], self._trials[own], self._query)
+    def _learn(self, values: Floats) -> None:
+        hint = None
+        for i, evidence in enumerate(self._evidence(values, self._sways)):
+            regression, opposite = self._regressions[i], self.priors[i].opposite
+            means, spreads = regression.learn(evidence, self.uses_placement, hint)
+            # An item that is ranked low though it attracts is likely not to satisfy.
+            hint = regression.surprises(evidence)
+            means = 1 - means if opposite else means
+            self.priors[i] = Prior(means, 1 / spreads - 1, regression, opposite)
 
     def _maximise(self) -> Floats:
         values = (1 + self._successes) / (2 + self._trials)
         for i, prior in enumerate(self.priors):
             own = self._own(i)
-            successes = prior.strength * prior.means[self._query] + self._successes[own]
-            values[own] = successes / (prior.strength + self._trials[own])
+            successes = prior.strengths * prior.means + self._successes[own]
+            values[own] = successes / (prior.strengths + self._trials[own])
         if self._held is not None:
-            values[self._held] = self.values[self._held]
+            # All places move with it. Held alone, it would take every error in the scale.
+            values[self._n_pairs :] *= self.values[self._held] / values[self._held]
         return values.clip(_EDGE, 1 - _EDGE)
 
     def _own(self, prior: int) -> slice:

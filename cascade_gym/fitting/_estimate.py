@@ -8,12 +8,28 @@ import numpy as np
 
 from cascade_agents._compiler import announcing, entry
 from cascade_gym._base.arrays import Floats, Ints
+from cascade_gym._datasets.click_log import ClickLog
+from cascade_gym.fitting._placement import Placement
 from cascade_gym.fitting._prior import Prior
+from cascade_gym.fitting._regression import Evidence
 
 MODELS = ("cascade", "pbm", "dcm", "ccm", "ubm", "dbn")  # simplest first
 _SOURCES = tuple(sorted(Path(__file__).parent.glob("*.py")))
 
-Tally = Callable[[Floats], tuple[Floats, Floats]]  # from all values to successes and trials
+
+class Tally(NamedTuple):
+    """Two ways to sum up a log, given all the values and the share that one trial has in each.
+
+    With that share, each list is judged by what the other lists say of its items. Otherwise a rare
+    item's estimate explains its own clicks, and the parameters of the positions go wrong.
+
+    Attributes:
+        expected_counts: The E-step: successes and trials for each value.
+        evidence: What each prior is learnt from.
+    """
+
+    expected_counts: Callable[[Floats, Floats], tuple[Floats, Floats]]
+    evidence: Callable[[Floats, Floats], list[Evidence]]
 
 
 class Estimate(NamedTuple):
@@ -44,10 +60,11 @@ class Estimate(NamedTuple):
         """The parameters of positions, or of all users."""
         return self.values[len(self.priors) * self.n_pairs :]
 
-    def for_pairs(self, known: Ints, query: Ints, n_positions: int) -> "Estimate":
+    def for_log(self, log: ClickLog, known: Ints, query: Ints) -> "Estimate":
         """For another log, whose pairs and their queries are here at these places, or at -1."""
+        placement, n_positions = Placement.of(log), log.n_positions
         own = [
-            np.where(known < 0, prior.means[query], values[known])
+            np.where(known < 0, prior.of_unseen(placement, query), values[known])
             for values, prior in zip(self.per_pair, self.priors, strict=True)
         ]
         unseen = np.full(max(n_shared(self.model, n_positions) - len(self.shared), 0), 0.5)

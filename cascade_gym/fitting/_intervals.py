@@ -10,6 +10,7 @@ from cascade_gym._base.arrays import Floats
 from cascade_gym._datasets.click_log import ClickLog
 from cascade_gym.fitting._estimate import Estimate
 from cascade_gym.fitting._families import family
+from cascade_gym.fitting._regression import SLOPE_PRECISION
 
 _LEVEL = 0.95
 _BLOCK = 20_000  # pairs
@@ -33,7 +34,8 @@ def intervals(estimate: Estimate, log: ClickLog) -> tuple[Floats, Floats]:
 def _variance_of_logarithm(estimate: Estimate, log: ClickLog) -> Floats:
     """From the Fisher information of each click, given the clicks above it."""
     attraction, n_pairs = estimate.attraction, estimate.n_pairs
-    of_prior = (estimate.priors[0].strength + 1) * attraction / (1 - attraction)
+    prior = estimate.priors[0]
+    of_prior = (prior.strengths + 1) * attraction / (1 - attraction)
     own = of_prior.copy()
     among_shared: Any = 0
     across: Any = 0
@@ -45,11 +47,18 @@ def _variance_of_logarithm(estimate: Estimate, log: ClickLog) -> Floats:
         among_shared += slopes.T @ (slopes * weight[:, None])
         of_pairs = sparse.csc_array((weight, part.pair.clip(0), slots), (n_pairs, len(weight)))
         across += of_pairs @ slopes
-    # A learnt prior's mean is one more shared parameter, which pulls on every attraction.
-    pull = of_prior[:, None] * estimate.learnt
+    # A learnt prior's coefficients are shared parameters too, which pull on every attraction.
+    design, among_coefficients = np.zeros((n_pairs, 1)), np.zeros((1, 1))
+    if prior.regression is not None:
+        design = (prior.regression.design * (1 - prior.means)).T
+        among_coefficients = np.diag([0, *[SLOPE_PRECISION] * (design.shape[1] - 1)])
+    pull = of_prior[:, None] * design
+    among_coefficients = among_coefficients + design.T @ pull
     across = sparse.hstack([across, sparse.csr_array(-pull)], "csr") * (1 / own[:, None])
     across = sparse.csr_array(across)
-    shared = sparse.block_diag([among_shared, [[pull.sum()]]]) - across.T @ (across * own[:, None])
+    shared = sparse.block_diag([among_shared, among_coefficients]) - across.T @ (
+        across * own[:, None]
+    )
     covariance = np.linalg.inv(shared.toarray() + np.eye(shared.shape[0]) / 2)  # their flat prior
     blocks = (across[start : start + _BLOCK].toarray() for start in range(0, n_pairs, _BLOCK))
     return 1 / own + np.concatenate([(each @ covariance * each).sum(axis=1) for each in blocks])

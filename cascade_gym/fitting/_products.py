@@ -12,27 +12,30 @@ from scipy import sparse
 from cascade_gym._base.arrays import Floats, Ints, Mask
 from cascade_gym._datasets.click_log import ClickLog
 from cascade_gym.fitting._estimate import Estimate, Tally, n_shared, run
+from cascade_gym.fitting._regression import Evidence
 
 _MOST_SLOPES = 210  # the top places: under ubm, those of twenty positions
+_EDGE = 1e-12
 
 
 def tally(model: str, log: ClickLog, textbook: bool) -> Tally:
-    """The E-step.
+    """The textbook's E-step guesses whether each unclicked item was attractive.
 
-    The textbook guesses whether each unclicked item was attractive. Guessing instead whether it
-    was examined leads to the same estimate far sooner, and counts only trials that tell something.
+    Guessing instead whether it was examined leads to the same estimate far sooner.
     """
     n_pairs, n_places = log.n_pairs, n_shared(model, log.n_positions)
     clicks, shows = np.zeros((2, n_pairs + n_places))
     # Where pairs return to the same places, one row for each saves most of the work.
     merged = np.zeros(n_pairs * n_places) if n_pairs * n_places < len(log.pair) else None
-    rows = []
+    rows, clicked_rows = [], []
     for part in log.parts():
         place, clicked, shown = places(model, part), part.click_counts, part.shows
         misses = shown.astype(float) - clicked
         for totals, counts in ((clicks, clicked), (shows, shown)):
             totals += np.r_[part.by_pair(counts), np.bincount(place, counts, n_places)]
-        missed = misses > 0
+        hit, missed = clicked > 0, misses > 0
+        if not textbook:
+            clicked_rows.append((part.pair[hit], place[hit], clicked[hit].astype(float)))
         if merged is None:
             rows.append((part.pair[missed], place[missed], misses[missed]))
         else:
@@ -43,13 +46,19 @@ def tally(model: str, log: ClickLog, textbook: bool) -> Tally:
         pair, place = np.array(np.divmod(cells, n_places), np.int32)
         rows.append((pair, place, merged[cells]))
 
-    def expected_counts(values: Floats) -> tuple[Floats, Floats]:
+    def expected_counts(values: Floats, sways: Floats) -> tuple[Floats, Floats]:
         guessed = clicks.copy()
         for each in rows:
-            run(_guess, textbook, *each, n_pairs, values, guessed)
+            run(_guess, textbook, *each, n_pairs, values, sways, guessed)
         return (guessed, shows) if textbook else (clicks, guessed)
 
-    return expected_counts
+    def evidence(values: Floats, _sways: Floats) -> list[Evidence]:
+        exposure, squares = np.zeros((2, n_pairs))
+        for each in (*rows, *clicked_rows):
+            run(_expose, *each, values[n_pairs:], exposure, squares)
+        return [Evidence(clicks[:n_pairs], exposure, squares)]
+
+    return Tally(expected_counts, evidence)
 
 
 def places(model: str, log: ClickLog) -> Any:
@@ -97,15 +106,30 @@ def _guess(
     misses: Floats,
     n_pairs: int,
     values: Floats,
+    sways: Floats,
     guessed: Floats,
 ) -> None:
     for row in range(len(pairs)):
         pair, place = np.uint64(pairs[row]), np.uint64(n_pairs + places[row])
-        both = values[pair] * values[place]
+        attraction, examination = values[pair], values[place]
+        both = attraction * examination
+        if not textbook:  # leave this miss out of the attraction
+            rest = 1.0 - both - sways[pair] * (examination - both)
+            attraction = min(attraction * (1.0 - both) / max(rest, _EDGE), 1.0 - _EDGE)
+            both = attraction * examination
         weight = misses[row] / (1.0 - both)
-        attractive, examined = weight * (values[pair] - both), weight * (values[place] - both)
+        attractive, examined = weight * (attraction - both), weight * (examination - both)
         guessed[pair] += attractive if textbook else examined
         guessed[place] += examined if textbook else attractive
+
+
+def _expose(
+    pairs: Ints, places: Ints, shows: Floats, examination: Floats, exposure: Floats, squares: Floats
+) -> None:
+    for row in range(len(pairs)):
+        pair, chance = np.uint64(pairs[row]), examination[np.uint64(places[row])]
+        exposure[pair] += shows[row] * chance
+        squares[pair] += shows[row] * chance * chance
 
 
 def _place(starts: Ints, clicks: Mask, out: Ints) -> None:

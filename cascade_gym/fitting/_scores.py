@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade_gym._base.arrays import Floats
+from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._datasets.click_log import ClickLog
 from cascade_gym.fitting._estimate import Estimate
 from cascade_gym.fitting._families import family
@@ -77,14 +77,17 @@ def held_out(
     clicks, shows = (np.bincount(train.position, x) for x in (train.click_counts, train.shows))
     values = np.r_[np.ones(log.n_pairs), (1 + clicks) / (2 + shows)]
     estimates = {model: fit(model, train) for model in models}
-    estimates[BASELINE] = Estimate(
-        "pbm", values, log.n_pairs, (Prior.of_counts((1, 1), len(log.pairs.queries)),)
-    )
-    pairs = np.arange(log.n_pairs)
+    estimates[BASELINE] = Estimate("pbm", values, log.n_pairs, (Prior(means=1.0, strengths=1.0),))
+    known = shown_pairs(train)
     return {
-        name: predict(each.for_pairs(pairs, log.pairs.query, test.n_positions), test)
+        name: predict(each.for_log(test, known, log.pairs.query), test)
         for name, each in estimates.items()
     }
+
+
+def shown_pairs(log: ClickLog) -> Ints:
+    """Each pair's own place, or -1 if this part of a log does not show it."""
+    return np.where(log.shows_by_pair() > 0, np.arange(log.n_pairs), -1)
 
 
 def _split(log: ClickLog, rng: np.random.Generator) -> tuple[ClickLog, ClickLog]:

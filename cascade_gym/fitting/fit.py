@@ -95,7 +95,7 @@ class ClickFit:
         low, high = intervals(self._estimate, log)
         columns = {"query": pairs.queries[pairs.query], "item": pairs.items[pairs.item]}
         columns |= {"attraction": self._estimate.attraction, "low": low, "high": high}
-        columns["impressions"] = log.by_pair(log.shows).astype(np.int64)
+        columns["impressions"] = log.shows_by_pair().astype(np.int64)
         if pairs.names is not None:
             columns["name"] = pairs.names[pairs.item]
         return pd.DataFrame(columns)
@@ -129,7 +129,7 @@ class ClickFit:
         known, query = _places(other.pairs, self._log.pairs)
         if (known < 0).all():
             table.warn(f"none of its items is in {self._source} under the same query.")
-        estimate = self._estimate.for_pairs(known, query, other.n_positions)
+        estimate = self._estimate.for_log(other, known, query)
         return _scores.predict(estimate, other).score
 
     def make_env(
@@ -212,7 +212,7 @@ class ClickFit:
         names = list(map(str, pairs.queries))
         if query is not None and as_key(query) in names:
             return names.index(as_key(query))
-        shows = np.bincount(pairs.query, self._log.by_pair(self._log.shows))
+        shows = np.bincount(pairs.query, self._log.shows_by_pair())
         names = [names[i] for i in np.argsort(-shows, kind="stable")[:50_000]]
         cause = "Choose one with query=."
         if query is not None:
