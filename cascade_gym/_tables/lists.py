@@ -36,7 +36,7 @@ def read_lists(table: Table, column: int, inside: str = "") -> tuple[Table, NDAr
             lengths = present.astype(np.int64)
             return table.spread(column, lists.filter(present), lengths), lengths
         texts = pc.utf8_trim(lists.cast(pa.string()).fill_null(""), PADDING)
-        lists = _split(table, column, texts, inside)
+        lists = _split(table, column, _without_constructors(texts), inside)
     lengths = np.asarray(pc.list_value_length(lists).fill_null(0), np.int64)
     entries = pc.list_flatten(lists)
     return table.spread(column, entries, lengths), lengths
@@ -48,7 +48,9 @@ def holds_lists(table: Table, column: int) -> bool:
     if not is_text(stored):
         return is_list(stored)
     sample = pc.unique(_sample(stored))
-    if 2 * _count(sample, r"^\[.*[ ,].*\]$") > len(sample):
+    if 2 * _count(sample, _OBJECTS) > len(sample):
+        return False
+    if 2 * _count(sample, r"(?s)^(?:\[.*[ ,].*\]|\{.*,.*\})$") > len(sample):
         return True
     for mark in f"{MARKS} ":
         if 2 * _count(sample, re.escape(mark)) > len(sample):
@@ -72,6 +74,14 @@ def _sample(texts: Any) -> Any:
     return sample[:1000]
 
 
+def _without_constructors(texts: Any) -> Any:
+    """R writes a list as c(...) or character(0), and Python an empty set as set()."""
+    if not _count(_sample(texts), r"^(?:c\(.*,.*|set\(|(?:character|integer|numeric)\(0)\)$"):
+        return texts
+    texts = pc.replace_substring_regex(texts, r"^(?:set\(|(?:character|integer|numeric)\(0)\)$", "")
+    return pc.replace_substring_regex(texts, r"(?s)^c\((.*)\)$", r"(\1)")
+
+
 def _split(table: Table, column: int, texts: Any, inside: str) -> Any:
     sample = _sample(texts)
     if 2 * _count(sample, _OBJECTS) > len(sample):
@@ -85,7 +95,7 @@ def _split(table: Table, column: int, texts: Any, inside: str) -> Any:
     if bracketed.any() and (cut := matches(texts, r"\[[^\]]*")).any():
         raise table.error(int(cut.argmax()), f"the list in {table.label(column)} is not closed.")
     spaced = " " not in inside
-    if 2 * bracketed.sum() > len(sample):
+    if 2 * bracketed.sum() > len(sample) or _count(sample, r"^\(\".*\", .*\)$"):
         texts = pc.replace_substring_regex(texts, r"(?s)^[\[({]\s*(.*?)[\s,]*[\])}]$", r"\1")
         if _count(texts, r"np\.\w+\("):  # as a list of NumPy numbers prints
             texts = pc.replace_substring_regex(texts, r"np\.\w+\(([^()]*)\)", r"\1")

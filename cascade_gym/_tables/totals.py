@@ -52,6 +52,8 @@ def drop_log_totals(table: Table) -> None:
     complete = np.ones(len(table), bool)
     for column in shown_in + table.candidates("position")[:1]:
         complete &= ~is_blank(table.columns[column])
+    for column in table.candidates("list_id")[:1]:  # a spreadsheet may sum up ids and positions too
+        complete[-1] &= not TOTAL.fullmatch(str(table.columns[column][-1]))
     counts = [i for role in ("clicks", "impressions") for i in table.candidates(role)[:1]]
     values = _values(table, counts) if len(counts) == 2 else np.empty((len(table), 0))
     if values.shape[1] == 2 and values[:, 1].max() > 1:

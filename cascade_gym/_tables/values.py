@@ -18,7 +18,7 @@ _PLAIN = {ord("−"): "-"} | {code + 0xFEE0: chr(code) for code in range(0x21, 0
 _TRUTHS = dict.fromkeys(("true", "yes", "t", "y"), "1") | dict.fromkeys(
     ("false", "no", "f", "n"), "0"
 )
-FLAG = rf"(?i)[01](?:\.0+)?|{'|'.join(_TRUTHS)}"
+FLAG = rf"(?i)[01](?:\.0*)?|{'|'.join(_TRUTHS)}"
 MISSING = r"(?i)|n/?a|<na>|nan|nat|null|none|\\N|[-–—]+|#(?:n/a|div/0!)"
 _MARK_NAMES = {".": "point", ",": "comma"}
 _OTHER_MARK = {".": ",", ",": "."}

@@ -128,6 +128,37 @@ READ = {
         LISTS,
         "dbn",
     ),
+    "clicked positions that count on": (
+        in_pages(LONG)
+        .drop(columns="clicks")
+        .assign(
+            clicked_positions=[
+                [k + page.offset for k in positions]
+                for page, positions in zip(
+                    in_pages(LONG).itertuples(), clicked_positions(in_pages(LONG)), strict=True
+                )
+            ]
+        ),
+        LONG,
+        "dbn",
+    ),
+    "flags as NumPy prints them": (
+        LISTS.assign(clicks=[str(np.array(x, float)) for x in LISTS.clicks]),
+        LISTS,
+        "dbn",
+    ),
+    "lists as R prints them": (
+        LISTS.assign(
+            items=["c" + json.dumps(x).replace("[", "(").replace("]", ")") for x in LISTS["items"]]
+        ),
+        LISTS,
+        "dbn",
+    ),
+    "sets of clicked ids": (
+        LISTS.assign(clicks=[str(set(x)) for x in clicked_ids(LISTS)]),
+        LISTS,
+        "dbn",
+    ),
     "lists under a singular name": (LISTS.rename(columns={"items": "item"}), LISTS, "dbn"),
     "a count of lists": (summed_up(LISTS), LISTS, "dbn"),
     "a count of rows": (ROWS.drop(columns="list_id").value_counts().reset_index(), ROWS, "pbm"),
@@ -240,6 +271,12 @@ READ = {
 # Each also has the words of its warning.
 MENDED = {
     "views of the item": (ROWS.assign(views=BY_ITEM), ROWS, "dbn", "'views' is not used"),
+    "a count of results that varies": (
+        LONG.assign(count=LONG.index + 20),
+        LONG,
+        "dbn",
+        "'count' is not used",
+    ),
     "views that grow": (
         ROWS.drop(columns="list_id").assign(views=ROWS.index + 50),
         ROWS,
@@ -360,6 +397,54 @@ ASKED = {
         "pbm",
         "impressions:times_shown",
     ),
+    "impressions called n": (
+        COUNTS.rename(columns={"impressions": "n"}),
+        COUNTS,
+        "pbm",
+        "impressions:n",
+    ),
+    "a count of lists that all differ": (
+        LONG.assign(n=LONG.index % 5 + 1),
+        LONG.loc[LONG.index.repeat(LONG.index % 5 + 1)].reset_index(drop=True),
+        "dbn",
+        "count:n",
+    ),
+    "the top of each page": (
+        in_pages(LONG).eval("start_rank = offset + 1").drop(columns="offset"),
+        LONG,
+        "dbn",
+        "offset:start_rank",
+    ),
+    "the clicked id in each row": (
+        ROWS.drop(columns="click").assign(
+            clicked_item_id=pd.Series(clicked_ids(LISTS)).repeat(3).array
+        ),
+        ROWS,
+        "dbn",
+        "clicked_items:clicked_item_id",
+    ),
+    "the id of the click": (
+        ROWS.drop(columns="click").assign(
+            click_id=np.where(ROWS.click, "c" + ROWS.index.astype(str), "")
+        ),
+        ROWS,
+        "dbn",
+        "clicks:click_id",
+    ),
+    "lists in another order": (
+        LISTS.assign(items=LISTS["items"].str[::-1], clicks=LISTS.clicks.str[::-1], order="3|2|1"),
+        LISTS,
+        "dbn",
+        "position:order",
+    ),
+    "Postgres arrays under another name": (
+        LISTS.drop(columns="items").assign(
+            hit_ids=["{" + ",".join(x) + "}" for x in LISTS["items"]]
+        ),
+        LISTS,
+        "dbn",
+        "items:hit_ids",
+    ),
     "pages of one list": (PAGED, LONG, "dbn", "page:page"),
     "pages with their own ids": (PAGED.assign(list_id=PAGED.index // 3), LONG, "pbm", "page:page"),
     "an offset called start": (
@@ -470,6 +555,11 @@ def test_columns_that_only_describe_raise_no_doubt():
 @pytest.mark.parametrize(
     ("log", "message"),
     [
+        (
+            in_pages(LONG).drop(columns="offset"),
+            "one id in column 'search_id' show different lists",
+        ),
+        (summed_up(LISTS).astype(str).replace({"count": {"3": "about 3"}}), "'count' is not used"),
         (ROWS.assign(final_rank=4 - ROWS.position), "'final_rank' could be"),
         (
             ROWS.rename(columns={"click": "was_clicked"}).assign(clicks=NOISE),

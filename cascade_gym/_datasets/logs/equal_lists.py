@@ -7,12 +7,13 @@ import numpy as np
 from cascade_gym._base.arrays import Floats, Ints, Mask
 from cascade_gym._datasets.logs.layout import free_columns, possible_list_ids
 from cascade_gym._tables import keys, roles
-from cascade_gym._tables.columns import hints_at, is_id_name, is_time, words
+from cascade_gym._tables.columns import hints_at, is_detail, is_id_name, words
 from cascade_gym._tables.keys import Codes
 from cascade_gym._tables.table import Table, is_blank, is_nested
-from cascade_gym._tables.values import read_numbers, whole_numbers
+from cascade_gym._tables.values import holds_numbers, read_numbers, whole_numbers
 
 _ENOUGH_ROWS = 10
+_SEVERAL_LISTS = "covers several lists"
 _SEVERAL_SHOWINGS = "may cover several showings"
 _MOST_LISTS = 2**53  # past this, sums of floats are no longer exact
 
@@ -44,6 +45,15 @@ class ListRows:
         """Equal for rows that have the same clicks too."""
         return keys.combined(self.shown, self._codes(self._clicks > 0))
 
+    @cached_property
+    def summed_up(self) -> bool:
+        """Whether no row repeats another."""
+        return keys.count_distinct(self.outcome) == len(self.query)
+
+    @cached_property
+    def lists_repeat(self) -> bool:
+        return 4 * keys.count_distinct(self.shown) <= 3 * len(self.query)
+
     def _codes(self, counted: Mask) -> Codes:
         """By a sum of hashes, which two different rows share with a chance of about 2⁻⁶⁴."""
         rng = np.random.default_rng(0)
@@ -63,10 +73,11 @@ def choose_count(table: Table, rows: ListRows) -> Ints | None:
         values = whole_numbers(table, column)
         if values is None or _counts_something_else(values, rows):
             return "counts something else"
-        summed_up = keys.count_distinct(rows.outcome) == len(table)
-        # A list can be no longer than its number of results, which is the same for equal lists.
-        no_results = (values < rows.lengths).any() or not keys.decides(rows.shown, values)
-        return None if summed_up and no_results else "may count something else"
+        # It may count a search's results. Those are never fewer than the list shows, and equal
+        # lists have equally many.
+        too_few = (values < rows.lengths).mean() >= 0.1
+        differ = rows.lists_repeat and not keys.decides(rows.shown, values)
+        return None if rows.summed_up and (too_few or differ) else "may count something else"
 
     if (column := roles.choose(table, "count", misfit)) is not None:
         return _read_counts(table, column)
@@ -155,7 +166,21 @@ def join_rows(table: Table, rows: ListRows) -> Codes | None:
     if not roles.is_settled(table, "list_id"):
         could_be = [i for i in possible_list_ids(table) if _repeats_lists(lists_by([i]), rows)]
         roles.doubt_unused(table, "list_id", could_be, "mark the rows that repeat one list")
+        _doubt_several_lists(table)
     return None
+
+
+def _doubt_several_lists(table: Table) -> None:
+    """A session has several lists, but one search with several may have pages."""
+    for (_, column), why in table.misfits.items():
+        if why == _SEVERAL_LISTS and "session" not in table.names[column].casefold():
+            roles.doubt(
+                table,
+                f"rows with one id in {table.label(column)} show different lists, and each counts "
+                "from the top. If they are pages, give each its offset in a column of that name. "
+                "Otherwise confirm it with columns=list_id:none.",
+            )
+            return
 
 
 def _why_not_one_list(lists: Codes, rows: ListRows) -> str | None:
@@ -163,7 +188,7 @@ def _why_not_one_list(lists: Codes, rows: ListRows) -> str | None:
     if not repeated.any():
         return "numbers the rows"
     if _clash(lists, rows):
-        return "covers several lists"
+        return _SEVERAL_LISTS
     pages = keys.count_distinct(lists, rows.shown)
     if pages == len(lists):
         return None
@@ -193,25 +218,23 @@ def _counts_something_else(values: Floats, rows: ListRows) -> bool:
 
 
 def _possible_counts(table: Table) -> list[int]:
-    names = {i: table.names[i] for i in free_columns(table) if table.names[i]}
-    return [
-        i
-        for i, name in names.items()
-        if not (is_id_name(name) or is_time(name) or "page" in words(name))
-    ]
+    def says_otherwise(name: str) -> bool:
+        tells_place = hints_at(name, "position") or "page" in words(name)
+        return not name or is_id_name(name) or is_detail(name) or tells_place
+
+    return [i for i in free_columns(table) if not says_otherwise(table.names[i])]
 
 
 def _could_count(table: Table, column: int, rows: ListRows) -> bool:
     name = table.names[column]
-    values = whole_numbers(table, column)
-    if values is None or not np.nanmax(values) > 1 or _counts_something_else(values, rows):
+    plainly_named = hints_at_count(name) and len(words(name)) == 1
+    if (values := whole_numbers(table, column)) is None:
+        return plainly_named and holds_numbers(table, column)  # with a broken cell
+    if not np.nanmax(values) > 1 or _counts_something_else(values, rows):
         return False
-    if hints_at_count(name) and len(words(name)) == 1:
-        return True
-    if not values.min() >= 1 or len(table) < _ENOUGH_ROWS:
+    if plainly_named or not values.min() >= 1 or len(table) < _ENOUGH_ROWS:
         return hints_at_count(name)
-    # In a summed-up log no row repeats, and the rarest lists were shown once.
-    summed_up = keys.count_distinct(rows.outcome) == len(table)
-    lists_repeat = 4 * keys.count_distinct(rows.shown) <= 3 * len(table)
-    mostly_one = 4 * (values == 1).sum() >= len(table)
-    return mostly_one or (summed_up and (lists_repeat or hints_at_count(name)))
+    # The rarest lists were shown once. Rows may repeat if each day is summed up by itself.
+    if rows.summed_up:
+        return bool(values.min() == 1) or rows.lists_repeat or hints_at_count(name)
+    return bool((values == 1).mean() > 0.5)

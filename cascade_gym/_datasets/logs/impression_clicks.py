@@ -23,6 +23,7 @@ _TIME = (
     r"2\d{3}[-/]\d\d[-/]\d\d.*|\d\d?[./]\d\d?[./]\d\d(?:\d\d)?(?: .*)?|\d\d?:\d\d.*"
     r"|1\d{9}(?:\d{3}){0,3}(?:\.\d+)?|1\.\d+e\+(?:09|9|12|15|18)"  # as dates, or since 1970
 )
+_NO_TIME = r"0(?:\.0)?|(?:1970-01-01|0000-00-00|0001-01-01).*"
 
 
 def read_impression_clicks(table: Table, lists: Codes | None) -> Floats:
@@ -53,8 +54,17 @@ def read_impression_clicks(table: Table, lists: Codes | None) -> Floats:
                 return _where_listed(table, column, table.roles[own])
         elif (column := roles.choose(table, role, misfit, same)) is not None:
             roles.doubt_rivals(table, role, is_other_flag)
+            if table.named("clicks") and _holds_click_ids(table, column):
+                table.notes["Clicks as"] = "the id of the click, if there was one"
+                cells = table.cells(column)
+                return (~matches(cells.texts, MISSING))[cells.codes].astype(float)
             if not _holds_times(table, column):
-                return zero_for_blanks(table, column)
+                clicks = zero_for_blanks(table, column)
+                if table.named("clicks") and (
+                    why := _tells_of_something_else(table, clicks, lists)
+                ):
+                    table.warn(f"{table.label(column)} is read as each row's clicks, but {why}.")
+                return clicks
             table.notes["Clicks as"] = "the time of the click, if there was one"
             return _counts(table, column)
     raise missing(table, "clicks", hinted(table, *CLICK_ROLES), *CLICK_ROLES)
@@ -67,11 +77,21 @@ def _counts(table: Table, column: int) -> Floats:
     return np.nan_to_num(read_numbers(table, column, "count", gaps=True).values)
 
 
+def _holds_click_ids(table: Table, column: int) -> bool:
+    """Text that differs from click to click, and blanks."""
+    if is_nested(table.columns[column]) or holds_flags_or_numbers(table, column):
+        return False
+    cells = table.cells(column)
+    blank = matches(cells.texts, MISSING)
+    once = np.bincount(cells.codes)[~blank] == 1
+    return bool(blank.any() and len(once) > 1 and once.all()) and not _holds_times(table, column)
+
+
 def _holds_times(table: Table, column: int) -> bool:
     if is_nested(table.columns[column]):
         return False
     texts = table.cells(column).texts
-    timed, untimed = matches(texts, _TIME), matches(texts, rf"{MISSING}|0(?:\.0)?")
+    timed, untimed = matches(texts, _TIME), matches(texts, rf"{MISSING}|{_NO_TIME}")
     return bool(timed.any() and (timed | untimed).all())
 
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from cascade_gym._base.arrays import Floats
 from cascade_gym._datasets.logs.equal_lists import hints_at_count
-from cascade_gym._datasets.logs.layout import free_columns, hinted, missing
+from cascade_gym._datasets.logs.layout import CLICK_ROLES, free_columns, hinted, missing
 from cascade_gym._tables import keys, roles
-from cascade_gym._tables.columns import NESTED_TIER, folded, hints_at, is_id_name, mentions
+from cascade_gym._tables.columns import NESTED_TIER, folded, hints_at, is_id_name, mentions, words
 from cascade_gym._tables.keys import Codes
 from cascade_gym._tables.lists import holds_lists
 from cascade_gym._tables.table import Table, is_nested, matches
@@ -19,6 +19,7 @@ _VAGUE_TIER = 2  # of names such as "id", "page" and "views", which often mean s
 def choose_position(table: Table) -> int:
     if (column := roles.choose(table, "position")) is None:
         could_be = [i for i in hinted(table, "position") if holds_numbers(table, i)]
+        could_be = [i for i in could_be if "sum" not in words(table.names[i])]
         raise missing(table, "position", could_be)
 
     def is_other_order(rival: int) -> bool:
@@ -112,7 +113,10 @@ def choose_impressions(table: Table, clicks: Floats, items: Codes, has_lists: bo
         return was_unfit or (clicks.max() > 1 and (values >= clicks).mean() > 0.9)
 
     column = roles.choose(table, "impressions", misfit)
-    if column is None:
+    if column is None and not has_lists and 5 * (clicks > 1).sum() > len(table) >= ENOUGH_ROWS:
+        if not roles.is_settled(table, "impressions"):
+            raise _counts_without_impressions(table, list(filter(could_count, free_columns(table))))
+    elif column is None:
         could_be = [i for i in free_columns(table) if hints_at_count(table.names[i])]
         could = "count the impressions of each row"
         roles.doubt_unused(table, "impressions", list(filter(could_count, could_be)), could)
@@ -121,6 +125,18 @@ def choose_impressions(table: Table, clicks: Floats, items: Codes, has_lists: bo
         if values is not None and beside_flags(values) and len(table) >= ENOUGH_ROWS:
             roles.doubt_choice(table, "impressions", column)
     return column
+
+
+def _counts_without_impressions(table: Table, could_be: list[int]) -> ValueError:
+    column = next(table.roles[role] for role in CLICK_ROLES if role in table.roles)
+    could_be = [i for i in could_be if table.names[i] and not is_id_name(table.names[i])]
+    options = [roles.option(table, "impressions", i) for i in could_be[:4]]
+    return ValueError(
+        f"{table.source}: {table.label(column)} is above 1 in many rows, but no column is known as "
+        f"the impressions. Name it with {' or '.join(options) or 'columns=impressions:NAME'}. If "
+        f"each row is one impression, confirm it with columns=impressions:none, or use "
+        f"{roles.option(table, 'clicked_items', column)} if the numbers are ids."
+    )
 
 
 def _could_name_items(name: str) -> bool:

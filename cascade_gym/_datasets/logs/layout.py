@@ -12,6 +12,7 @@ from cascade_gym._tables.columns import (
     mentions_in_log,
     role_of,
     usual_log_role,
+    words,
 )
 from cascade_gym._tables.grid import STREAMS
 from cascade_gym._tables.lists import holds_lists
@@ -53,6 +54,8 @@ def is_log(table: Table) -> bool:
 
     if any(_holds_flagged_ids(table, i) for i in table.unused()):
         return True
+    if table.candidates("clicked_items") or table.candidates("clicked_positions"):
+        return True
     has_clicks = has(*CLICK_ROLES) or bool(event_columns(table))
     has_rates = has("impressions") or any(role_of(name) == "rate" for name in table.names)
     items = [i for i in table.candidates("item") if not holds_lists(table, i)]
@@ -64,6 +67,8 @@ def is_log(table: Table) -> bool:
         labels = items or [i for i in table.unused() if not holds_numbers(table, i)]
         return has_clicks and has("position") and not any(map(table.tells_apart, labels))
     is_wide = sum(table.names[i][-1].isdigit() for i in hinted_columns("item", "clicks")) >= 4
+    if items and has("position") and has("query", "list_id"):
+        return True
     return has_clicks and (has("position", "items") or is_wide)
 
 
@@ -81,12 +86,13 @@ def has_row_per_list(table: Table) -> bool:
     if table.named("items") or table.named("item"):
         return not table.named("item")
     columns = list(list_tiers(table))
-    if any(not _has_several_numbers(table, i) for i in table.candidates("position")):
+    if any(not has_several_numbers(table, i) for i in table.candidates("position")):
         # A row per impression may carry its whole list beside its item.
         columns = [i for i in columns if folded(table.names[i]) != "id"]
         return bool(columns) and all(holds_lists(table, i) for i in columns)
-    columns = columns or free_columns(table)
-    return bool(table.candidates("items")) or any(holds_lists(table, i) for i in columns)
+    if hinted(table, "position") and table.candidates("item"):  # its position has another name
+        return any(holds_lists(table, i) for i in columns)
+    return bool(table.candidates("items")) or any(holds_lists(table, i) for i in table.unused())
 
 
 def list_tiers(table: Table) -> dict[int, int]:
@@ -112,7 +118,7 @@ def missing(table: Table, role: str, could_be: list[int], *also: str) -> ValueEr
         if each in (role, *also)
     ]
     if could_be:
-        options = " or ".join(f"columns={role}:{table.names[i]}" for i in could_be[:4])
+        options = " or ".join(_option(table, role, i) for i in could_be[:4])
         labels = " or ".join(map(table.label, could_be[:4]))
         sentences.append(f"If it is {labels}, say so with {options}.")
     else:
@@ -124,6 +130,26 @@ def missing(table: Table, role: str, could_be: list[int], *also: str) -> ValueEr
             "first, as docs/event-streams.md shows."
         )
     return ValueError(" ".join(sentences))
+
+
+def advice_on_clicks(table: Table) -> str:
+    """For an error about the clicks: names a column that may hold them instead."""
+    for column in free_columns(table):
+        if hints_at(table.names[column], "position", *CLICK_ROLES):
+            return (
+                f" If {table.label(column)} has the clicks, use {_option(table, 'clicks', column)}."
+            )
+    return ""
+
+
+def _option(table: Table, role: str, column: int) -> str:
+    """A name such as "click_position" tells which kind of clicks a column has."""
+    name = table.names[column]
+    if role == "clicks" and hints_at(name, "position"):
+        role = "clicked_positions"
+    elif role == "clicks" and (hints_at(name, "item", "items") or words(name)[-1] == "ids"):
+        role = "clicked_items"
+    return f"columns={role}:{name}"
 
 
 def hinted(table: Table, *roles: str) -> list[int]:
@@ -154,10 +180,12 @@ def _holds_flagged_ids(table: Table, column: int) -> bool:
     return is_text(stored) and bool(matches(stored[:100].fill_null(""), pairs).all())
 
 
-def _has_several_numbers(table: Table, column: int) -> bool:
-    """In each cell. A cell such as "1,2" may be one number, and does not count."""
+def has_several_numbers(table: Table, column: int) -> bool:
+    """In each cell. A cell such as "1,2" may be one number, unless the items are lists too."""
     stored = table.columns[column]
     if not is_text(stored):
         return is_list(stored)
     several = matches(stored[:1000].fill_null(""), r"[\[{(].*|\d+(?:[|; ]\d+)+|\d+(?:, ?\d+){2,}")
+    if any(holds_lists(table, i) for i in table.candidates("items")):
+        several |= matches(stored[:1000].fill_null(""), r"\d+, ?\d+")
     return bool(several.mean() > 0.3)

@@ -11,14 +11,13 @@ from cascade_gym._base.arrays import Floats, Ints, Mask
 from cascade_gym._datasets.logs.blanks import zero_for_blanks
 from cascade_gym._datasets.logs.layout import (
     CLICK_ROLES,
+    advice_on_clicks,
     click_roles,
-    free_columns,
     hinted,
     missing,
 )
 from cascade_gym._datasets.logs.padding import MINUS_ONE
 from cascade_gym._tables import roles
-from cascade_gym._tables.columns import hints_at
 from cascade_gym._tables.grid import STREAMS
 from cascade_gym._tables.keys import Codes
 from cascade_gym._tables.lists import MARKS, read_lists
@@ -35,10 +34,14 @@ class ListClicks:
         items: The entries of all the lists, one after another.
         lengths: Of each row's list.
         places: Of each entry in its list, from 0.
+        offsets: The positions on earlier pages, for each row.
     """
 
-    def __init__(self, table: Table, items: Ids, lengths: Ints, places: Codes) -> None:
+    def __init__(
+        self, table: Table, items: Ids, lengths: Ints, places: Codes, offsets: Floats
+    ) -> None:
         self._table, self._items, self._lengths, self._places = table, items, lengths, places
+        self._offsets = offsets
         self._ids = pa.array(items.distinct).cast(pa.string())
 
     def read(self, mended: Counter[str]) -> Floats:
@@ -64,10 +67,7 @@ class ListClicks:
             misfit = self._misfit if several and role != "clicked_positions" else lambda _: None
             if (column := roles.choose(table, role, misfit, self._say_the_same)) is not None:
                 return role, column
-        could_be = hinted(table, *CLICK_ROLES)
-        if could_be and hints_at(table.names[could_be[0]], "position"):
-            raise missing(table, "clicked_positions", could_be, *CLICK_ROLES)
-        raise missing(table, "clicks", could_be, *CLICK_ROLES)
+        raise missing(table, "clicks", hinted(table, *CLICK_ROLES), *CLICK_ROLES)
 
     def _misfit(self, column: int) -> str | None:
         entries, given = self._entries(column)
@@ -141,7 +141,7 @@ class ListClicks:
                 row,
                 f"the list and its clicks differ in length: {lengths[row]:,} items, but "
                 f"{given[row]:,} in {entries.label(0)}. Give a 0 or 1 for each item."
-                f"{self._advice_on_positions()}",
+                f"{advice_on_clicks(table)}",
             )
         table.notes["Clicks as"] = "a flag for each position"
         if (blank := given != lengths).any():
@@ -186,7 +186,7 @@ class ListClicks:
                 row,
                 f"{label} has {shown(cells.at(row))}, which is no item of that list, but could be "
                 f"a position. Say which it holds: columns=clicked_positions:{name} or "
-                f"columns=clicked_items:{name}.",
+                f"columns=clicked_items:{name}.{advice_on_clicks(table)}",
             )
         if not found or (2 * found < len(slots) >= _ENOUGH_TO_JUDGE):
             row = int((slots < 0).argmax())
@@ -194,7 +194,7 @@ class ListClicks:
                 row,
                 f"{label} has {shown(cells.at(row))}, which, like most of its entries, is no item "
                 "of that list. Give the clicked items' ids, or a 0 or 1 for each position."
-                f"{self._advice_on_positions()} {STREAMS}",
+                f"{advice_on_clicks(table)} {STREAMS}",
             )
         if may_be_positions and matches(cells.texts, r"[01](?:\.0+)?").all():
             could = "flags or positions"
@@ -216,20 +216,20 @@ class ListClicks:
         longest = self._places.max() + 1
         return bool(values.max() <= longest and np.repeat(self._lengths, given).all())
 
-    def _advice_on_positions(self) -> str:
-        table = self._table
-        for column in free_columns(table):
-            if hints_at(table.names[column], "position"):
-                option = roles.option(table, "clicked_positions", column)
-                return f" If {table.label(column)} is where the user clicked, use {option}."
-        return ""
-
     def _at_positions(self, entries: Table, given: Ints) -> Ints:
         values = read_numbers(entries, 0, gaps=True).values
         if (wrong := (values % 1 > 0) | (values < -1)).any():
             row = int(wrong.argmax())
             found = shown(entries.cells(0).at(row))
             raise entries.error(row, f"{entries.label(0)} has {found}, which is no position.")
+        offsets = np.repeat(self._offsets, given)
+        later = (offsets > 0) & (values > 0)
+        # They count on from page to page if those of later pages lie beyond the first.
+        runs_on = (values[later] >= offsets[later]).all() and (
+            values > self._places.max() + 1
+        ).any()
+        if later.any() and runs_on:
+            values = np.where(later, values - offsets, values)
         last = np.zeros(len(given), np.int64)
         np.maximum.at(last, np.repeat(np.arange(len(given)), self._lengths), self._places)
         past_the_end = values > np.repeat(last, given)

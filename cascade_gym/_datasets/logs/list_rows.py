@@ -1,6 +1,7 @@
 """Reads a log with a row per list."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,18 +9,33 @@ from cascade_gym._base.arrays import Floats, Ints, Mask
 from cascade_gym._datasets.click_log import ClickLog
 from cascade_gym._datasets.logs import positions, slots
 from cascade_gym._datasets.logs.equal_lists import ListRows, choose_count, join_rows
-from cascade_gym._datasets.logs.layout import free_columns, hinted, list_tiers, missing
+from cascade_gym._datasets.logs.layout import (
+    CLICK_ROLES,
+    free_columns,
+    has_several_numbers,
+    list_tiers,
+    missing,
+)
 from cascade_gym._datasets.logs.list_clicks import ListClicks
 from cascade_gym._datasets.logs.padding import find_padding
 from cascade_gym._datasets.logs.queries import choose_query, doubt_lost_query, read_queries
 from cascade_gym._tables import roles
 from cascade_gym._tables.columns import folded, hints_at
-from cascade_gym._tables.keys import Codes, coded
+from cascade_gym._tables.keys import Codes, coded, count_distinct
 from cascade_gym._tables.lists import holds_lists, read_lists
 from cascade_gym._tables.table import Table, is_list, is_nested, is_text, matches, shown
 from cascade_gym._tables.values import Ids, holds_numbers, read_ids, read_numbers, whole_numbers
 
 _ENOUGH_LISTS = 20
+
+
+class _Entries(NamedTuple):
+    """Each has a value for every entry of the lists."""
+
+    items: Ids
+    clicks: Floats
+    row: Codes
+    places: Codes
 
 
 def read_list_rows(table: Table, mended: Counter[str]) -> ClickLog:
@@ -34,7 +50,11 @@ def read_list_rows(table: Table, mended: Counter[str]) -> ClickLog:
     del entries  # the largest thing in memory, and seldom needed again
     row = np.repeat(np.arange(len(table), dtype=np.int32), lengths)
     places, kept = _places(table, lengths)
-    clicks = ListClicks(table, items, lengths, places).read(mended)
+    bottom = np.zeros(len(table), np.int32)
+    np.maximum.at(bottom, row, places)
+    offsets = positions.read_offsets(table, bottom)
+    slots.check_length(table, offsets + bottom + 1)
+    clicks = ListClicks(table, items, lengths, places, offsets).read(mended)
     kept &= ~find_padding(table, column, items, clicks > 0, row, places)
     if not kept.all() or items.distinct[0] == "":
         if not kept.any():
@@ -45,25 +65,18 @@ def read_list_rows(table: Table, mended: Counter[str]) -> ClickLog:
     if not lengths.all():
         mended["void"] += int((lengths == 0).sum())
         table.drop(lengths == 0)
+        offsets = offsets[lengths > 0]
         row, lengths = (np.cumsum(lengths > 0, dtype=np.int32) - 1)[row], lengths[lengths > 0]
     _warn_of_no_click_item(table, items, clicks > 0, row, places)
-    return _log_of(table, items, clicks, row, places, lengths, mended)
+    return _log_of(table, _Entries(items, clicks, row, places), lengths, offsets, mended)
 
 
 def _log_of(
-    table: Table,
-    items: Ids,
-    clicks: Floats,
-    row: Codes,
-    places: Codes,
-    lengths: Ints,
-    mended: Counter[str],
+    table: Table, entries: _Entries, lengths: Ints, offsets: Floats, mended: Counter[str]
 ) -> ClickLog:
-    """`items`, `clicks`, `row` and `places` have a value for each entry of the lists."""
+    items, clicks, row, places = entries
     starts = lengths.cumsum() - lengths
     top, bottom = np.minimum.reduceat(places, starts), np.maximum.reduceat(places, starts)
-    offsets = positions.read_offsets(table, bottom)
-    slots.check_length(table, offsets + bottom + 1)
     if offsets.any():
         places = places + offsets.astype(np.int32)[row]
     choose_query(table, offsets.astype(np.int32))
@@ -114,7 +127,9 @@ def _choose_items(table: Table) -> int:
     tiers = list_tiers(table)
     if (column := roles.choose(table, "items", misfit, among=tiers)) is None:
         lists = [i for i in free_columns(table) if holds_lists(table, i)]
-        raise missing(table, "items", [i for i in lists if not hints_at(table.names[i], "clicks")])
+        raise missing(
+            table, "items", [i for i in lists if not hints_at(table.names[i], *CLICK_ROLES)]
+        )
     if one_number_each(column) and not table.named("items"):
         roles.doubt(
             table,
@@ -130,7 +145,7 @@ def _places(table: Table, lengths: Ints) -> tuple[Codes, Mask]:
 
     def listed(column: int) -> Table | None:
         stored = table.columns[column]
-        if is_list(stored) or (is_text(stored) and lengths.max() > 1):
+        if is_list(stored) or (is_text(stored) and has_several_numbers(table, column)):
             try:
                 entries, given = read_lists(table, column)
             except ValueError:
@@ -148,7 +163,8 @@ def _places(table: Table, lengths: Ints) -> tuple[Codes, Mask]:
         del table.roles["position"]  # so it is reported as having no effect
         column = None
     if column is None:
-        could_be = [i for i in hinted(table, "position") if listed(i)]
+        could_be = [i for i in free_columns(table) if not hints_at(table.names[i], *CLICK_ROLES)]
+        could_be = [i for i in could_be if _is_other_order(listed(i), places)]
         roles.doubt_unused(table, "position", could_be, "give the position of each item")
         return places, np.ones(len(places), bool)
     entries, given = read_lists(table, column)
@@ -165,6 +181,18 @@ def _places(table: Table, lengths: Ints) -> tuple[Codes, Mask]:
     places[kept] = positions.from_zero(table, written[kept])
     _refuse_shared_places(entries, np.repeat(np.arange(len(lengths)), lengths), written)
     return places, kept
+
+
+def _is_other_order(entries: Table | None, places: Codes) -> bool:
+    """Whether a list of numbers could be positions, and would say more than the order does."""
+    values = None if entries is None else whole_numbers(entries, 0)
+    if values is None or len(values) != len(places) or not values.min() <= 1:
+        return False
+    rows = np.cumsum(places == 0)
+    distinct = count_distinct(rows, coded(values.astype(np.int64))[1]) == len(values)
+    return bool(
+        distinct and values.max() <= 10 * (places.max() + 1) and np.ptp(values - places) > 0
+    )
 
 
 def _refuse_shared_places(entries: Table, row: Ints, written: Floats) -> None:

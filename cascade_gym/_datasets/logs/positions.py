@@ -10,7 +10,7 @@ from cascade_gym._tables import keys, roles
 from cascade_gym._tables.columns import folded, words
 from cascade_gym._tables.keys import Codes
 from cascade_gym._tables.table import Table, matches
-from cascade_gym._tables.values import read_numbers, whole_numbers
+from cascade_gym._tables.values import holds_numbers, read_numbers, whole_numbers
 
 _STRAY = 0.2  # of the impressions at position 1; the top is never shown that rarely
 
@@ -19,7 +19,12 @@ def read_positions(table: Table, column: int, averaged: bool = False) -> Floats:
     """As written. If they may be `averaged`, as in a report of counts, fractions are rounded."""
     # 1.034 is a thousand and more only in a list that also has a position 999.
     long = matches(table.cells(column).texts, "999").any()
-    positions = read_numbers(table, column, "count" if long else "rate").values
+    positions = read_numbers(table, column, "count" if long else "rate", gaps=averaged).values
+    if (blank := np.isnan(positions)).any():
+        raise table.error(
+            int(blank.argmax()),
+            f"{table.label(column)} is empty. Fill it in, or export the counts without subtotals.",
+        )
     if (fractions := positions % 1 > 0).any() and averaged:
         table.warn(
             f"{table.label(column)} holds average positions, which are rounded. An average mixes "
@@ -74,7 +79,11 @@ def read_offsets(table: Table, bottom: Any) -> Floats:
         table.notes["Pages"] = f"from {first}, of {size:,} positions each"
         return (pages - first) * size
     if (column := roles.choose(table, "offset", misfit)) is not None:
-        return np.nan_to_num(read_numbers(table, column, "count", gaps=True).values)
+        offsets = np.nan_to_num(read_numbers(table, column, "count", gaps=True).values)
+        if offsets.min() == 1 and _counts_earlier_pages(offsets - 1, bottom):
+            table.notes["Pages"] = "by the position of each one's top, from 1"
+            return offsets - 1
+        return offsets
     return np.zeros(len(table))
 
 
@@ -85,17 +94,22 @@ def doubt_lost_pages(table: Table, top: Any, bottom: Any, lists: Codes | None) -
     """
     if roles.is_settled(table, "page") or roles.is_settled(table, "offset"):
         return
-    pages, offsets = [], []
+    pages: list[int] = []
+    offsets: list[int] = []
     for i in free_columns(table):
         values = whole_numbers(table, i)
+        name = folded(table.names[i])
+        if values is None and name in ("offset", "page") and holds_numbers(table, i):
+            (offsets if name == "offset" else pages).append(i)  # with a broken cell
         if values is None or words(table.names[i])[-1] == "id":
             continue
         values = np.nan_to_num(values)
         if values.min() > 1 or np.ptp(values) == 0 or _continue(values - values.min(), top):
             continue
-        name = folded(table.names[i])
         holds_for_lists = bottom.max() > 0 and (lists is None or keys.decides(lists, values))
-        if "offset" in name or (holds_for_lists and _counts_earlier_pages(values, bottom)):
+        if "offset" in name or (
+            holds_for_lists and _counts_earlier_pages(values - values.min(), bottom)
+        ):
             offsets.append(i)
         elif "page" in name:
             pages.append(i)

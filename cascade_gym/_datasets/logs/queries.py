@@ -4,7 +4,7 @@ import numpy as np
 
 from cascade_gym._datasets.logs.layout import free_columns
 from cascade_gym._tables import keys, roles
-from cascade_gym._tables.columns import NESTED_TIER, folded, hints_at, is_detail, words
+from cascade_gym._tables.columns import NESTED_TIER, folded, hints_at, is_detail, is_id_name, words
 from cascade_gym._tables.keys import Codes
 from cascade_gym._tables.table import Table, is_blank, is_nested
 from cascade_gym._tables.values import Ids, read_ids
@@ -71,9 +71,8 @@ def doubt_lost_query(table: Table, lists: Codes | None) -> None:
 
 
 def possible_queries(table: Table, lists: Codes | None) -> list[int]:
-    """The free columns whose values repeat, and hold for a whole list. Likely names come first."""
-    hinted: list[int] = []
-    others: list[int] = []
+    """The free columns whose values repeat, and hold for a whole list. Likely ones come first."""
+    found = {}
     for i in free_columns(table):
         name = table.names[i]
         usual = table.usual_role(name)
@@ -85,8 +84,10 @@ def possible_queries(table: Table, lists: Codes | None) -> list[int]:
         cells = table.cells(i)
         repeats = len(cells.texts) <= (len(table) - 1 if is_hinted else len(table) / 2)
         if len(cells.texts) > 1 and repeats and (lists is None or keys.decides(lists, cells.codes)):
-            (hinted if is_hinted else others).append(i)
-    return hinted + others
+            # Of several ids, the one with the most values is likely that of the search.
+            many_ids = len(cells.texts) if is_id_name(name) else 0
+            found[i] = (not hints_at(name, "query"), not is_hinted, many_ids)
+    return sorted(found, key=found.__getitem__)
 
 
 def _numbers_searches(codes: Codes, places: Codes) -> bool:
