@@ -19,13 +19,11 @@ _RARE = 50  # shows: past that, one list hardly sways an item's estimate
 
 
 def tally(model: str, log: ClickLog, textbook: bool) -> Tally:
-    assert log.starts is not None
-    kind, rare = steps.KINDS.index(model), np.zeros(log.n_rows, bool)
+    kind = steps.KINDS.index(model)
     counted = model == "cascade" or (model == "dcm" and textbook)
-    if not (counted or textbook):
-        rare_pairs = np.r_[log.shows_by_pair() < _RARE, False]  # the last is for empty positions
-        rare = np.logical_or.reduceat(rare_pairs[log.pair], log.starts[:-1])
-    lists = steps.Lists(log.starts, log.weights, log.pair, log.clicks, rare)
+    lists = _lists(log, leaves_out=not (counted or textbook))
+    if not counted:
+        lists = _sorted(lists, log)
     visit = steps.Visit(*np.zeros((len(steps.Visit._fields), log.n_positions + 1)))
 
     def expected_counts(values: Floats, sways: Floats) -> tuple[Floats, Floats]:
@@ -45,6 +43,29 @@ def tally(model: str, log: ClickLog, textbook: bool) -> Tally:
         return [Evidence(*each.T.copy()) for each in np.split(sums, n_priors)]
 
     return Tally(expected_counts, evidence)
+
+
+def _lists(log: ClickLog, leaves_out: bool) -> steps.Lists:
+    assert log.starts is not None
+    rare = np.zeros(log.n_rows, bool)
+    if leaves_out:
+        rare_pairs = np.r_[log.shows_by_pair() < _RARE, False]  # the last is for empty positions
+        rare = np.logical_or.reduceat(rare_pairs[log.pair], log.starts[:-1])
+    return steps.Lists(log.starts, log.weights, log.pair, log.clicks, rare)
+
+
+def _sorted(lists: steps.Lists, log: ClickLog) -> steps.Lists:
+    """By query and then by clicks, which spares the processor's cache and branch predictor."""
+    firsts, lengths = lists.starts[:-1], np.diff(lists.starts)
+    query = log.pairs.query[np.maximum.reduceat(log.pair, firsts)]
+    bits = log.clicks.astype(np.uint16) << log.position.clip(max=15).astype(np.uint16)
+    order = np.argsort(query * 2**16 + np.bitwise_or.reduceat(bits, firsts), kind="stable")
+    starts = np.r_[0, lengths[order].cumsum()]
+    slots = np.repeat(firsts[order] - starts[:-1], lengths[order])
+    slots += np.arange(len(slots))
+    return steps.Lists(
+        starts, lists.weights[order], log.pair[slots], log.clicks[slots], lists.rare[order]
+    )
 
 
 def examination(estimate: Estimate, log: ClickLog, given_clicks: bool) -> Floats:

@@ -20,7 +20,9 @@ Counts = tuple[float, float]  # a given prior: successes and failures
 _EDGE = 1e-12  # every chance keeps this far from 0 and 1
 _WARM_UP, _STEPS_PER_PRIOR = 10, 5
 _HELD_AT = 0.8
-_SETTLED = 0.002  # standard errors: no parameter moves further in a cycle
+# In standard errors: no parameter moves further in a cycle.
+_SETTLED, _SETTLED_TEXTBOOK = 0.01, 0.002
+_LARGE = 2_000_000  # slots
 _MOST_CYCLES = 300
 
 
@@ -62,6 +64,9 @@ class _EM:
         self.scale_is_free = self._learns and family(model) is _products
         self._held: int | None = None
         self.uses_placement = False
+        # A prior that follows every step leaps with the values, which saves many cycles. Under the
+        # chain models that takes another pass over the log, so a large one learns once a cycle.
+        self._follows = family(model) is _products or len(log.pair) < _LARGE
         self.priors = [Prior.of_counts(prior or (1, 1))]
         if model == "dbn":  # a log shows not satisfaction but its opposite, as a further click
             self.priors.append(Prior.of_counts((1, 1))._replace(opposite=True))
@@ -75,7 +80,7 @@ class _EM:
         self._successes, self._trials, self._sways = np.zeros((3, size))
         self.values = self._maximise()
 
-    def step(self, values: Floats, learn: bool = True) -> Floats:
+    def step(self, values: Floats, learn: bool) -> Floats:
         self._on_step()
         self._successes, self._trials = self._tally(values, self._sways)
         if learn and self._learns:
@@ -107,20 +112,21 @@ class _EM:
 
     def settle(self) -> bool:
         """Two steps show where the values are heading; leap there (SQUAREM), and step again."""
-        longest = 4.0
+        longest, settled = 4.0, _SETTLED if self._learns else _SETTLED_TEXTBOOK
         for cycle in range(_MOST_CYCLES):
             before = logit(self.values)
-            start = self.step(self.values)
-            once = self.step(start)
-            origin, first, second = logit(start), logit(once), logit(self.step(once))
+            start = self.step(self.values, learn=True)
+            once = self.step(start, self._follows)
+            origin, first = logit(start), logit(once)
+            second = logit(self.step(once, self._follows))
             weight = np.sqrt((self._trials + 2) * once * (1 - once))  # 1 / standard error
             move, bend = first - origin, second - 2 * first + origin
             ratio = np.linalg.norm(weight * move) / (np.linalg.norm(weight * bend) + 1e-100)
             reach = np.clip(ratio, 1, longest)
             longest *= 2 if reach == longest else 1
             leap = (origin + 2 * reach * move + reach**2 * bend).clip(second - 1, second + 1)
-            self.values = self.step(expit(leap).clip(_EDGE, 1 - _EDGE))
-            if np.abs(weight * (logit(self.values) - before)).max() < _SETTLED:
+            self.values = self.step(expit(leap).clip(_EDGE, 1 - _EDGE), self._follows)
+            if np.abs(weight * (logit(self.values) - before)).max() < settled:
                 return True
             if self.scale_is_free and cycle < _WARM_UP and self._held != self._most_examined():
                 self.fix_scale()
