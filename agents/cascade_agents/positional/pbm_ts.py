@@ -8,8 +8,8 @@ from cascade_agents._compiler import Floats, Ints, Rng, beta, compiled
 from cascade_agents._core import checks
 from cascade_agents._core.counts import CLICKED, Counts
 from cascade_agents._core.feedback import is_repeat
-from cascade_agents._core.index_agent import IndexAgent
 from cascade_agents._speed.full import Full
+from cascade_agents.positional._known_bias import KnownBias
 
 
 @compiled
@@ -30,7 +30,7 @@ class _Rule(NamedTuple):
                 self.counts.clicks[item] += observation[k] == CLICKED
 
 
-class PBMTS(IndexAgent):
+class PBMTS(KnownBias):
     """Thompson sampling for known position bias (after BC-MP-TS, Komiyama et al. 2017).
 
     With S clicks and Ñ = Σ examination(k)·shows(k), an item draws from
@@ -53,7 +53,6 @@ class PBMTS(IndexAgent):
     """
 
     name = "pbm-ts"
-    learns_from = "all"
 
     def __init__(
         self,

@@ -10,8 +10,8 @@ from cascade_agents._compiler import Floats, Ints, compiled
 from cascade_agents._core import checks
 from cascade_agents._core.counts import CLICKED, Counts
 from cascade_agents._core.feedback import is_repeat
-from cascade_agents._core.index_agent import IndexAgent
 from cascade_agents._speed.lazy import Lazy
+from cascade_agents.positional._known_bias import KnownBias
 
 
 @compiled
@@ -36,7 +36,7 @@ class _Rule(NamedTuple):
                 self.counts.clicks[item] += observation[k] == CLICKED
 
 
-class PBMUCB(IndexAgent):
+class PBMUCB(KnownBias):
     """Hoeffding's bound for the position-based model, with known positions (Lagrée et al. 2016).
 
     With N shows, S clicks and Ñ = Σ examination(k)·shows(k), an item's index is
@@ -60,7 +60,6 @@ class PBMUCB(IndexAgent):
     """
 
     name = "pbm-ucb"
-    learns_from = "all"
 
     def __init__(
         self,
