@@ -16,6 +16,7 @@ from cascade_gym._base.text import printable
 if TYPE_CHECKING:
     from cascade_gym.experiments._workers.execute import Execution
 
+MEANING_OF_SLOPE = "At a slope of 1, predicted differences between lists come true in full."
 _PLAIN_SIGNS = {
     "±": "+/-", "×": "x", "·": "*", "−": "-", "≤": "<=", "≥": ">=", "√": "sqrt ", "²": "^2",
     "µ": "u", "…": "...", "⟨": "<", "⟩": ">", "‖": "||", "⁻": "^-", "¹": "1", "ᵀ": "^T",

@@ -9,7 +9,7 @@ import typer
 
 from cascade_gym._base.text import printable
 from cascade_gym._cli._options import Jobs, Scheduler, count
-from cascade_gym._cli._output import print_facts, print_table, raise_on_failures
+from cascade_gym._cli._output import MEANING_OF_SLOPE, print_facts, print_table, raise_on_failures
 from cascade_gym.experiments._plan.values import parse_settings, parse_sweeps
 
 
@@ -90,9 +90,13 @@ def command(
         progress=True,
     )
     logs = [run.setting.fitted.log for run in plan.runs if run.setting.fitted]
-    for log in {each.key: each for each in logs}.values():
+    for log in {each.digest: each for each in logs}.values():
         print_facts(log.reading)
         print(f"The users follow {log.model}, fitted to the log.", file=sys.stderr)
+        if log.slope is None:
+            print(f"The log cannot tell the slope of {log.model}.")
+        else:
+            print(f"The slope of {log.model} is {log.slope}. {MEANING_OF_SLOPE}")
     folder = options.get("out") or default_folder(plan)
     workers = Workers(options.get("jobs"), options.get("scheduler"), progress=True, announce=True)
     results = run_sweep(plan, folder, workers)
@@ -127,7 +131,9 @@ def command(
                 where = "".join(f", {name}={value}" for name, value in run.point.items())
                 regret = f"{run.logged_regret * run.horizon:,.1f}"
                 print(
-                    printable(f"The logged ranking{where}: regret {regret}, if the fit is right.")
+                    printable(
+                        f"The logged ranking{where}: regret {regret}, under the fitted model."
+                    )
                 )
         print(printable(f"Wrote summary.csv, curves.csv, regret.png and more to {folder}"))
     raise_on_failures(results, folder)

@@ -7,7 +7,7 @@ import typer
 
 from cascade_gym._base.text import printable
 from cascade_gym._cli._options import count, parse_settings
-from cascade_gym._cli._output import print_facts, print_table
+from cascade_gym._cli._output import MEANING_OF_SLOPE, print_facts, print_table
 
 
 def command(
@@ -34,7 +34,7 @@ def command(
     from cascade_gym.fitting import fit_clicks
     from cascade_gym.fitting._progress import showing_stages
     from cascade_gym.fitting._report import write_report
-    from cascade_gym.fitting.fit import reading_of
+    from cascade_gym.fitting.fit import reading_of, slopes_of
 
     settings = parse_settings(set_)
     for name in settings:
@@ -45,17 +45,26 @@ def command(
         raise ValueError(f"{folder} is a file. Give --out a folder.")
     with showing_stages() as tell:
         fit = fit_clicks(log, model, seed=seed, progress=tell, **settings)
-        scores = fit.held_out
+        scores, slopes = fit.held_out, slopes_of(fit)
         tell("Writing")
         write_report(fit, folder)
 
     print_facts(reading_of(fit))
     if len(scores):
         print("On a held-out fifth of the log (best: high log-likelihood, low perplexity):")
-        rows = [[name, *(f"{x:.5f}" for x in score)] for name, *score in scores.itertuples()]
-        print_table(["model", "log-likelihood", "perplexity"], rows, numbers=True)
-    chosen = ", the simplest model that no other clearly beats" * (
-        model == "best" and len(scores) > 2
-    )
-    print(f"Fitted {fit.model}{chosen}.")
+        shown = {name: str(slope or "unknown") for name, slope in slopes.items()}
+        rows = [
+            [name, *(f"{x:.5f}" for x in score), shown.get(name, "")]
+            for name, *score in scores.itertuples()
+        ]
+        header = ["model", "log-likelihood", "perplexity", "slope (95% interval)"]
+        print_table(header, rows, numbers=True)
+        if any(slopes.values()):
+            print(MEANING_OF_SLOPE)
+        if not all(slopes.values()):
+            print("A slope needs many distinct lists of a query, which the model tells apart.")
+    if model == "best" and len(scores) > 2:
+        print(f"Fitted {fit.model}, the simplest model that no other clearly beats.")
+    else:
+        print(f"Fitted {fit.model}.")
     print(printable(f"Wrote attractions.csv, parameters.json and clicks.png to {folder}"))

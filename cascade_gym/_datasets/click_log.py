@@ -94,6 +94,15 @@ class ClickLog:
         """The sums of a value per slot."""
         return np.bincount(self.pair + 1, values, self.n_pairs + 1)[1:].astype(float)
 
+    def by_list(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The sums of a number per slot, for each stored list."""
+        assert self.starts is not None
+        return np.add.reduceat(values, self.starts[:-1])
+
+    def queries_of_lists(self) -> Ints:
+        assert self.starts is not None
+        return self.pairs.query[np.maximum.reduceat(self.pair, self.starts[:-1])]
+
     def shows_by_pair(self) -> Floats:
         return sum((part.by_pair(part.shows) for part in self.parts()), np.zeros(self.n_pairs))
 
@@ -109,10 +118,9 @@ class ClickLog:
         return replace(self, repeats=repeats).where(repeats > 0)
 
     def of_query(self, query: int) -> "ClickLog":
-        own = (self.pairs.query == query)[self.pair] & (self.pair != EMPTY)
         if self.starts is None:
-            return self.where(own)
-        return self.where(np.logical_or.reduceat(own, self.starts[:-1]))
+            return self.where(self.pairs.query[self.pair] == query)
+        return self.where(self.queries_of_lists() == query)
 
     def parts(self) -> Iterator["ClickLog"]:
         """The log in pieces, which keep temporary arrays small."""

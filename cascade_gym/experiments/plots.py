@@ -26,7 +26,11 @@ _BANDS: dict[str, tuple[str, Callable[[Floats], Any]]] = {
     "ci": ("mean and 95% interval", half_width),
     "none": ("mean", lambda runs: runs[0] * np.nan),
 }
-_LOGGED: dict[str, Any] = {"label": "the logged ranking", "color": GREY, "linestyle": "--"}
+_LOGGED: dict[str, Any] = {
+    "label": "the logged ranking, under the fitted model",
+    "color": GREY,
+    "linestyle": "--",
+}
 _BOUND: dict[str, Any] = {"label": "asymptotic lower bound", "color": "#444444", "dashes": (1, 3)}
 
 

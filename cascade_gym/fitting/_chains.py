@@ -11,6 +11,7 @@ from cascade_gym._base.arrays import Floats
 from cascade_gym._datasets.click_log import ClickLog
 from cascade_gym.fitting import _chain_steps as steps
 from cascade_gym.fitting._estimate import Estimate, Tally, run
+from cascade_gym.fitting._hashes import hash_lists
 from cascade_gym.fitting._regression import Evidence
 
 _NUDGE = 1e-4
@@ -23,7 +24,9 @@ def tally(model: str, log: ClickLog, textbook: bool) -> Tally:
     counted = model == "cascade" or (model == "dcm" and textbook)
     lists = _lists(log, leaves_out=not (counted or textbook))
     if not counted:
-        lists = _sorted(lists, log)
+        lists = _merged(lists, log)
+    hurries = model == "ccm" and not textbook
+    clicks = log.by_pair(log.click_counts) if hurries else np.empty(0)
     visit = steps.Visit(*np.zeros((len(steps.Visit._fields), log.n_positions + 1)))
 
     def expected_counts(values: Floats, sways: Floats) -> tuple[Floats, Floats]:
@@ -33,6 +36,8 @@ def tally(model: str, log: ClickLog, textbook: bool) -> Tally:
             run(steps.count_to_last_click, users, lists, successes, trials)
         else:
             run(steps.expect_counts, users, lists, visit, successes, trials)
+        if hurries:
+            successes[-2:] = _newton_step(values, sways, clicks, successes[-2:], trials[-2:])
         return successes, trials
 
     def evidence(values: Floats, sways: Floats) -> list[Evidence]:
@@ -45,6 +50,27 @@ def tally(model: str, log: ClickLog, textbook: bool) -> Tally:
     return Tally(expected_counts, evidence)
 
 
+def _newton_step(
+    values: Floats, sways: Floats, clicks: Floats, successes: Floats, trials: Floats
+) -> Floats:
+    """Successes that lead ccm's two chances of reading on after a click to where EM would.
+
+    EM takes hundreds of steps to tell the two apart, since no click shows whether it was relevant.
+    """
+    chances, relevance = values[-2:], values[: len(clicks)]
+    design, variance = np.array([1 - relevance, relevance]), chances * (1 - chances)
+    reads_on = chances @ design
+    information = clicks / (reads_on * (1 - reads_on))
+    # A rare item's relevance moves with the chances, and without this term the step overshoots.
+    doubt = information @ (design.prod(axis=0) * sways[: len(clicks)])
+    hessian = (design * information) @ design.T + doubt * np.array([[1, -1], [-1, 1]])
+    hessian += np.diag(1 / chances**2 + 1 / (1 - chances) ** 2)  # of their prior
+    gradient = (1 + successes - chances * (2 + trials)) / variance
+    change = np.linalg.solve(hessian, gradient) / 2  # the attractions move at the same time
+    room = np.where(change > 0, 1 - chances, chances) / 2
+    return (chances + change / max(1, np.abs(change / room).max())) * (2 + trials) - 1
+
+
 def _lists(log: ClickLog, leaves_out: bool) -> steps.Lists:
     assert log.starts is not None
     rare = np.zeros(log.n_rows, bool)
@@ -54,18 +80,18 @@ def _lists(log: ClickLog, leaves_out: bool) -> steps.Lists:
     return steps.Lists(log.starts, log.weights, log.pair, log.clicks, rare)
 
 
-def _sorted(lists: steps.Lists, log: ClickLog) -> steps.Lists:
-    """By query and then by clicks, which spares the processor's cache and branch predictor."""
-    firsts, lengths = lists.starts[:-1], np.diff(lists.starts)
-    query = log.pairs.query[np.maximum.reduceat(log.pair, firsts)]
+def _merged(lists: steps.Lists, log: ClickLog) -> steps.Lists:
+    """Equal lists once. Sorting by query and clicks helps the cache and the branch predictor."""
+    _, rows, own = np.unique(hash_lists(log, True), return_index=True, return_inverse=True)
     bits = log.clicks.astype(np.uint16) << log.position.clip(max=15).astype(np.uint16)
-    order = np.argsort(query * 2**16 + np.bitwise_or.reduceat(bits, firsts), kind="stable")
-    starts = np.r_[0, lengths[order].cumsum()]
-    slots = np.repeat(firsts[order] - starts[:-1], lengths[order])
+    keys = log.queries_of_lists() * 2**16 + np.bitwise_or.reduceat(bits, lists.starts[:-1])
+    order = np.argsort(keys[rows], kind="stable")
+    rows, weights = rows[order], np.bincount(own, lists.weights).astype(float)[order]
+    lengths = np.diff(lists.starts)[rows]
+    starts = np.r_[0, lengths.cumsum()]
+    slots = np.repeat(lists.starts[rows] - starts[:-1], lengths)
     slots += np.arange(len(slots))
-    return steps.Lists(
-        starts, lists.weights[order], log.pair[slots], log.clicks[slots], lists.rare[order]
-    )
+    return steps.Lists(starts, weights, log.pair[slots], log.clicks[slots], lists.rare[rows])
 
 
 def examination(estimate: Estimate, log: ClickLog, given_clicks: bool) -> Floats:

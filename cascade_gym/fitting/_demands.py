@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from cascade_gym._base import limits
+from cascade_gym._base.arrays import Ints
 from cascade_gym._datasets.click_log import EMPTY, ClickLog
 from cascade_gym._datasets.logs import read_log
 from cascade_gym._tables.table import Table
@@ -13,7 +14,7 @@ NO_LISTS = (
     "list_id for each impression."
 )
 _FEWEST_TO_HOLD_OUT = 10
-_ENOUGH_ROWS = 50
+_ENOUGH_ROWS, _ENOUGH_LISTS = 50, 30
 
 
 def checked_log(table: Table, model: str) -> ClickLog:
@@ -24,11 +25,7 @@ def checked_log(table: Table, model: str) -> ClickLog:
             "there is nothing to fit. Use a longer log, or name the column: columns=clicks:NAME."
         )
     check_allows(model, log, table.source)
-    if log.clicks.all() and (log.shows == 1).sum() >= _ENOUGH_ROWS:
-        table.warn(
-            "every row has a click, even where the item was shown once. If rows without one were "
-            "left out, rarely shown items look far too attractive. Export those rows too."
-        )
+    _warn_of_only_clicks(log, table)
     _warn_of_fixed_positions(log, table)
     return log
 
@@ -51,6 +48,35 @@ def obstacle(model: str, log: ClickLog) -> str | None:
 
 def is_tiny(log: ClickLog) -> bool:
     return (log.n_lists or log.shows.sum()) < _FEWEST_TO_HOLD_OUT
+
+
+def _warn_of_only_clicks(log: ClickLog, table: Table) -> None:
+    if log.starts is None:
+        if log.clicks.all() and (log.shows == 1).sum() >= _ENOUGH_ROWS:
+            table.warn(
+                "every row has a click, even where the item was shown once. If rows without one "
+                "were left out, rarely shown items look far too attractive. Export those rows too."
+            )
+    elif log.n_lists >= _ENOUGH_LISTS and np.logical_or.reduceat(log.clicks, log.starts[:-1]).all():
+        cause, missing = "every list has a click", "lists"
+        if log.clicks[log.pair != EMPTY].all():
+            cause, missing = "every list has a click, and so has every row", "rows"
+        table.warn(
+            f"{cause} in {table.label(table.roles['clicks'])}. If {missing} without one were left "
+            "out, all items look far too attractive, and the wrong model may fit best. Export "
+            f"those {missing} too."
+        )
+
+
+def never_together(log: ClickLog, pairs: Ints) -> list[tuple[int, int]]:
+    """Each two of `pairs`, by their places there, that no list shows together."""
+    if log.starts is None:
+        return []
+    shown = csr_array(
+        (np.ones(len(log.pair)), log.pair + 1, log.starts), (log.n_rows, log.n_pairs + 1)
+    )[:, pairs + 1]
+    apart = np.triu((shown.T @ shown).toarray() == 0, 1)
+    return [(one, other) for one, other in np.argwhere(apart).tolist()]
 
 
 def _warn_of_fixed_positions(log: ClickLog, table: Table) -> None:

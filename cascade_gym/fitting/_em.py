@@ -19,6 +19,7 @@ Counts = tuple[float, float]  # a given prior: successes and failures
 
 _EDGE = 1e-12  # every chance keeps this far from 0 and 1
 _WARM_UP, _STEPS_PER_PRIOR = 10, 5
+_STEPS_FOR_ITEMS = 8
 _HELD_AT = 0.8
 # In standard errors: no parameter moves further in a cycle.
 _SETTLED, _SETTLED_TEXTBOOK = 0.01, 0.002
@@ -52,6 +53,18 @@ def estimate(
     if em.scale_is_free:
         em.finish_scale()
     return Estimate(model, em.values, log.n_pairs, tuple(em.priors), learnt=prior is None)
+
+
+def items_anew(model: str, log: ClickLog, shared: Floats) -> Estimate:
+    """The default fit, but with the parameters of the positions given, which takes few steps."""
+    em = _EM(model, log, None, lambda: None)
+    em.uses_placement, em.scale_is_free = True, False
+    size = n_shared(model, log.n_positions)
+    for step in range(1 if model == "cascade" else _STEPS_FOR_ITEMS):
+        em.values[len(em.values) - size :] = np.r_[shared, np.full(size, 0.5)][:size]
+        em.values = em.step(em.values, learn=step % _STEPS_PER_PRIOR == 0)
+    values = np.r_[em.values[: len(em.values) - size], shared]
+    return Estimate(model, values, log.n_pairs, tuple(em.priors), learnt=True)
 
 
 class _EM:

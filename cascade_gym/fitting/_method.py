@@ -32,5 +32,17 @@ class Method:
         on_step()
         return _em.estimate(model, log, self._prior, self._iterations, on_step)
 
+    def refit(self, estimate: Estimate, part: ClickLog) -> Estimate:
+        """Fit a part of the estimate's log, knowing nothing of the items from the rest."""
+        if not estimate.learnt:
+            return self.fit(estimate.model, part, "Checking")
+        self.tell(f"Checking {estimate.model}")
+        return _em.items_anew(estimate.model, part, estimate.shared)
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        """Those that decide a given model's fit."""
+        return self._prior, self._iterations
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_progress": None}

@@ -69,10 +69,17 @@ def predict(estimate: Estimate, log: ClickLog) -> Prediction:
     return Prediction(*sums)
 
 
+class Trial(NamedTuple):
+    """A fit to four fifths of a log, and what it predicts of the rest."""
+
+    estimate: Estimate
+    prediction: Prediction
+
+
 def held_out(
     log: ClickLog, models: list[str], fit: Callable[[str, ClickLog], Estimate], seed: int
-) -> dict[str, Prediction]:
-    """For a fifth of the log, from fits to the rest. The baseline knows only the position."""
+) -> dict[str, Trial]:
+    """A trial of each model, and of a baseline that knows only the position."""
     train, test = _split(log, np.random.default_rng(seed))
     clicks, shows = (np.bincount(train.position, x) for x in (train.click_counts, train.shows))
     values = np.r_[np.ones(log.n_pairs), (1 + clicks) / (2 + shows)]
@@ -80,7 +87,7 @@ def held_out(
     estimates[BASELINE] = Estimate("pbm", values, log.n_pairs, (Prior(means=1.0, strengths=1.0),))
     known = shown_pairs(train)
     return {
-        name: predict(each.for_log(test, known, log.pairs.query), test)
+        name: Trial(each, predict(each.for_log(test, known, log.pairs.query), test))
         for name, each in estimates.items()
     }
 
@@ -107,7 +114,8 @@ def _split(log: ClickLog, rng: np.random.Generator) -> tuple[ClickLog, ClickLog]
     return log.with_repeats(log.repeats - held), log.with_repeats(held)
 
 
-def best_of(predictions: dict[str, Prediction]) -> str:
+def best_of(trials: dict[str, Trial]) -> str:
     """The first model that no other clearly beats."""
-    sums = {name: each.conditional.sum() for name, each in predictions.items() if name != BASELINE}
+    sums = {name: each.prediction.conditional.sum() for name, each in trials.items()}
+    del sums[BASELINE]
     return next(name for name in sums if sums[name] >= max(sums.values()) - _CLEARLY_BETTER)

@@ -1,5 +1,6 @@
 """The entry points of `Cascade-Tabular-v0`, which turn `clicks=` into the fitted problem."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,15 @@ OF_THE_FIT = ("clicks", "click_model", "columns", "unit", "encoding", "decimal",
 
 
 def tabular(**arguments: Any) -> TabularEnv:
-    return TabularEnv(**_without_log(arguments))
+    if arguments.get("clicks") is None:
+        return TabularEnv(**arguments)
+    from cascade_gym.fitting.fit import warn_of_untried_list
+
+    fit = fit_of(arguments)
+    env = TabularEnv(**_without_log(arguments, fit))
+    if not arguments.get("change_every"):
+        warn_of_untried_list(fit, arguments.get("query"), env.optimal_ranking)
+    return env
 
 
 # Gymnasium reads the render modes here, and `compare` the class.
@@ -25,7 +34,23 @@ vars(tabular).update(metadata=TabularEnv.metadata, env_class=TabularEnv)
 def tabular_vector(**arguments: Any) -> "CascadeVectorEnv":
     from cascade_gym.envs import vector
 
-    return vector.tabular(**_without_log(arguments))
+    if arguments.get("clicks") is None:
+        return vector.tabular(**arguments)
+    fit = fit_of(arguments)
+    check_best_list(fit, arguments)
+    return vector.tabular(**_without_log(arguments, fit))
+
+
+def check_best_list(fit: "ClickFit", arguments: Mapping[str, Any]) -> None:
+    """Warn of the best list as `tabular` does, where the environment is made in another way."""
+    from cascade_gym.fitting.fit import warn_of_untried_list
+
+    if arguments.get("change_every"):  # the attractions are then no longer the log's
+        return
+    query = arguments.get("query")
+    with warnings.catch_warnings(action="ignore"):  # the real environment gives its own
+        best = TabularEnv(**fit.env_arguments(query, arguments.get("list_size"))).optimal_ranking
+    warn_of_untried_list(fit, query, best)
 
 
 def fit_of(
@@ -48,8 +73,6 @@ def fit_of(
     return clicks
 
 
-def _without_log(arguments: dict[str, Any]) -> dict[str, Any]:
-    if arguments.get("clicks") is None:
-        return arguments
-    fitted = fit_of(arguments).env_arguments(arguments.get("query"), arguments.get("list_size"))
+def _without_log(arguments: dict[str, Any], fit: "ClickFit") -> dict[str, Any]:
+    fitted = fit.env_arguments(arguments.get("query"), arguments.get("list_size"))
     return {name: arguments[name] for name in arguments.keys() - {*OF_THE_FIT, "query"}} | fitted

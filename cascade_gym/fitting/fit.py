@@ -3,13 +3,14 @@
 import difflib
 import warnings
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
 
 from cascade_gym._base import checks
+from cascade_gym._base.arrays import Ints
 from cascade_gym._base.labels import as_key
 from cascade_gym._base.problem import Problem
 from cascade_gym._datasets.click_log import ClickLog, Pairs
@@ -17,12 +18,13 @@ from cascade_gym._datasets.logs import read_log
 from cascade_gym._tables.options import ReadOptions
 from cascade_gym._tables.reader import read_table
 from cascade_gym.envs._registration import IDS
-from cascade_gym.fitting import _demands, _scores
-from cascade_gym.fitting._estimate import MODELS
+from cascade_gym.fitting import _demands, _identity, _scores
+from cascade_gym.fitting._estimate import MODELS, Estimate
 from cascade_gym.fitting._families import family
 from cascade_gym.fitting._intervals import intervals
 from cascade_gym.fitting._method import Method
 from cascade_gym.fitting._scores import Score
+from cascade_gym.fitting._slope import Slope, falls_short, slope_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +50,7 @@ def fit_clicks(
         prior: The clicks and skips that every item starts with, as in the textbook fit, which is
             `prior=(1, 1), iterations=50`. Default: learnt across the items.
         iterations: The steps of EM. Default: until it settles.
-        seed: Fixes which lists are held out.
+        seed: Fixes which lists are held out, for the scores and the slope.
         progress: Is told, at every step, what is being done.
         **reading: `columns`, `encoding`, `decimal` and `sheet`, as for any table.
 
@@ -105,9 +107,26 @@ class ClickFit:
         """The `Score` of every model that the log allows, and of a baseline, on held-out lists."""
         import pandas as pd
 
-        scores = self._predictions.values()
-        index = pd.Index(list(self._predictions), name="model")
-        return pd.DataFrame([each.score for each in scores], index)
+        index = pd.Index(list(self._trials), name="model")
+        return pd.DataFrame([each.prediction.score for each in self._trials.values()], index)
+
+    @cached_property
+    def slope(self) -> Slope | None:
+        """How far predicted differences between lists come true, as `(estimate, low, high)`.
+
+        At 1, lists that the fit has not seen differ in clicks as much as it predicts. It warns if
+        they fall far short of that, and is None where the log cannot tell.
+        """
+        slope = self._slope_of(self._estimate)
+        if slope is not None and falls_short(slope):
+            warnings.warn(
+                f"{self._source}: the differences that {self.model} predicts between lists fall "
+                f"far short of coming true. The slope is {slope}, where 1 is right. A new list may "
+                "gain much less than this fit claims, so test it on real users, or try a model "
+                "with a higher slope.",
+                stacklevel=3,
+            )
+        return slope
 
     @property
     def by_position(self) -> "pd.DataFrame":
@@ -181,7 +200,7 @@ class ClickFit:
         return f"<{self.model} fitted to {self._source}>"
 
     @cached_property
-    def _predictions(self) -> dict[str, _scores.Prediction]:
+    def _trials(self) -> dict[str, _scores.Trial]:
         log, method = self._log, self._method
         if _demands.is_tiny(log):
             return {}
@@ -190,13 +209,16 @@ class ClickFit:
             log, models, lambda model, most: method.fit(model, most, "Trying"), method.seed
         )
 
+    def _slope_of(self, estimate: Estimate) -> Slope | None:
+        return slope_of(self._log, partial(self._method.refit, estimate), self._method.seed)
+
     def _choose(self) -> str:
         if self._log.starts is None:
             cause = _demands.NO_LISTS
         elif _demands.is_tiny(self._log):
             cause = "has too few lists to choose a model, so pbm is fitted."
         else:
-            return _scores.best_of(self._predictions)
+            return _scores.best_of(self._trials)
         warnings.warn(f"{self._source} {cause}", stacklevel=4)
         return "pbm"
 
@@ -229,6 +251,35 @@ class ClickFit:
 def reading_of(fit: ClickFit) -> dict[str, str]:
     """How the fit's log was read."""
     return fit._log.reading
+
+
+def digest_of(fit: ClickFit) -> str:
+    return _identity.digest(fit._log, fit.model, *fit._method.arguments)
+
+
+def slopes_of(fit: ClickFit) -> dict[str, Slope | None]:
+    """That of each model in `fit.held_out`. Only the fit's own may warn."""
+    return {
+        model: fit.slope if model == fit.model else fit._slope_of(trial.estimate)
+        for model, trial in fit._trials.items()
+        if model != _scores.BASELINE
+    }
+
+
+def warn_of_untried_list(fit: ClickFit, query: Any, best: Ints) -> None:
+    """A model adds up what items earn apart, though some may stand in for each other."""
+    index, pairs = fit._index_of(query), fit._log.pairs
+    chosen = np.flatnonzero(pairs.query == index)[best]
+    if apart := _demands.never_together(fit._log.of_query(index), chosen):
+        one, other = pairs.items[pairs.item[chosen[list(apart[0])]]].tolist()
+        where = "" if pairs.queries[0] is None else f" for {str(pairs.queries[index])!r}"
+        warnings.warn(
+            f"{fit._source}: the best list{where} joins items that were never shown together, such "
+            f"as {one!r} and {other!r} (such pairs: {len(apart):,}). What it earns rests on the "
+            "fitted model alone, and is too high if they stand in for each other. Log some lists "
+            "that show them together.",
+            stacklevel=2,
+        )
 
 
 def _places(pairs: Pairs, known: Pairs) -> tuple[Any, Any]:

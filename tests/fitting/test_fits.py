@@ -110,6 +110,7 @@ def test_the_textbook_counts():
     assert cascade.score(new) == pytest.approx((np.log(1 / 8) / 2, (2 + 8) / 2))
 
 
+@pytest.mark.filterwarnings("ignore:.*never shown together")
 def test_a_rarely_shown_item_does_not_head_its_querys_list():
     rng = np.random.default_rng(2)
     log = pd.concat(
@@ -160,6 +161,6 @@ def test_the_yandex_sample_gives_the_known_values(
     assert model == "cascade" or score.log_likelihood == pytest.approx(log_likelihood, abs=within)
 
 
-def test_best_beats_the_textbook_on_the_yandex_sample(real_data):
+def test_best_keeps_its_score_on_the_yandex_sample(real_data):
     folder = real_data("click-logs/yandex")
-    assert fit_clicks(folder / "train.tsv").score(folder / "test.tsv").log_likelihood > -0.32405
+    assert fit_clicks(folder / "train.tsv").score(folder / "test.tsv").log_likelihood >= -0.3236

@@ -43,7 +43,6 @@ def test_a_query_keeps_its_lists_that_end_in_an_empty_position():
     assert COUNTED.of_query(1).n_lists == REPEATS[QUERY == 1].sum()
 
 
-@pytest.mark.filterwarnings("ignore:.*(slope|together)")
 @pytest.mark.parametrize("prior", [None, (1, 1)])
 @pytest.mark.parametrize("model", MODELS)
 def test_the_fit_is_that_of_the_lists_written_out(model, prior):
@@ -56,6 +55,13 @@ def test_the_fit_is_that_of_the_lists_written_out(model, prior):
 def test_the_same_lists_are_held_out():
     counted, written_out = (fit(log, "best", (1, 1)) for log in (COUNTED, WRITTEN_OUT))
     pd.testing.assert_frame_equal(counted.held_out, written_out.held_out)
+
+
+def test_the_slope_is_the_same(monkeypatch):
+    monkeypatch.setattr("cascade_gym.fitting._slope._WIDEST", np.inf)
+    counted, written_out = (fit(log, "dbn").slope for log in (COUNTED, WRITTEN_OUT))
+    assert counted.low < counted.high
+    assert counted == pytest.approx(written_out, rel=1e-4)
 
 
 def test_billions_of_lists_are_never_written_out():

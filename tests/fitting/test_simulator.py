@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import warnings
 
 import gymnasium as gym
@@ -125,13 +126,17 @@ def test_the_logged_ranking_is_stored_and_drawn(log, tmp_path, monkeypatch):
     command("compare", *settings, "--agents", "random", "--jobs", 1, "--out", tmp_path)
     again = command("compare", *settings, "--agents", "random", "--jobs", 1, "--out", tmp_path)
     assert "The logged ranking: regret" in again
+    assert again.count("a row per list") == again.count("The slope of pbm is") == 1
     ends = {line.get_label(): line.get_ydata()[-1] for line in figures[-1].axes[0].lines}
-    assert ends["the logged ranking"] == pytest.approx(ends["random"], rel=0.05)  # as the log is
+    logged = ends["the logged ranking, under the fitted model"]
+    assert logged == pytest.approx(ends["random"], rel=0.05)  # as the log is
 
 
 def test_fit_shows_the_models_and_writes_its_files(log, tmp_path):
     output = command("fit", log, "--model", "dbn", "--out", tmp_path)
     assert all(word in output for word in ("Trying ccm", "position only", "Fitted dbn"))
+    assert "a row per list" in output
+    assert len(re.findall(r"\d \(-?[\d.]+ to [\d.]+\)", output)) == 6  # a slope for each model
     items = pd.read_csv(tmp_path / "attractions.csv")
     assert items.attraction.tolist() == pytest.approx(fit_clicks(log, "dbn").items.attraction, 1e-5)
     assert (items["item"][0], "satisfaction" in items) == ("'=1+1", True)

@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import json
 import os
+import sys
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -43,6 +44,10 @@ def fingerprint(name: str, value: Any) -> Any:
         return [[str(key), fingerprint("", each)] for key, each in value.items()]
     if isinstance(value, Mapping):
         return {str(key): fingerprint("", each) for key, each in value.items()}
+    if _is_fit(value):
+        from cascade_gym.fitting.fit import digest_of
+
+        return {"sha256": digest_of(value)}
     if hasattr(value, "to_csv"):
         return {"sha256": hash_table(value)}
     if isinstance(value, list | tuple | range) or hasattr(value, "__array__"):
@@ -86,7 +91,13 @@ def is_data(value: Any) -> bool:
     if isinstance(value, list | tuple | set | frozenset | Mapping):
         return all(map(is_data, value.values() if isinstance(value, Mapping) else value))
     plain = isinstance(value, int | float | str | range | os.PathLike | None)
-    return plain or (hasattr(value, "__array__") and not callable(value))
+    return plain or _is_fit(value) or (hasattr(value, "__array__") and not callable(value))
+
+
+def _is_fit(value: Any) -> bool:
+    """Asks without importing the fitting code, which is slow to load."""
+    module = sys.modules.get("cascade_gym.fitting.fit")
+    return module is not None and isinstance(value, module.ClickFit)
 
 
 def _is_plain(value: Any, depth: int = 3) -> bool:

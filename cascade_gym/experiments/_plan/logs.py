@@ -19,15 +19,13 @@ def _fitted(setting: Setting, fits: dict[str, Any], progress: bool) -> Setting:
     given = setting.env.kwargs | {name: value.given for name, value in setting.values.items()}
     if given.get("clicks") is None or not issubclass(env_class(setting.env), envs.TabularEnv):
         return setting
-    from cascade_gym.fitting._progress import showing_stages
-    from cascade_gym.fitting.entry import OF_THE_FIT, fit_of
-    from cascade_gym.fitting.fit import reading_of
+    from cascade_gym.fitting.entry import OF_THE_FIT, check_best_list
 
     key = digest([setting.identity.get(name) for name in OF_THE_FIT])
     if key not in fits:
-        with showing_stages() if progress else nullcontext() as tell:
-            fits[key] = fit_of(given, tell)
-    fit, choice = fits[key], (given.get("query"), given.get("list_size"))
+        fits[key] = _fit(given, progress)
+    (fit, about), choice = fits[key], (given.get("query"), given.get("list_size"))
+    check_best_list(fit, given)
     # Attractions that are dealt anew are no longer those that the logged lists were made for.
     reward = None if given.get("change_every") else fit.logged_reward(*choice)
     arguments = dict.fromkeys((*OF_THE_FIT, "query")) | fit.env_arguments(*choice)
@@ -36,5 +34,16 @@ def _fitted(setting: Setting, fits: dict[str, Any], progress: bool) -> Setting:
     if log := light.get("clicks"):  # no worker needs the log
         shown = f"{fit.model} fit {digest(log.identity)[:8]}" if log.given is fit else log.shown
         light["clicks"] = replace(log, given=None, shown=shown)
-    about = FittedLog(key, fit.model, reading_of(fit))
     return replace(setting, values=light, fitted=Fitted(arguments, reward, about))
+
+
+def _fit(given: dict[str, Any], progress: bool) -> tuple[Any, FittedLog]:
+    from cascade_gym.fitting._identity import REVISION
+    from cascade_gym.fitting._progress import showing_stages
+    from cascade_gym.fitting.entry import fit_of
+    from cascade_gym.fitting.fit import digest_of, reading_of
+
+    with showing_stages() if progress else nullcontext() as tell:
+        fit = fit_of(given, tell)
+        slope = None if fit.slope is None else str(fit.slope)
+    return fit, FittedLog(digest_of(fit), REVISION, fit.model, reading_of(fit), slope)

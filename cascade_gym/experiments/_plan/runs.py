@@ -91,11 +91,13 @@ class Value:
 
 
 class FittedLog(NamedTuple):
-    """What `compare` says of a log and its fit. Settings on one fit share a `key`."""
+    """What `compare` says of a log and its fit. Settings on one fit share a `digest`."""
 
-    key: str
+    digest: str
+    revision: int
     model: str
     reading: dict[str, str]
+    slope: str | None
 
 
 class Fitted(NamedTuple):
@@ -143,6 +145,8 @@ class Setting:
         identity = {name: value.identity for name, value in self.values.items()}
         if self.env.kwargs:
             identity["registration"] = fingerprint("", self.env.kwargs)
+        if self.fitted:
+            identity["fit"] = self.fitted.log.digest
         return {"env": self.env.id, **identity}
 
     def survey(self) -> Survey:

@@ -81,10 +81,12 @@ def plan_sweep(
     for label, count in Counter(variant.label for variant in variants).items():
         if count > 1:
             raise ValueError(f"The agent {label} appears twice. Drop one, or label them apart.")
-    return Sweep(
-        cross(with_logs_fitted(map(fixed.at, points), progress), variants, runs, seed),
-        {"command": "compare", **fixed.identity, "seed": seed, "sweep": sorted(env_grid)},
-    )
+    played = with_logs_fitted(map(fixed.at, points), progress)
+    identity = {"command": "compare", **fixed.identity, "seed": seed, "sweep": sorted(env_grid)}
+    for setting in played:
+        if setting.fitted:
+            identity["fit_revision"] = setting.fitted.log.revision
+    return Sweep(cross(played, variants, runs, seed), identity)
 
 
 def _papers_agents(env: type) -> tuple[str, ...]:

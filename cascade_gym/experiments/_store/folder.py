@@ -177,6 +177,8 @@ class Folder:
         ours = self._identity
         differing = [name for name in {**ours, **theirs} if ours.get(name) != theirs.get(name)]
         if differing and any(self._run_files()):
+            if differing == ["fit_revision"]:
+                raise self._other_fit()
             differing = ["command"] if "command" in differing else differing
             causes = "; ".join(
                 _difference(name, theirs.get(name), ours.get(name)) for name in differing
@@ -186,11 +188,20 @@ class Folder:
                 "Use another folder, or the same settings."
             )
 
+    def _other_fit(self) -> ValueError:
+        return ValueError(
+            f"{self.path} holds runs on another fit of the click log, which this cascade-gym reads "
+            "or fits differently. They cannot be mixed with new runs, so use another folder. "
+            "`cascade-gym report` still shows them."
+        )
+
     def _check_names(self, records: Iterable[Record], planned: Iterable[Run]) -> None:
-        agents = {}
+        agents, fits = {}, {}
         values: dict[tuple[str, Any], Any] = {}
         for record in records:
             agents[record.agent] = record.agent_identity
+            if "fit" in record.identity:
+                fits[digest(record.point)] = record.identity["fit"]
             values |= {(name, value): record.identity[name] for name, value in record.point.items()}
         for run in planned:
             label = run.agent.label
@@ -206,6 +217,9 @@ class Folder:
                         f"{self.path} holds results for {name}={value}, whose content has changed "
                         "since. Use another folder."
                     )
+            fit = run.setting.identity.get("fit")
+            if fit and fits.get(digest(run.setting.point), fit) != fit:
+                raise self._other_fit()
 
 
 def read_folder(path: str | os.PathLike[str]) -> list[Record]:
@@ -240,6 +254,8 @@ def _read_manifest(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _difference(name: str, theirs: Any, ours: Any) -> str:
+    if name == "fit_revision":
+        return "the fit of the click log differs"
     if isinstance(theirs, dict) or isinstance(ours, dict):
         return f"the content of {name} differs"
     there, here = ("the default" if each is None else each for each in (theirs, ours))
