@@ -11,7 +11,7 @@ from cascade_gym._datasets.catalogue import catalogue_of, opened
 from cascade_gym._datasets.items import read_items
 from cascade_gym._datasets.layouts import find_layout
 from cascade_gym._datasets.likes import DEFAULT_THRESHOLD, is_like
-from cascade_gym._datasets.logs import is_log, read_log
+from cascade_gym._datasets.logs import check_evidence, is_log, read_log
 from cascade_gym._datasets.movielens import load_ratings
 from cascade_gym._datasets.ratings import Ratings, read_ratings
 from cascade_gym._tables import files, roles
@@ -171,6 +171,7 @@ def _ratings(ratings: Ratings, threshold: float, top: int) -> Description:
 
 def _log(table: Table, top: int) -> Description:
     log = read_log(table)
+    check_evidence(log, table)
     pairs, shows, clicks = log.pairs, log.by_pair(log.shows), log.by_pair(log.clicks)
     facts = [*_start("clicks (a click log)", table), *log.summary().items()]
     rows = [

@@ -530,6 +530,14 @@ def test_inspect_takes_the_columns_that_fit_takes(tmp_path):
     assert facts["Columns"] == "query = 'Suche', items = 'Liste', clicks = 'Klicks'"
 
 
+def test_inspect_and_fit_both_warn_when_every_list_has_a_click(tmp_path):
+    log = LISTS.assign(clicked_items=clicked_ids(LISTS))[LISTS.clicks.map(any)]
+    path = written(log.drop(columns="clicks"), tmp_path)
+    for job in (lambda: describe(path, None, 3, {}), lambda: fit_clicks(path, "cascade")):
+        with pytest.warns(UserWarning, match="every list has a click in column 'clicked_items'"):
+            job()
+
+
 def test_all_unused_columns_go_into_one_warning():
     log = summed_up(LISTS, "n").rename(columns={"query": "words"})
     with pytest.warns(UserWarning, match="count:n.*query:words") as caught:

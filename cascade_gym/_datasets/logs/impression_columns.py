@@ -4,7 +4,7 @@ import numpy as np
 
 from cascade_gym._base.arrays import Floats
 from cascade_gym._datasets.logs.equal_lists import hints_at_count
-from cascade_gym._datasets.logs.layout import CLICK_ROLES, free_columns, hinted, missing
+from cascade_gym._datasets.logs.layout import clicks_column, free_columns, hinted, missing
 from cascade_gym._tables import keys, roles
 from cascade_gym._tables.columns import NESTED_TIER, folded, hints_at, is_id_name, mentions, words
 from cascade_gym._tables.keys import Codes
@@ -128,7 +128,7 @@ def choose_impressions(table: Table, clicks: Floats, items: Codes, has_lists: bo
 
 
 def _counts_without_impressions(table: Table, could_be: list[int]) -> ValueError:
-    column = next(table.roles[role] for role in CLICK_ROLES if role in table.roles)
+    column = clicks_column(table)
     could_be = [i for i in could_be if table.names[i] and not is_id_name(table.names[i])]
     options = [roles.option(table, "impressions", i) for i in could_be[:4]]
     return ValueError(

@@ -109,6 +109,10 @@ def click_roles(table: Table) -> Sequence[str]:
     return named or CLICK_ROLES
 
 
+def clicks_column(table: Table) -> int:
+    return next(table.roles[role] for role in CLICK_ROLES if role in table.roles)
+
+
 def missing(table: Table, role: str, could_be: list[int], *also: str) -> ValueError:
     """The refusal of a log in which no column takes `role`, nor one of the roles `also`."""
     sentences = [f"{table.source} has no column known as the {role}."]
