@@ -172,7 +172,7 @@ def _ratings(ratings: Ratings, threshold: float, top: int) -> Description:
 def _log(table: Table, top: int) -> Description:
     log = read_log(table)
     check_evidence(log, table)
-    pairs, shows, clicks = log.pairs, log.by_pair(log.shows), log.by_pair(log.clicks)
+    pairs, shows, clicks = log.pairs, log.shows_by_pair(), log.by_pair(log.click_counts)
     facts = [*_start("clicks (a click log)", table), *log.summary().items()]
     rows = [
         [

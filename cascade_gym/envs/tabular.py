@@ -40,8 +40,8 @@ class TabularEnv(CascadeEnv):
             then "best" unless given, and `list_size` at most that of the log. See `fit_clicks`.
         query: The log's query to play, if it has several.
         columns: The table's columns, where their names are unusual: a dict or text such as
-            "item:SKU,rate:Quote". The roles are item, name, rate, clicks and impressions; in a
-            log also query, items, list_id and position.
+            "item:SKU,rate:Quote". The roles are item, name, rate, clicks and impressions; a log
+            has more, which docs/log-files.md lists.
         unit: "fraction" or "percent", where the table's rates do not say.
         encoding: The encoding of a text file, where it cannot be told.
         decimal: Its decimal mark, "point" or "comma", where it cannot be told.

@@ -538,6 +538,13 @@ def test_inspect_and_fit_both_warn_when_every_list_has_a_click(tmp_path):
             job()
 
 
+def test_inspect_counts_the_clicks_of_equal_lists(tmp_path):
+    summed, plain = (
+        describe(written(x, tmp_path), None, 5, {}).rows for x in (summed_up(LISTS), LISTS)
+    )
+    assert summed == plain
+
+
 def test_all_unused_columns_go_into_one_warning():
     log = summed_up(LISTS, "n").rename(columns={"query": "words"})
     with pytest.warns(UserWarning, match="count:n.*query:words") as caught:
