@@ -17,7 +17,7 @@ from cascade_gym.fitting._placement import Placement
 
 SLOPE_PRECISION = 4.0  # beforehand, a covariate's slope is 0 ± 0.5
 _HELD = 1e18  # the precision of a slope that stays 0
-_LEAST_SPREAD, _MOST_SPREAD = 1e-7, 0.5
+_LEAST_SPREAD, _USUAL_SPREAD, _MOST_SPREAD = 1e-7, 0.1, 0.5
 _LOG_ODDS = (-25.0, 5.0)  # a level stays within these, since clicks can outnumber the exposure
 _MOST_STEPS, _SETTLED = 30, 0.02
 
@@ -55,7 +55,7 @@ class Regression:
             self._usable = np.r_[self._usable, True]
         self._coefficients = np.zeros(len(self.design))
         self._levels = np.zeros(n_queries)  # log-odds, less the intercept
-        self._item_spread = self._query_spread = 0.1
+        self._item_spread = self._query_spread = _USUAL_SPREAD
 
     def learn(self, evidence: Evidence, placed: bool, hint: Floats | None) -> Beliefs:
         """Go on from the last fit. The covariates count only if `placed`; `hint` is one more."""
@@ -85,7 +85,9 @@ class Regression:
         return _rates(self._coefficients[0] + np.r_[self._levels, 0][query] + placed)
 
     def _state(self) -> Floats:
-        return np.r_[self._coefficients, self._levels, np.log(self._item_spread)]
+        return np.r_[
+            self._coefficients, self._levels, np.log([self._item_spread, self._query_spread])
+        ]
 
     def _step(self, evidence: Evidence, precisions: Floats) -> Beliefs:
         """A Newton step for the means, and a step for each spread."""
@@ -125,6 +127,8 @@ class Regression:
 
         within = design - shares[:, query]
         variances = (1 / query_information)[query] + (covariance @ within * within).sum(axis=0)
+        means = _rates(self._coefficients @ design + self._levels[query])
+        scores = discount * successes - trials * means
         means, doubts = _without_own(means, variances, scores, trials)
         return Beliefs(means, self._improve_item_spread(evidence, typical, means, doubts))
 
@@ -138,7 +142,7 @@ class Regression:
         weights = 1 / (variance * spread**2 * total * (total + 1))
         excess = residuals**2 + (1 - 2 * overall) * residuals - variance * trials
         growth = variance * trials * (trials - 1).clip(0)
-        self._query_spread = _matching_spread(weights @ excess, weights @ growth)
+        self._query_spread = _moved_spread(spread, weights @ excess, weights @ growth)
 
     def _improve_item_spread(
         self, evidence: Evidence, typical: Floats, means: Floats, doubts: Floats
@@ -152,7 +156,8 @@ class Regression:
         noise = means * (exposure - squares * means) + doubts * growth
         growth *= 1 - doubts
         weights = growth / (noise + self._item_spread * growth).clip(1e-100) ** 2
-        self._item_spread = _matching_spread(weights @ (excess - noise), weights @ growth)
+        seen, expected = weights @ (excess - noise), weights @ growth
+        self._item_spread = _moved_spread(self._item_spread, seen, expected)
         return (doubts + (1 - doubts) * self._item_spread).clip(max=_MOST_SPREAD)
 
     def _by_query(self, values: Floats) -> Floats:
@@ -173,11 +178,14 @@ def _without_own(means: Floats, variances: Floats, scores: Floats, trials: Float
     return Beliefs(moved, 1 / (others + 1))
 
 
-def _matching_spread(seen: Any, expected: Any) -> float:
-    """The spread, from the variance `seen` beyond chance and that `expected` of a spread of 1.
+def _moved_spread(spread: float, seen: Any, expected: Any) -> float:
+    """From the variance `seen` beyond chance, and that `expected` of a spread of 1.
 
-    A prior density of √spread keeps it above 0 where a few rates happen to look alike.
+    It moves half way, since with few items to a query both spreads make up for the same error.
+    A weak Gamma prior keeps it above 0 where a few rates happen to look alike, and gives it a usual
+    value where the log cannot tell, as when no item is shown twice.
     """
+    seen -= 1 / _USUAL_SPREAD
     # The positive root of seen − spread·expected + 1 / spread.
     inverse = (np.sqrt(seen**2 + 4 * expected) - seen) / 2
-    return float(1 / np.clip(inverse, 1 / _MOST_SPREAD, 1 / _LEAST_SPREAD))
+    return float(np.sqrt(spread / np.clip(inverse, 1 / _MOST_SPREAD, 1 / _LEAST_SPREAD)))

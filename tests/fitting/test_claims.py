@@ -14,12 +14,12 @@ from simulated_logs import as_log, draw_clicks, expected_rewards
 slow = pytest.mark.slow
 
 
-def rare_queries(model, searches, n_lists, rng):
-    """Queries that differ in their level, each with ten items in a random order."""
+def rare_queries(model, searches, n_lists, rng, n_items=10):
+    """Queries that differ in their level, each with its items in a random order."""
     levels = rng.beta(6, 14, (n_lists // searches, 1))
-    attraction = rng.beta(7 * levels, 7 * (1 - levels), (len(levels), 10))
+    attraction = rng.beta(7 * levels, 7 * (1 - levels), (len(levels), n_items))
     query = np.repeat(np.arange(len(levels)), searches)
-    lists = np.argsort(rng.random((len(query), 10)))
+    lists = np.argsort(rng.random((len(query), n_items)))
     shown = query[:, None], lists
     clicks = draw_clicks(model, attraction[shown], rng.beta(4, 4, attraction.shape)[shown], rng)
     return as_log(query, lists, clicks), attraction
@@ -49,6 +49,12 @@ def coverage(fit, attraction):
 def test_intervals_hold_when_every_query_is_rare(model, searches):
     log, attraction = rare_queries(model, searches, 6000, np.random.default_rng(searches))
     assert 0.9 <= coverage(fit_clicks(log, model), attraction) <= 0.98
+
+
+@pytest.mark.parametrize("n_items", [1, 2])
+def test_intervals_hold_when_an_item_can_hardly_be_told_from_its_query(n_items):
+    log, attraction = rare_queries("pbm", 5, 10_000, np.random.default_rng(4), n_items)
+    assert 0.9 <= coverage(fit_clicks(log, "pbm"), attraction) <= 0.98
 
 
 def test_rare_queries_bias_neither_the_examination_nor_the_attractions():
