@@ -41,6 +41,13 @@ class Beliefs(NamedTuple):
     spreads: Floats
 
 
+class Hint(NamedTuple):
+    """One more covariate, as it is `now`, and as it will be at the pair's `next` trial."""
+
+    now: Floats
+    next: Floats
+
+
 class Regression:
     def __init__(self, placement: Placement, n_queries: int, has_hint: bool) -> None:
         self._query, self._usable = placement.query, placement.usable
@@ -57,25 +64,32 @@ class Regression:
         self._levels = np.zeros(n_queries)  # log-odds, less the intercept
         self._item_spread = self._query_spread = _USUAL_SPREAD
 
-    def learn(self, evidence: Evidence, placed: bool, hint: Floats | None) -> Beliefs:
+    def learn(self, evidence: Evidence, placed: bool, hint: Hint | None) -> Beliefs:
         """Go on from the last fit. The covariates count only if `placed`; `hint` is one more."""
         if not self._coefficients.any():
             rate = (evidence.successes.sum() + 0.5) / (evidence.exposure.sum() + 1)
             self._coefficients[0] = logit(min(rate, 0.9))
         if hint is not None:
-            self.design[-1] = hint
+            self.design[-1] = hint.now
         precisions = np.where(self._usable & placed, SLOPE_PRECISION, _HELD)
         for _ in range(_MOST_STEPS):
             before = self._state()
             beliefs = self._step(evidence, precisions)
             if np.abs(self._state() - before).max() < _SETTLED:
                 break
-        return beliefs
+        if hint is None:
+            return beliefs
+        shift = self._coefficients[-1] * (hint.next - hint.now)
+        return beliefs._replace(means=_rates(logit(beliefs.means) + shift))
 
-    def surprises(self, evidence: Evidence) -> Floats:
-        """The logarithm of each pair's rate over what its placement alone suggests."""
+    def surprises(self, evidence: Evidence) -> Hint:
+        """The logarithm of each pair's rate over what its placement alone suggests.
+
+        It is a hint of what follows a success, so the next trial comes with one success more.
+        """
         strength, placed = 1 / self._item_spread - 1, _rates(self._coefficients @ self.design)
-        return np.log((strength + evidence.successes / placed) / (strength + evidence.exposure))
+        successes = evidence.successes + np.array([[0], [1]])
+        return Hint(*np.log((strength + successes / placed) / (strength + evidence.exposure)))
 
     def of_unseen(self, placement: Placement, query: Ints) -> Floats:
         """The means of another log's pairs, as placed in both logs together."""
