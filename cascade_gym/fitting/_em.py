@@ -165,8 +165,8 @@ class _EM:
         for i, evidence in enumerate(self._evidence(values, self._sways)):
             regression, opposite = self._regressions[i], self.priors[i].opposite
             means, spreads = regression.learn(evidence, self.uses_placement, hint)
-            # An item that is ranked low though it attracts is likely not to satisfy.
-            hint = regression.surprises(evidence)
+            if i + 1 < len(self.priors):  # an item ranked low though it attracts may not satisfy
+                hint = regression.hint(evidence)
             means = 1 - means if opposite else means
             self.priors[i] = Prior(means, 1 / spreads - 1, regression, opposite)
 

@@ -16,6 +16,7 @@ from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym.fitting._placement import Placement
 
 SLOPE_PRECISION = 4.0  # beforehand, a covariate's slope is 0 ± 0.5
+_HINT_SCALE = 3.0  # so a hint's slope is 0 ± 1.5: a ranker may trade one rate against the other
 _HELD = 1e18  # the precision of a slope that stays 0
 _LEAST_SPREAD, _USUAL_SPREAD, _MOST_SPREAD = 1e-7, 0.1, 0.5
 _LOG_ODDS = (-25.0, 5.0)  # a level stays within these, since clicks can outnumber the exposure
@@ -42,8 +43,15 @@ class Beliefs(NamedTuple):
 
 
 class Hint(NamedTuple):
-    """One more covariate, as it is `now`, and as it will be at the pair's `next` trial."""
+    """What the regression of the attractions tells that of the satisfactions.
 
+    Attributes:
+        slopes: Those of the placement. Too few clicks tell of satisfaction to learn them anew.
+        now: The logarithm of each pair's attraction over what its placement suggests.
+        next: The same after one click more, which is when its satisfaction will next matter.
+    """
+
+    slopes: Floats
     now: Floats
     next: Floats
 
@@ -56,21 +64,25 @@ class Regression:
         self._most_shows[placement.query] = placement.most_shows
         covariates, shown = placement.covariates, placement.shows > 0
         self._centre = (covariates @ shown / max(shown.sum(), 1))[:, None]
-        self.design = np.vstack([np.ones(len(shown)), covariates - self._centre])
+        self._covariates = covariates - self._centre
+        self._mixture = np.eye(len(covariates))  # turns the covariates into rows of the design
         if has_hint:
-            self.design = np.vstack([self.design, np.zeros(len(shown))])
-            self._usable = np.r_[self._usable, True]
+            self.design, self._usable = np.ones((3, len(shown))), np.ones(2, bool)
+        else:
+            self.design = np.vstack([np.ones(len(shown)), self._covariates])
+            self._covariates = self.design[1:]
         self._coefficients = np.zeros(len(self.design))
         self._levels = np.zeros(n_queries)  # log-odds, less the intercept
         self._item_spread = self._query_spread = _USUAL_SPREAD
 
     def learn(self, evidence: Evidence, placed: bool, hint: Hint | None) -> Beliefs:
-        """Go on from the last fit. The covariates count only if `placed`; `hint` is one more."""
+        """Go on from the last fit. The covariates count only if `placed`."""
         if not self._coefficients.any():
             rate = (evidence.successes.sum() + 0.5) / (evidence.exposure.sum() + 1)
             self._coefficients[0] = logit(min(rate, 0.9))
         if hint is not None:
-            self.design[-1] = hint.now
+            self._mixture = _HINT_SCALE * hint.slopes[None]
+            self.design[1:] = self._mixture[0] @ self._covariates, _HINT_SCALE * hint.now
         precisions = np.where(self._usable & placed, SLOPE_PRECISION, _HELD)
         for _ in range(_MOST_STEPS):
             before = self._state()
@@ -79,23 +91,21 @@ class Regression:
                 break
         if hint is None:
             return beliefs
-        shift = self._coefficients[-1] * (hint.next - hint.now)
+        shift = self._coefficients[-1] * _HINT_SCALE * (hint.next - hint.now)
         return beliefs._replace(means=_rates(logit(beliefs.means) + shift))
 
-    def surprises(self, evidence: Evidence) -> Hint:
-        """The logarithm of each pair's rate over what its placement alone suggests.
-
-        It is a hint of what follows a success, so the next trial comes with one success more.
-        """
+    def hint(self, evidence: Evidence) -> Hint:
         strength, placed = 1 / self._item_spread - 1, _rates(self._coefficients @ self.design)
         successes = evidence.successes + np.array([[0], [1]])
-        return Hint(*np.log((strength + successes / placed) / (strength + evidence.exposure)))
+        ratios = (strength + successes / placed) / (strength + evidence.exposure)
+        return Hint(self._coefficients[1:].copy(), *np.log(ratios))
 
     def of_unseen(self, placement: Placement, query: Ints) -> Floats:
         """The means of another log's pairs, as placed in both logs together."""
         most_shows = placement.most_shows + self._most_shows[query]
         both = placement._replace(most_shows=most_shows, n_positions=self._n_positions)
-        placed = self._coefficients[1 : 1 + len(self._centre)] @ (both.covariates - self._centre)
+        slopes = self._coefficients[1 : 1 + len(self._mixture)] @ self._mixture
+        placed = slopes @ (both.covariates - self._centre)
         return _rates(self._coefficients[0] + np.r_[self._levels, 0][query] + placed)
 
     def _state(self) -> Floats:
