@@ -54,10 +54,10 @@ def compiled_seconds(name: str, env: gym.Env, repeats: int = 9) -> float:
 def numpy_microseconds(name: str, env: gym.Env) -> float:
     """A NumPy round costs the same throughout a run, so a few thousand of them stand for all."""
     inner: Any = env.unwrapped
-    population, likes, rounds = inner._problem.population, None, 3000
-    if population is not None:
-        bits = np.unpackbits(population.likes.view(np.uint8), axis=1, bitorder="little")
-        likes, rounds = bits[:, : population.size].astype(bool), 1000
+    problem, likes, rounds = inner._problem, None, 3000
+    if isinstance(inner, cascade_gym.MovieLensEnv):
+        bits = np.unpackbits(problem.likes.view(np.uint8), axis=1, bitorder="little")
+        likes, rounds = bits[:, : problem.n_users].astype(bool), 1000
 
     def once() -> float:
         if cascade_agents.get(name).needs_features:

@@ -1,7 +1,7 @@
-"""Cumulative regret over one episode, in bounded memory."""
+"""Cumulative regret, and other totals, over one episode, in bounded memory."""
 
 from bisect import bisect_right
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,32 +38,32 @@ def checkpoints(horizon: int) -> NDArray[np.int64]:
 
 
 class CurveRecorder:
-    """Keeps the cumulative regret at the checkpoints, and at the latest round."""
+    """Keeps a total, or a row of totals, at the checkpoints and at the latest round."""
 
     def __init__(self, horizon: int) -> None:
         self._checkpoints: list[int] = checkpoints(horizon).tolist()
         self._next = self._checkpoints[0]
-        self._rounds: list[int] = []
-        self._regret: list[float] = []
-        self.round, self.total = 0, 0.0
+        self.rounds: list[int] = []
+        self._totals: list[Any] = []
+        self.round, self._latest = 0, None
 
-    def add(self, round_: int, total: float) -> None:
-        self.round, self.total = round_, total
+    def add(self, round_: int, total: Any) -> None:
+        self.round, self._latest = round_, total
         if round_ >= self._next:
-            self._rounds.append(round_)
-            self._regret.append(total)
+            self.rounds.append(round_)
+            self._totals.append(total)
             ahead = bisect_right(self._checkpoints, round_)
             self._next = self._checkpoints[ahead] if ahead < len(self._checkpoints) else round_ + 1
 
     def extend(self, totals: NDArray[np.float64]) -> None:
-        """Add the cumulative regret of each of the next `len(totals)` rounds."""
+        """Add the total after each of the next `len(totals)` rounds."""
         start = self.round
         while self._next <= start + len(totals):
-            self.add(self._next, float(totals[self._next - start - 1]))
-        self.round, self.total = start + len(totals), float(totals[-1])
+            self.add(self._next, totals[self._next - start - 1].tolist())
+        self.round, self._latest = start + len(totals), totals[-1].tolist()
 
-    def curve(self) -> Curve:
-        rounds, regret = self._rounds, self._regret
+    def points(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        rounds, totals = self.rounds, self._totals
         if self.round > (rounds[-1] if rounds else 0):
-            rounds, regret = [*rounds, self.round], [*regret, self.total]
-        return Curve(np.array(rounds, np.int64), np.array(regret, np.float64))
+            rounds, totals = [*rounds, self.round], [*totals, self._latest]
+        return np.array(rounds, np.int64), np.array(totals, np.float64)

@@ -11,11 +11,24 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from cascade_gym._base import checks, limits
-from cascade_gym._base.problem import Population, Problem
+from cascade_gym._base.problem import Problem
 from cascade_gym._datasets.ratings import Ratings, genre_key
 
 DEFAULT_THRESHOLD = 3
 _DENSE_UP_TO = 400  # rows of the Gram matrix; beyond this, Lanczos iteration is faster
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LikesProblem(Problem):
+    """Real users, one of whom is drawn each round.
+
+    Attributes:
+        likes: A row of 64-bit words per item. Bit `u % 64` of word `u // 64` is set when user `u`
+            likes the item.
+    """
+
+    likes: NDArray[np.uint64]
+    n_users: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,16 +73,17 @@ class Likes:
                 f"rated items with n_items={n_items * limits.MAX_LIKES_BYTES // size} or less."
             )
 
-    def split(self, dim: int, rng: np.random.Generator) -> Problem:
+    def split(self, dim: int, rng: np.random.Generator) -> LikesProblem:
         """One half of the users gives the features, and the other half the clicks."""
         users = rng.permutation(self.matrix.shape[1])
         training, test = (self.matrix[:, half] for half in np.split(users, [len(users) // 2]))
-        return Problem(
+        return LikesProblem(
             np.diff(test.indptr) / test.shape[1],
             svd_features(training, dim),
             self.item_ids,
             self.item_names,
-            _population(test),
+            likes=_as_bits(test),
+            n_users=test.shape[1],
         )
 
 
@@ -126,14 +140,14 @@ def _top_of_gram(matrix: Any, count: int) -> tuple[NDArray[np.float64], NDArray[
     return values[order], vectors[:, order]
 
 
-def _population(likes: sparse.csr_array) -> Population:
+def _as_bits(likes: sparse.csr_array) -> NDArray[np.uint64]:
     n_items, n_users = likes.shape
     bits = np.zeros((n_items, _words(n_users)), np.uint64)
     users = likes.indices
     words = np.repeat(np.arange(n_items) * bits.shape[1], np.diff(likes.indptr)) + users // 64
     # No bit is set twice, so adding is the same as "or", and much faster.
     np.add.at(bits.reshape(-1), words, np.uint64(1) << (users % 64).astype(np.uint64))
-    return Population(bits, n_users)
+    return bits
 
 
 def _words(n_users: int) -> int:

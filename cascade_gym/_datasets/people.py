@@ -5,12 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from cascade_gym._base.problem import People, Problem
+from cascade_gym._base.arrays import Floats, Ints
+from cascade_gym._base.problem import Problem
 from cascade_gym._datasets.likes import Likes, svd_features
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PersonalProblem(Problem):
+    """Real users, each known by a vector. User u likes `liked[starts[u] : starts[u + 1]]`."""
+
+    vectors: Floats
+    starts: Ints
+    liked: Ints
+
+
 @dataclass(frozen=True, eq=False)
-class Tastes:
+class UserLikes:
     """The likes of the items on offer, and of all items, which tell more about a user."""
 
     catalogue: Likes
@@ -24,7 +34,7 @@ class Tastes:
                 f"{n_items:,} items has {most:,} dimensions. Use dim={most} or less."
             )
 
-    def split(self, dim: int, rng: np.random.Generator) -> Problem:
+    def split(self, dim: int, rng: np.random.Generator) -> PersonalProblem:
         """Each like goes at random to the history, which agents see, or to the future."""
         history, future = self.everything.matrix.copy(), self.everything.matrix.copy()
         history.data = rng.random(history.nnz) < 0.5
@@ -33,7 +43,9 @@ class Tastes:
         future.eliminate_zeros()
         return self.problem(history, future, dim)
 
-    def problem(self, history: sparse.csr_array, future: sparse.csr_array, dim: int) -> Problem:
+    def problem(
+        self, history: sparse.csr_array, future: sparse.csr_array, dim: int
+    ) -> PersonalProblem:
         """With historyᵀ ≈ UΣVᵀ, users get the directions of U's rows and items the rows of VΣ."""
         rows = np.flatnonzero(np.isin(self.everything.item_ids, self.catalogue.item_ids))
         features = svd_features(history, dim)
@@ -43,15 +55,12 @@ class Tastes:
         # A history that the SVD does not reach leaves only rounding, which has no direction.
         vectors /= np.where(lengths > 1e-9 * lengths.max(), lengths, np.inf)
         by_user = future[rows].T.tocsr()
-        people = People(
-            vectors.astype(np.float32).astype(np.float64, order="C"),  # exactly what is observed
-            by_user.indptr.astype(np.int64),
-            by_user.indices.astype(np.int64),
-        )
-        return Problem(
-            np.bincount(people.liked, minlength=len(rows)) / len(vectors),
+        return PersonalProblem(
+            np.bincount(by_user.indices, minlength=len(rows)) / len(vectors),
             features[rows] / (np.linalg.norm(features[rows], axis=1).max() or 1),
             self.catalogue.item_ids,
             self.catalogue.item_names,
-            people=people,
+            vectors=vectors.astype(np.float32).astype(np.float64, order="C"),  # as it is observed
+            starts=by_user.indptr.astype(np.int64),
+            liked=by_user.indices.astype(np.int64),
         )

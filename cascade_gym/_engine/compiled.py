@@ -1,16 +1,17 @@
 """The compiled engine: the same loop, on the same rules and the same users, in machine code."""
 
-from math import inf
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from cascade_agents._core.driver import Driver
+from cascade_gym._base import limits
 from cascade_gym._engine import interrupts
 from cascade_gym._engine.eligibility import layers
 from cascade_gym._engine.episode import Episode
-from cascade_gym.envs._simulation import Luck
+from cascade_gym.envs._draws import DrawsAhead
+from cascade_gym.envs._rounds import TOTALS
 from cascade_gym.envs._unwrap import simulation_of
 from cascade_gym.wrappers.record_regret import RecordRegret, extend_curve
 
@@ -39,7 +40,7 @@ def loop(env: Any, agent: Any, episode: Episode) -> None:
 
 
 class _Blocks:
-    """Runs blocks of rounds, and books each."""
+    """Runs blocks of rounds, and writes each down."""
 
     def __init__(self, env: Any, agent: Any, episode: Episode) -> None:
         self.simulation, self._rng = simulation_of(env), env.unwrapped.np_random
@@ -49,63 +50,68 @@ class _Blocks:
         self._draws = np.empty((longest, *self.simulation.users.draws_shape))
         self._rankings = np.empty((longest + episode.batch, agent.list_size), np.int64)
         self._observations, self._waiting = np.empty_like(self._rankings), 0
-        self._tally, self._totals = np.zeros(1, Driver.TALLY), np.empty(longest)
-        context = self.simulation.context if self._driver.context is None else self._driver.context
-        self._context = context.reshape(-1)
+        self._curves = np.empty((longest, len(TOTALS)))
+        self._tally = np.zeros(1, Driver.TALLY)
+        context = self._driver.context
+        self._context = np.empty(0) if context is None else context.reshape(-1)
+        kept = episode.batch if episode.batch > 1 and context is not None else 0
+        limits.check_memory(f"batch={episode.batch:,}", 4 * kept * len(self._context), "Use less.")
+        self._contexts = np.empty((kept, len(self._context)), np.float32)
         self._driver.warm_up()  # before the clock starts
 
     def run(self, most: int) -> None:
-        simulation, users = self.simulation, self.simulation.users
+        simulation = self.simulation
         block = Driver.Block(
-            visit=users.visit_address,
-            arrive=users.arrive_address,
-            best=simulation.optimal_reward,
-            first_key=simulation.first_key + simulation.round - self._waiting,
+            users=simulation.address,
             batch=self._episode.batch,
             draws=self._draws[: min(most, simulation.steady_rounds())],
-            context=self._context,
+            context=simulation.context.reshape(-1),
+            totals=simulation.totals,
+            agents_context=self._context,
+            waiting_contexts=self._contexts,
             rankings=self._rankings,
             observations=self._observations,
-            totals=self._totals,
+            curves=self._curves,
             tally=self._tally,
         )
-        totals = simulation.total_reward, simulation.total_regret
-        self._tally[0] = self._waiting, 0, *totals, 0, inf, False
-        luck = Luck(self._rng, block.draws)
+        self._tally[0] = self._waiting, 0, False
+        draws = DrawsAhead(self._rng, block.draws)
         try:
             self._driver.play(block)
         except Exception as error:
             ranking = self._rankings[self._tally[0]["played"]].copy()
-            self._book(luck)
+            self._write_down(draws)
             if self._tally[0]["with_users"]:
                 raise simulation.blame(error, ranking) from error
             self._waiting = 0  # an agent that has failed is told no more
             raise self._driver.blame(error) from error
         except BaseException:
-            self._book(luck)
+            self._write_down(draws)
             raise
-        self._book(luck)
+        self._write_down(draws)
 
     def deliver(self) -> None:
         """Give the agent the feedback of a batch that was cut short."""
-        waiting, played = self._waiting, self.simulation.round
-        contexts = map(self.simulation.context_of, range(played - waiting, played))
+        waiting, context = self._waiting, self._driver.context
+        contexts: Any = [context] * waiting
+        if context is not None and len(self._contexts):
+            contexts = self._contexts[:waiting].reshape(waiting, *context.shape)
         self._driver.teach(self._rankings[:waiting], self._observations[:waiting], contexts)
 
-    def _book(self, luck: Luck) -> None:
-        end, learnt, total_reward, total_regret, regret, lowest, _ = self._tally.item()
+    def _write_down(self, draws: DrawsAhead) -> None:
+        end, learnt, _ = self._tally.item()
         new, waiting = slice(self._waiting, end), slice(learnt, end)
         rankings, observations = self._rankings[new], self._observations[new]
-        luck.keep_only(len(rankings))
+        draws.keep_only(len(rankings))
         if len(rankings):
-            last = rankings[-1].tolist(), observations[-1].tolist()
-            self.simulation.book(len(rankings), total_reward, total_regret, regret, *last)
-            self._episode.curve.extend(self._totals[: len(rankings)])
+            self.simulation.latest[:] = rankings[-1], observations[-1]
+            curves = self._curves[: len(rankings)]
+            self._episode.curves.extend(curves)
             for recorder in self._recorders:
-                extend_curve(recorder, self._totals[: len(rankings)])
+                extend_curve(recorder, curves[:, TOTALS.index("regret")])
             if self._episode.record:
                 self._episode.keep(rankings, observations)
         self._waiting = end - learnt
         for rows in (self._rankings, self._observations) if learnt else ():
             rows[: self._waiting] = rows[waiting]
-        self.simulation.doubt_best(lowest)
+        self.simulation.after_rounds()

@@ -21,7 +21,7 @@ class Episode:
         limits.check_memory(
             f"batch={batch:,}", 16 * min(batch, env.horizon) * env.list_size, "Use less."
         )
-        self.curve = CurveRecorder(env.horizon)
+        self.curves = CurveRecorder(env.horizon)
         self.seconds = 0.0
         self.record, self.batch = record, min(batch, env.horizon)
         self.rankings: list[Ints] = []  # blocks of rounds
@@ -34,6 +34,6 @@ class Episode:
         self.observations.append(np.array(observations, ndmin=2))
 
     def report(self) -> None:
-        if self._progress is not None and self.curve.round > self._reported:
-            self._progress(self.curve.round - self._reported)
-            self._reported = self.curve.round
+        if self._progress is not None and self.curves.round > self._reported:
+            self._progress(self.curves.round - self._reported)
+            self._reported = self.curves.round

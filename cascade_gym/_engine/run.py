@@ -98,7 +98,8 @@ def run(
     else:
         stepwise.loop(env, agent, episode, observation)
     recorded = map(np.concatenate, (episode.rankings, episode.observations)) if record else ()
-    rounds, regret = episode.curve.curve()
+    rounds, totals = episode.curves.points()
+    regret = totals[:, 0]
     reward = simulation_of(inner).total_reward
     return RunResult(rounds, regret, reward, episode.seconds, engine, *recorded)
 

@@ -50,7 +50,9 @@ def loop(env: gym.Env[Any, Any], agent: Any, episode: Episode, observation: Any)
                 deliver()
             done = terminated or truncated
             if simulation.ledger.episode == number:
-                episode.curve.add(simulation.ledger.round, simulation.ledger.cumulative_regret)
+                episode.curves.add(
+                    simulation.ledger.round, [simulation.ledger.cumulative_regret, 0, 0]
+                )
             for played in rounds if episode.record else ():
                 episode.keep(played.ranking, played.observation)
             rounds.clear()

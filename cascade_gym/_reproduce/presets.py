@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from cascade_gym.envs._registration import LINEAR_AGENTS, TABULAR_AGENTS
 from cascade_gym.experiments._plan.agents import agent_specs
 from cascade_gym.experiments._plan.runs import Run, Setting, cross
-from cascade_gym.experiments._plan.sweep import LINEAR_AGENTS, TABULAR_AGENTS
 
 RUNS, QUICK_RUNS = 5, 2
 SIZES = range(4, 17, 2)

@@ -72,8 +72,8 @@ def check_click_model(
 def _check_draws(simulation: Simulation, rng: np.random.Generator, report: Report) -> None:
     def outcomes(seed: int) -> list[Any]:
         users = np.random.default_rng(seed)
-        visits = (simulation.visit(simulation.optimal_ranking, users) for _ in range(200))
-        return [(observation.tolist(), reward) for observation, reward, _ in visits]
+        visits = (simulation.step(simulation.users.best_list(), users) for _ in range(200))
+        return [(observation.tolist(), reward) for observation, reward in visits]
 
     seed = int(rng.integers(2**32))
     if outcomes(seed) != outcomes(seed):
@@ -87,10 +87,10 @@ def _check_clicks(simulation: Simulation, seed: int, report: Report) -> bool:
     """Returns whether any user clicked."""
     users, clicked = np.random.default_rng(seed), False
     for _ in range(_USERS // 20):
-        observation, reward, _ = simulation.visit(simulation.optimal_ranking, users)
+        observation, reward = simulation.step(simulation.users.best_list(), users)
         clicks = np.count_nonzero(observation == Feedback.CLICKED)
         clicked |= bool(clicks)
-        if simulation.model.pays_every_click and reward != clicks:
+        if simulation.users.pays_every_click and reward != clicks:
             report.faults.setdefault(
                 "clicks",
                 f"pays_every_click is True, but a user with {clicks} clicks paid {reward:g}. Mark "
@@ -100,11 +100,11 @@ def _check_clicks(simulation: Simulation, seed: int, report: Report) -> bool:
 
 
 def _check_reward(simulation: Simulation, rng: np.random.Generator, report: Report) -> None:
-    attraction, size = simulation.problem.attraction, simulation.model.list_size
-    best = simulation.optimal_ranking
+    attraction, size = simulation.users.attraction, simulation.users.list_size
+    best = simulation.users.best_list()
     for ranking in (best, best[::-1].copy(), rng.permutation(len(attraction))[:size]):
-        rewards = np.array([simulation.visit(ranking, rng)[1] for _ in range(_USERS)])
-        claimed = simulation.users.expected_reward(ranking)
+        rewards = np.array([simulation.step(ranking, rng)[1] for _ in range(_USERS)])
+        claimed = simulation.expected_reward(ranking)
         # The second term allows for a reward so rare that few users or none gave it.
         error = rewards.std() / sqrt(_USERS) + max(np.abs(rewards).max(), 1) * 3 / _USERS
         if abs(rewards.mean() - claimed) > _STANDARD_ERRORS * error:
@@ -117,17 +117,17 @@ def _check_reward(simulation: Simulation, rng: np.random.Generator, report: Repo
 
 
 def _check_best_list(simulation: Simulation, rng: np.random.Generator, report: Report) -> None:
-    attraction, size = simulation.problem.attraction, simulation.model.list_size
+    attraction, size = simulation.users.attraction, simulation.users.list_size
     lists: Any = map(np.array, permutations(range(len(attraction)), size))
     if perm(len(attraction), size) > _MOST_LISTS:
         lists = (rng.choice(len(attraction), size, replace=False) for _ in range(_MOST_LISTS // 10))
         if (note := "There are too many lists to try all, so it tried some.") not in report.notes:
             report.notes.append(note)
-    best = max(lists, key=simulation.users.expected_reward)
-    if (reward := simulation.users.expected_reward(best)) > simulation.optimal_reward + 1e-9:
+    best = max(lists, key=simulation.expected_reward)
+    if (reward := simulation.expected_reward(best)) > simulation.optimal_reward + 1e-9:
         report.faults.setdefault(
             "best_list",
-            f"best_list shows the attractions {_shown(attraction[simulation.optimal_ranking])}, "
+            f"best_list shows the attractions {_shown(attraction[simulation.users.best_list()])}, "
             f"worth {simulation.optimal_reward:.4f}, but {_shown(attraction[best])} are worth "
             f"{reward:.4f}, so regret would be too low. Write best_list(self, attraction, "
             "list_size).",

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cascade_agents._compiler import is_ours
+from cascade_gym._base.arrays import Ints
 
 # Any of these changes what regret is measured by.
 SCORING = ("expected_reward", "optimal_reward", "optimal_ranking")
@@ -42,34 +43,28 @@ def refuse_reports(env: Any) -> None:
         )
 
 
-def booked(step: Callable[..., Any]) -> Callable[..., Any]:
-    """A user's own `step`, after which the books hold what it returned."""
+def counted(step: Callable[..., Any]) -> Callable[..., Any]:
+    """A user's own `step`, after which the episode's totals hold what it returned."""
 
     @wraps(step)
-    def booking(env: Any, *arguments: Any, **keywords: Any) -> Any:
-        if env._in_own_step:  # a subclass of theirs will book it
+    def counting(env: Any, *arguments: Any, **keywords: Any) -> Any:
+        if env._in_own_step:  # a subclass of theirs will count it
             return step(env, *arguments, **keywords)
         simulation = env._simulation
-        ledger, episode, total = simulation.ledger, simulation.episode, simulation.total_reward
+        episode, played, total = simulation.episode, simulation.round, simulation.total_reward
         env._in_own_step = True
         try:
             outcome = step(env, *arguments, **keywords)
         finally:
             env._in_own_step = False
         if simulation.episode == episode:
-            if simulation.ledger is ledger:  # it simulated the user itself
-                _book_round(env, *arguments, *keywords.values())
+            if simulation.round == played:  # it simulated the user itself
+                ranking = env._checked_ranking(*arguments, *keywords.values())
+                simulation.count_own_round(ranking, env._own_regret(ranking))
             _correct_round(env, outcome[0], total + float(outcome[1]))
         return outcome
 
-    return booking
-
-
-def _book_round(env: Any, action: Any) -> None:
-    simulation, (ranking, items) = env._simulation, env._checked_ranking(action)
-    regret = env.optimal_reward - env.expected_reward(ranking)
-    totals = simulation.total_reward, simulation.total_regret + regret
-    simulation.book(1, *totals, regret, items, [0] * len(items))
+    return counting
 
 
 def _correct_round(env: Any, observation: Any, total_reward: float) -> None:
@@ -82,10 +77,14 @@ def _correct_round(env: Any, observation: Any, total_reward: float) -> None:
                 f"{env.click_model!r}. Override expected_reward too, or write a ClickModel.",
                 stacklevel=3,
             )
-    simulation.total_reward = total_reward
+    simulation.amend(total_reward, _feedback_in(observation, env.list_size))
+
+
+def _feedback_in(observation: Any, list_size: int) -> Ints | None:
     if isinstance(observation, dict):
         observation = observation.get("feedback")
     with suppress(TypeError, ValueError):  # it may observe something else altogether
         values = np.asarray(observation, np.float64)
-        if values.shape == (env.list_size,) and set(values.tolist()) <= {0, 1, 2}:
-            simulation.latest.observation[:] = values.astype(int).tolist()
+        if values.shape == (list_size,) and set(values.tolist()) <= {0, 1, 2}:
+            return values.astype(np.int64)
+    return None

@@ -1,22 +1,52 @@
-"""The environments' Gymnasium IDs."""
+"""The table of the built-in environments, and their registration with Gymnasium."""
 
 import multiprocessing
 import pkgutil
+from typing import NamedTuple
 
 import gymnasium as gym
 
-_KINDS = ("Tabular", "Linear", "MovieLens", "Contextual", "Personal")
 
-# Short name, as `--env` takes it, to Gymnasium ID.
-IDS = {kind.lower(): f"Cascade-{kind}-v0" for kind in _KINDS}
+class Environment(NamedTuple):
+    id: str
+    cls: str  # as "module:Class"
+    default_agents: tuple[str, ...]  # for `compare`
+    entry_point: str | None = None  # if it is not the class. The vector's ends in "_vector".
+
+
+TABULAR_AGENTS = ("ucb1", "ucb-v", "kl-ucb")
+LINEAR_AGENTS = ("lin-ucb", "woful")
+_CONTEXT_AGENTS = ("c3-ucb", *LINEAR_AGENTS, "kl-ucb")  # the last is blind, as a baseline
+_FITTING = "cascade_gym.fitting.entry:tabular"  # which can be given a click log
+
+# By the short name that `--env` takes.
+ENVIRONMENTS = {
+    "tabular": Environment(
+        "Cascade-Tabular-v0", "cascade_gym:TabularEnv", TABULAR_AGENTS, _FITTING
+    ),
+    "linear": Environment("Cascade-Linear-v0", "cascade_gym:LinearEnv", LINEAR_AGENTS),
+    "movielens": Environment("Cascade-MovieLens-v0", "cascade_gym:MovieLensEnv", LINEAR_AGENTS),
+    "contextual": Environment(
+        "Cascade-Contextual-v0", "cascade_gym:ContextualEnv", _CONTEXT_AGENTS
+    ),
+    "personal": Environment("Cascade-Personal-v0", "cascade_gym:PersonalEnv", _CONTEXT_AGENTS),
+}
+IDS = {name: each.id for name, each in ENVIRONMENTS.items()}
+
+
+def default_agents(env: type) -> tuple[str, ...]:
+    """Those of the nearest built-in class."""
+    by_name = {each.cls.partition(":")[2]: each for each in ENVIRONMENTS.values()}
+    for cls in env.__mro__:
+        if cls.__module__.startswith("cascade_gym.") and cls.__name__ in by_name:
+            return by_name[cls.__name__].default_agents
+    return TABULAR_AGENTS
 
 
 def register() -> None:
-    for kind in _KINDS:
-        single, vector = f"cascade_gym:{kind}Env", f"cascade_gym.envs.vector:{kind.lower()}"
-        if kind == "Tabular":  # it may be given a click log to fit
-            single, vector = (f"cascade_gym.fitting.entry:tabular{end}" for end in ("", "_vector"))
-        gym.register(IDS[kind.lower()], entry_point=single, vector_entry_point=vector)
+    for name, (id_, cls, _, entry_point) in ENVIRONMENTS.items():
+        vector = f"{entry_point}_vector" if entry_point else f"cascade_gym.envs.vector:{name}"
+        gym.register(id_, entry_point=entry_point or cls, vector_entry_point=vector)
     # Each new process inherits this dict, pickled unless it is forked.
     multiprocessing.current_process()._config[__name__] = _IMPORT_ON_ARRIVAL  # type: ignore[attr-defined]
 

@@ -1,20 +1,22 @@
-"""The state of an episode: all that the engines, wrappers and vector environment may use of it."""
+"""An environment's users and the progress of their episode: all that may step them uses this."""
 
 import copy
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cascade_agents._compiler import Closures, announcing
 from cascade_gym._base.arrays import Floats, Ints
-from cascade_gym._base.problem import Problem
-from cascade_gym.click_models._users import Users
-from cascade_gym.click_models.base import ClickModel
+from cascade_gym.envs import _rounds
+from cascade_gym.envs._rounds import CLICKED, NO_DRAWS, NO_ROW, SOURCES, Rounds
+from cascade_gym.envs._users import NEVER, Instance, Users
 
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
+LEDGER = ("last_episode", "last_round", "last_regret", "last_total_regret")
+_MACHINE_CODE = ("_closures", "_bound", "_play", "_score", "_arrive", "address")
 
 
 class Ledger(NamedTuple):
@@ -33,120 +35,167 @@ class Round(NamedTuple):
 
 
 class Simulation:
-    """Whoever lets `users` visit a list reports it to `book`.
+    """Plays a round by `step`. Machine code may call `address` instead, then `after_rounds`.
 
     Attributes:
-        instance: The problem that each episode starts with.
-        problem: That of the coming round, whose attractions `change_every` may have dealt anew.
-        latest: The latest round of this episode, or None.
+        instance: What the next episode starts from.
+        progress: One `PROGRESS`, which every round updates.
+        totals: A view of its `TOTALS`.
         context: That of the coming round. It is empty where there is none.
-        first_key: The key of the episode's first round, for `users.meet`. The others follow.
+        latest: Two rows: the ranking and the observation of the latest round.
+        address: The code and data of a round: (shown, draws, observation) → reward, regret.
+        before_change: Is called before the users' problem changes within an episode.
     """
 
-    context: Floats = np.empty(0)
-    first_key = 0
+    _closures: Closures
+    _bound: tuple[Any, Any] = (None, None)  # the rule and the translation that `_closures` hold
+    before_change: Callable[[], object] | None = None
 
-    def __init__(
-        self,
-        model: ClickModel,
-        instance: Problem,
-        deal_seed: int,
-        horizon: int,
-        change_every: int | None,
-    ) -> None:
-        self.model, self.instance, self.deal_seed = model, instance, deal_seed
-        self.horizon, self.change_every = horizon, change_every
-        self.episode = self.round = 0
-        self.total_reward = self.total_regret = 0.0
-        self.ledger = Ledger(0, 0, 0.0, 0.0)
-        self.latest: Round | None = None
+    def __init__(self, users: Users, instance: Instance, horizon: int) -> None:
+        self.users, self.instance, self.horizon = users, instance, horizon
         self._logs: list[list[Round]] = []
-        self._best_in_doubt = False
-        self._compile(instance)
+        self._warned_of_best = False
+        shape = 0 if users.context_space is None else users.context_space.shape
+        latest = np.zeros((2, users.list_size), np.int64)
+        self.keep_in(_rounds.new_progress(), np.zeros(shape), latest)
+        self._begin()
 
     @property
-    def optimal_ranking(self) -> Ints:
-        return self._best
+    def episode(self) -> int:
+        return self._episode.item()
 
-    def context_of(self, round_: int) -> Floats:
-        """The context that this episode had after so many rounds."""
-        return self.context
+    @property
+    def round(self) -> int:
+        """The number of rounds played in this episode."""
+        return self._round.item()
 
-    def start(self) -> None:
+    @property
+    def total_regret(self) -> float:
+        return self.progress["total_regret"].item()
+
+    @property
+    def total_reward(self) -> float:
+        return self.progress["total_reward"].item()
+
+    @property
+    def ledger(self) -> Ledger:
+        return Ledger._make(self._ledger.item())
+
+    @property
+    def optimal_reward(self) -> float:
+        return self.progress["best"].item()
+
+    def keep_in(self, progress: Any, context: Floats, latest: Ints) -> None:
+        """Use these arrays, which hold the present values, from now on."""
+        self.progress, self.context, self.latest = progress, context, latest
+        self.totals: Floats = progress.view(np.float64)[: len(_rounds.TOTALS)]
+        # Views, since reading a field by its name would be a tenth of a step.
+        self._episode, self._round = progress["episode"], progress["round"]
+        self._next_change, self._ledger = progress["next_change"], progress[list(LEDGER)]
+        self._shown = np.empty(self.users.list_size, np.int64)
+        self._bind()
+
+    def start(self, rng: np.random.Generator) -> None:
         """Begin an episode."""
-        self.refresh()
-        if self.problem is not self.instance:
-            self._face(self.instance)
-        self.episode += 1
-        self.round, self.total_reward, self.total_regret, self.latest = 0, 0.0, 0.0, None
+        self.users.follow_edits()
+        self.users.start(self.instance, rng)
+        self._episode += 1
+        self._round[:] = self.totals[:] = self.latest[:] = 0
+        self._begin()
 
-    def refresh(self) -> None:
-        """Follow any edit to the code of a user's own click model."""
-        if self.users.stale():
-            self._compile(self.problem)
+    def follow_edits(self) -> None:
+        """Follow any edit to a user's own code."""
+        self.users.follow_edits()
+        if self.users.rule is not self._bound[0]:
+            self._bind()
+            if not self.users.has_state:
+                self._find_best()
+
+    def plan_change(self) -> None:
+        self._next_change[0] = self.users.next_change(self.round)
 
     def steady_rounds(self) -> int:
         """How many rounds remain until the problem changes or the episode ends."""
-        span = self.change_every or self.horizon
-        return min(self.horizon - self.round, span - self.round % span)
+        change = self._next_change.item()
+        return (self.horizon if change == NEVER else min(change, self.horizon)) - self.round
 
-    def visit(self, ranking: Ints, rng: np.random.Generator) -> tuple[Ints, float, float]:
-        """One user's observation and reward, and the list's regret."""
-        if self.users.watched:
-            self.refresh()
-        observation = np.empty(len(ranking), np.int64)
+    def step(
+        self, ranking: Ints, rng: np.random.Generator, own_regret: float | None = None
+    ) -> tuple[Ints, float]:
+        """One user's observation and reward. `own_regret` is counted in place of the users'."""
+        if self._watched:
+            self.follow_edits()
+        before = None if own_regret is None else self.progress.copy()
         rng.random(out=self._draws)
+        code, data = self.address
         try:
-            reward, expected = self.users.visit(ranking, self._draws, observation)
+            reward, regret = self._play(code, data, ranking, self._draws, self._shown, self.latest)
         except Exception as error:
             raise self.blame(error, ranking) from error
-        return observation, reward, self.optimal_reward - expected
+        if before is not None and own_regret is not None:
+            regret, before["best"] = own_regret, self.optimal_reward
+            _rounds.count_round(before[0], regret, reward, (self.latest[1] == CLICKED).sum())
+            self.progress[:] = before
+        observation = self.latest[1].copy()
+        if self._logs:
+            self._log_round()
+        if self._watched or regret < -ROUNDING or self._round.item() == self._next_change.item():
+            self.after_rounds()
+        return observation, reward
 
-    def blame(self, error: Exception, ranking: Ints) -> ValueError:
-        """What to raise for an error of the click model's in the coming round."""
-        return self.users.blame(error, f"in round {self.round + 1}, on the list {ranking.tolist()}")
+    def count_own_round(self, ranking: Ints, regret: float) -> None:
+        """Count a round that a subclass of the environment simulated. `amend` gives its outcome."""
+        _rounds.count_round(self.progress[0], regret, 0.0, 0)
+        self.latest[0], self.latest[1] = ranking, 0
+        self._log_round()
+        self._let_arrive()
+        self.after_rounds()
 
-    def book(
-        self,
-        rounds: int,
-        total_reward: float,
-        total_regret: float,
-        regret: float,
-        ranking: list[int],
-        observation: list[int],
-    ) -> None:
-        """Count at most `steady_rounds`, given the new totals and the last round."""
-        self.round += rounds
-        self.total_reward, self.total_regret = total_reward, total_regret
-        # A named tuple's own constructor takes twice as long.
-        self.ledger = tuple.__new__(Ledger, (self.episode, self.round, regret, total_regret))
-        self.latest = tuple.__new__(Round, (self.episode, ranking, observation))
-        for log in self._logs:
-            log.append(self.latest)
-        if regret < -_ROUNDING:
-            self.doubt_best(regret)
-        if self.change_every:
-            self.deal_if_due()
+    def amend(self, total_reward: float, observation: Ints | None) -> None:
+        """Put a subclass's outcome in the place of the latest round's."""
+        self.progress["total_reward"] = total_reward
+        if observation is not None:
+            more = (observation == CLICKED).sum() - (self.latest[1] == CLICKED).sum()
+            self.progress["total_clicks"] += more
+            self.latest[1] = observation
+            for log in filter(None, self._logs):
+                log[-1].observation[:] = observation.tolist()
 
-    def deal_if_due(self) -> None:
-        if self.change_every and self.round % self.change_every == 0 and self.round < self.horizon:
-            rng = np.random.default_rng([self.deal_seed, self.round])
-            self._face(replace(self.instance, attraction=rng.permutation(self.instance.attraction)))
+    def after_rounds(self) -> None:
+        """Do what compiled code cannot, once it has played at most `steady_rounds`."""
+        self.users.after_rounds()
+        self.doubt_best(self.progress["lowest_regret"].item())
+        if self.round == self._next_change.item():
+            if self.round < self.horizon:
+                if self.before_change is not None:
+                    self.before_change()
+                self.users.change(self.round)
+                self._bind()
+                self._find_best()
+            self.plan_change()
 
     def doubt_best(self, regret: float) -> None:
         """Warn, once, if a round with this regret shows that the best list is not the best."""
-        if regret < -_ROUNDING and self.problem.population is None and not self._best_in_doubt:
-            self._best_in_doubt = True
-            fix = (
-                "Override best_list in your click model (check_click_model tests it), or "
-                "optimal_ranking in your environment."
-                if self.model.best_is_exact
-                else "It was only searched for; differences between agents are still right."
-            )
-            warnings.warn(
-                f"A list beat the best list by {-regret:.3g}, so the regret is too low. {fix}",
-                stacklevel=2,
-            )
+        if regret < -ROUNDING and not self._warned_of_best:
+            self._warned_of_best = True
+            if advice := self.users.negative_regret_advice():
+                cause = f"A list beat the best list by {-regret:.3g}, so the regret is too low."
+                warnings.warn(f"{cause} {advice}", stacklevel=2)
+
+    def expected_reward(self, ranking: Ints) -> float:
+        try:
+            return self._score(self._closures.code["score"], self.address[1], ranking, self._shown)
+        except Exception as error:
+            raise self.users.blame(error, None, ranking) from error
+
+    def blame(self, error: Exception, ranking: Ints) -> ValueError:
+        """What to raise for an error of the users' in the coming round."""
+        self.users.after_rounds()
+        return self.users.blame(error, self.round + 1, ranking)
+
+    def compile(self, function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
+        """A function that calls `address`, in machine code if the users are."""
+        return self._closures.caller(function, *examples, sources=SOURCES)
 
     @contextmanager
     def logging(self) -> Iterator[list[Round]]:
@@ -158,73 +207,60 @@ class Simulation:
             self._logs.pop()
 
     def __copy__(self) -> "Simulation":
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _logs=[], _draws=self._draws.copy())
+        twin = object.__new__(Simulation)
+        vars(twin).update(vars(self), users=copy.copy(self.users), _logs=[], before_change=None)
+        twin._keep_own_arrays()
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"users": None, "_draws": None, "_logs": []}
+        kept = {name: value for name, value in vars(self).items() if name not in _MACHINE_CODE}
+        return kept | {"_logs": [], "before_change": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, model=copy.deepcopy(state["model"]))  # it may arrive read-only
-        self._compile(self.problem)
+        vars(self).update(state)
+        self._keep_own_arrays()
 
-    def _compile(self, problem: Problem) -> None:
-        self.users = Users(self.model, problem)
-        self._draws: Floats = np.empty(self.users.draws_shape)
-        self._face(problem)
+    def _keep_own_arrays(self) -> None:
+        self.keep_in(np.array(self.progress), np.array(self.context), np.array(self.latest))
 
-    def _face(self, problem: Problem) -> None:
-        self.problem, self.users = problem, self.users.facing(problem)
-        self._find_best()
-
-    def _find_best(self) -> None:
-        self._best = self.users.best_list()
-        self.optimal_reward = self.users.expected_reward(self._best)
-
-
-class ContextSimulation(Simulation):
-    """Each round brings a context, and with it other attractions and another best list."""
-
-    @property
-    def optimal_ranking(self) -> Ints:
-        return self.users.best_list()
-
-    def seed_arrivals(self, rng: np.random.Generator) -> None:
-        self.first_key = int(rng.integers(2**62))
-        self.deal_if_due()
-
-    def book(self, *totals_and_last_round: Any) -> None:
-        super().book(*totals_and_last_round)
-        self.deal_if_due()
-
-    def deal_if_due(self) -> None:
-        self.optimal_reward = self.users.meet(self.first_key + self.round, self.context)
-
-    def context_of(self, round_: int) -> Floats:
-        context = np.empty_like(self.context)
-        self.users.meet(self.first_key + round_, context)
-        self.deal_if_due()
-        return context
-
-    def __copy__(self) -> Simulation:
-        twin = super().__copy__()
-        twin._face(self.problem)  # arrivals write to the users, so they cannot be shared
-        return twin
+    def _begin(self) -> None:
+        if self.users.rule is not self._bound[0]:
+            self._bind()
+        if self.users.has_state:
+            self._let_arrive()
+        else:
+            self._find_best()
+        self.plan_change()
 
     def _find_best(self) -> None:
-        self.context = np.empty(self.problem.context_shape or 0)
-        self.deal_if_due()
+        self.progress["best"] = self.expected_reward(self.users.best_list())
 
+    def _let_arrive(self) -> None:
+        try:
+            self._arrive(self._closures.code["arrive"], self.address[1], self.round)
+        except Exception as error:
+            raise self.blame(error, NO_ROW) from error
+        self.users.after_rounds()
 
-class Luck:
-    """Many rounds' draws at once, of which those not used can be handed back to the generator."""
+    def _log_round(self) -> None:
+        played = Round(self.episode, *self.latest.tolist())
+        for log in self._logs:
+            log.append(played)
 
-    def __init__(self, rng: np.random.Generator, draws: Floats) -> None:
-        self._rng, self._draws, self._before = rng, draws, rng.bit_generator.state
-        rng.random(out=draws)
-
-    def keep_only(self, rounds: int) -> None:
-        if rounds < len(self._draws):
-            self._rng.bit_generator.state = self._before
-            self._rng.random(self._draws[:rounds].shape)
+    def _bind(self) -> None:
+        users = self.users
+        clicks = np.zeros(users.list_size, bool)
+        rounds = Rounds(users.rule, self.progress, self.context.reshape(-1), clicks)
+        if self._bound[0] is not None and users.translation is self._bound[1]:
+            self._closures = self._closures.on(rounds)  # the same code, on other arrays
+        else:
+            with announcing(users.name):
+                self._closures = _rounds.compile_rounds(rounds, in_python=bool(users.obstacle))
+                self._play = self.compile(
+                    _rounds.play_at, 0, 0, NO_ROW, NO_DRAWS, NO_ROW, self.latest
+                )
+                self._score = self.compile(_rounds.score_at, 0, 0, NO_ROW, NO_ROW)
+                self._arrive = self.compile(_rounds.arrive_at, 0, 0, 0)
+        self._bound, self._watched = (users.rule, users.translation), users.watched
+        self._draws = np.empty(users.draws_shape)
+        self.address = self._closures.code["play"], self._closures.data

@@ -38,7 +38,7 @@ def needs_stepping(env: "CascadeEnv") -> str | None:
         return "render_mode='human' draws every round"
     if name := overridden(env, ("step", *SCORING)):
         return f"it would skip the overridden method {type(env).__name__}.{name}"
-    env._simulation.refresh()
+    env._simulation.follow_edits()
     return env._simulation.users.obstacle
 
 

@@ -16,9 +16,12 @@ from cascade_gym._base import checks, labels, limits
 from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._base.problem import Problem
 from cascade_gym.click_models import _registry as click_models
+from cascade_gym.click_models.base import ClickModel
 from cascade_gym.envs import _overrides
+from cascade_gym.envs._changing_users import ChangingUsers
 from cascade_gym.envs._given import given_problem
 from cascade_gym.envs._simulation import Ledger, Simulation
+from cascade_gym.envs._users import Instance, Users
 
 _INT64 = np.dtype(np.int64)
 _SETTINGS = ("horizon", "instance_seed", "resample", "strict", "change_every", "render_mode")
@@ -66,7 +69,7 @@ class CascadeEnv(gym.Env[Any, Any]):
             Bayesian network), "ccm" (click chain), "ubm" (user browsing), or your own `ClickModel`.
         examination, termination, satisfaction, persistence: Parameters of a click model that is
             given by name or as a class, as are further keywords. See `cascade_gym.click_models`.
-        change_every: Deal the attractions anew among the items after each such span of rounds.
+        change_every: Shuffle the attractions among the items after each such span of rounds.
         render_mode: None, "ansi", "rgb_array" or "human".
 
     Example:
@@ -83,14 +86,13 @@ class CascadeEnv(gym.Env[Any, Any]):
         "render_fps": 4,
     }
     _NOT_TAKEN: tuple[str, ...] = ()  # arguments below that a subclass does not offer
-    _SIMULATION = Simulation
     _names: tuple[Problem, tuple[str, ...]] | None = None  # made on first use: a million take long
     _in_own_step = _measuring_best = _warned_of_own_step = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if not is_ours(cls.step) and ("step" in vars(cls) or not hasattr(cls.step, "__wrapped__")):
-            cls.step = _overrides.booked(cls.step)  # type: ignore[method-assign]
+            cls.step = _overrides.counted(cls.step)  # type: ignore[method-assign]
 
     def __init__(
         self,
@@ -120,55 +122,44 @@ class CascadeEnv(gym.Env[Any, Any]):
         self.horizon, self.change_every, self.render_mode = horizon, change_every, render_mode
         self.instance_seed, self.resample, self.strict = instance_seed, resample, strict
 
-        instance, deal_seed = self._draw_instance(self.instance_seed)
-        self.n_items = len(instance.attraction)
+        instance = self._draw_instance(self.instance_seed)
+        self.n_items = len(instance.problem.attraction)
         self._check_list_fits(self.n_items)
         click_parameters |= {"examination": examination, "termination": termination}
         click_parameters |= {"satisfaction": satisfaction, "persistence": persistence}
-        model = click_models.prepared(click_model, click_parameters, instance, self.list_size)
+        model = click_models.prepared(
+            click_model, click_parameters, instance.problem, self.list_size
+        )
+        users = self._make_users(instance, model)
         self.action_space = MultiDiscrete([self.n_items] * self.list_size)
         self.observation_space = MultiDiscrete([3] * self.list_size)
+        if users.context_space is not None:
+            self.observation_space = Dict(
+                feedback=self.observation_space, context=users.context_space
+            )
         self._renderer: Any = None
-        self._simulation = self._SIMULATION(
-            model, instance, deal_seed, self.horizon, self.change_every
-        )
+        self._simulation = Simulation(users, instance, self.horizon)
         self._scores_itself = bool(_overrides.overridden(self, _overrides.SCORING))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Ints, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self.resample:
             self._adopt_instance([self.instance_seed, int(self.np_random.integers(1, 2**63))])
-        self._simulation.start()
+        self._simulation.start(self.np_random)
         self._scores_itself = bool(_overrides.overridden(self, _overrides.SCORING))
-        if self.render_mode == "human":
-            self.render()
-        return np.zeros(self.list_size, np.int64), {}
+        return self._observed(np.zeros(self.list_size, np.int64)), {}
 
-    def step(self, action: ArrayLike) -> tuple[Ints, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         simulation = self._simulation
-        if not simulation.episode:
-            raise gym.error.ResetNeeded("step() was called before reset(). Call reset() first.")
-        if simulation.round >= self.horizon:
-            raise gym.error.ResetNeeded(
-                f"The episode ended at its horizon of {self.horizon:,} rounds. "
-                "Call reset(), or make the environment with a longer horizon."
-            )
-        ranking, items = self._checked_ranking(action)
-        if self.strict and len(set(items)) < self.list_size:
-            raise ValueError(
-                f"The ranking {items} repeats an item, which strict=True forbids. "
-                "Show distinct items."
-            )
-        observation, reward, regret = simulation.visit(ranking, self.np_random)
-        if self._scores_itself:
-            regret = self.optimal_reward - self.expected_reward(ranking)
-        total_reward, total = simulation.total_reward + reward, simulation.total_regret + regret
-        simulation.book(1, total_reward, total, regret, items, observation.tolist())
-        if self.render_mode == "human":
-            self.render()
-        return observation, reward, False, simulation.round >= self.horizon, {}
+        played = simulation.round
+        if played >= self.horizon or not (played or simulation.episode):
+            raise self._reset_needed()
+        ranking = self._checked_ranking(action, self.strict)
+        regret = self._own_regret(ranking) if self._scores_itself else None
+        feedback, reward = simulation.step(ranking, self.np_random, regret)
+        return self._observed(feedback), reward, False, played + 1 >= self.horizon, {}
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -205,27 +196,27 @@ class CascadeEnv(gym.Env[Any, Any]):
     @property
     def item_names(self) -> Sequence[str]:
         """Each item's name."""
-        instance = self._simulation.instance
-        if self._names is None or self._names[0] is not instance:
+        problem = self._simulation.instance.problem
+        if self._names is None or self._names[0] is not problem:
             numbered = (f"item {id_}" for id_ in self.item_ids.tolist())
-            names = numbered if instance.item_names is None else instance.item_names
-            self._names = instance, tuple(names)
+            names = numbered if problem.item_names is None else problem.item_names
+            self._names = problem, tuple(names)
         return self._names[1]
 
     @property
     def click_model(self) -> str:
         """The name of the click model."""
-        return click_models.name_of(self._simulation.model)
+        return self._simulation.users.name
 
     @property
     def pays_every_click(self) -> bool:
         """Whether the reward is the number of clicks."""
-        return self._simulation.model.pays_every_click
+        return self._simulation.users.pays_every_click
 
     @property
     def click_parameters(self) -> dict[str, Any]:
         """The click model's parameters, with the defaults filled in."""
-        parameters = click_models.parameters_of(self._simulation.model)
+        parameters = self._simulation.users.parameters
         return {name: _read_only(value) for name, value in parameters.items()}
 
     examination = _click_parameter("examination")
@@ -236,18 +227,18 @@ class CascadeEnv(gym.Env[Any, Any]):
     @property
     def attraction(self) -> Floats:
         """Each item's click probability in the coming round. For evaluation."""
-        return _read_only(self._problem.attraction)
+        return _read_only(self._simulation.users.attraction)
 
     @property
     def optimal_ranking(self) -> Ints:
         """The list that regret is measured against. For evaluation."""
-        self._simulation.refresh()
-        return _read_only(self._simulation.optimal_ranking)
+        self._simulation.follow_edits()
+        return _read_only(self._simulation.users.best_list())
 
     @property
     def optimal_reward(self) -> float:
         """The expected reward of `optimal_ranking`. For evaluation."""
-        self._simulation.refresh()
+        self._simulation.follow_edits()
         if not self._scores_itself or self._measuring_best:
             return self._simulation.optimal_reward
         self._measuring_best = True  # an override of expected_reward may ask for this in turn
@@ -258,8 +249,8 @@ class CascadeEnv(gym.Env[Any, Any]):
 
     def expected_reward(self, ranking: ArrayLike) -> float:
         """The exact expected reward of showing `ranking` in the coming round. For evaluation."""
-        self._simulation.refresh()
-        return self._simulation.users.expected_reward(self._checked_ranking(ranking)[0])
+        self._simulation.follow_edits()
+        return self._simulation.expected_reward(self._checked_ranking(ranking))
 
     def in_item_order(self, name: str, values: Any) -> Any:
         """A Series or a dict, matched by label to `item_ids` or `item_names`. Errors say `name`."""
@@ -290,10 +281,13 @@ class CascadeEnv(gym.Env[Any, Any]):
             return
         elif name == "step" and built and getattr(value, "__self__", None) is not self:
             own_step = value
-            value = MethodType(_overrides.booked(lambda _, action: own_step(action)), self)
+            value = MethodType(_overrides.counted(lambda _, action: own_step(action)), self)
         super().__setattr__(name, value)
-        if built and name in ("horizon", "change_every"):
-            setattr(self._simulation, name, value)
+        if built and name == "horizon":
+            self._simulation.horizon = value
+        elif built and name == "change_every" and isinstance(self._simulation.users, ChangingUsers):
+            self._simulation.users.change_every = value
+            self._simulation.plan_change()
         elif built and name == "instance_seed":
             self._adopt_instance(value)
         elif built and name == "render_mode":
@@ -311,7 +305,7 @@ class CascadeEnv(gym.Env[Any, Any]):
 
     @property
     def _problem(self) -> Problem:
-        return self._simulation.problem
+        return self._simulation.users.problem
 
     @property
     def _ledger(self) -> Ledger:
@@ -344,24 +338,48 @@ class CascadeEnv(gym.Env[Any, Any]):
             "gym.make('Cascade-Tabular-v0')."
         )
 
-    def _draw_instance(self, seed: int | list[int]) -> tuple[Problem, int]:
-        """A problem, and the seed of the deals of its attractions."""
+    def _make_users(self, instance: Instance, model: ClickModel) -> Users:
+        """Subclasses with another kind of users make them here."""
+        return ChangingUsers(instance, model, self.change_every)
+
+    def _draw_instance(self, seed: int | list[int]) -> Instance:
         # A child stream: it is unrelated to the users' even when both have the same seed.
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[1]))
-        return self._given or self._draw_problem(rng), int(rng.integers(2**63))
+        return Instance(self._given or self._draw_problem(rng), int(rng.integers(2**63)))
 
     def _adopt_instance(self, seed: int | list[int]) -> None:
         """From the next episode on."""
-        instance, deal_seed = self._draw_instance(seed)
-        if len(instance.attraction) != self.n_items:
+        instance = self._draw_instance(seed)
+        if (n_items := len(instance.problem.attraction)) != self.n_items:
             raise ValueError(
-                f"A new problem has {len(instance.attraction)} items, not n_items={self.n_items}. "
+                f"A new problem has {n_items} items, not n_items={self.n_items}. "
                 "Every problem of one environment must have the same size."
             )
-        self._simulation.instance, self._simulation.deal_seed = instance, deal_seed
+        self._simulation.instance = instance
 
-    def _checked_ranking(self, action: Any) -> tuple[Ints, list[int]]:
-        """The action as a plain array and as a list, or a ValueError."""
+    def _observed(self, feedback: Ints) -> Any:
+        """The observation after a reset or a round, which is also drawn if someone watches."""
+        if self.render_mode == "human":
+            self.render()
+        context = self._simulation.context
+        if not context.size:
+            return feedback
+        return {"feedback": feedback, "context": context.astype(np.float32)}
+
+    def _own_regret(self, ranking: Ints) -> float:
+        """By the methods that a subclass may have overridden."""
+        return self.optimal_reward - self.expected_reward(ranking)
+
+    def _reset_needed(self) -> Exception:
+        if not self._simulation.episode:
+            return gym.error.ResetNeeded("step() was called before reset(). Call reset() first.")
+        return gym.error.ResetNeeded(
+            f"The episode ended at its horizon of {self.horizon:,} rounds. "
+            "Call reset(), or make the environment with a longer horizon."
+        )
+
+    def _checked_ranking(self, action: Any, distinct: bool = False) -> Ints:
+        """The action as a plain array, or a ValueError."""
         try:
             ranking = np.asarray(action, order="C")
         except ValueError:
@@ -383,8 +401,12 @@ class CascadeEnv(gym.Env[Any, Any]):
             )
         if not native:
             ranking = ranking.astype(np.int64)
-            items = ranking.tolist()
-        return ranking, items
+        if distinct and len(set(items)) < self.list_size:
+            raise ValueError(
+                f"The ranking {ranking.tolist()} repeats an item, which strict=True forbids. "
+                "Show distinct items."
+            )
+        return ranking
 
     def _check_list_fits(self, n_items: int) -> None:
         if self.list_size > n_items:

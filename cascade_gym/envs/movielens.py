@@ -1,18 +1,82 @@
 """Cascade-MovieLens-v0."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from cascade_agents._compiler import compiled, count_bits
 from cascade_gym._base import checks, limits
+from cascade_gym._base.arrays import Floats, Ints, Mask
 from cascade_gym._base.problem import Problem
-from cascade_gym._datasets.likes import Likes
+from cascade_gym._datasets.likes import Likes, LikesProblem
 from cascade_gym._datasets.movielens import load_dataset, load_ratings
 from cascade_gym._datasets.ratings import Ratings
+from cascade_gym.click_models.base import ClickModel
 from cascade_gym.envs._given import read_options
+from cascade_gym.envs._users import Instance, Users
 from cascade_gym.envs.cascade import CascadeEnv
 
 _DEFAULT_DATASET = "ml-1m"
+
+
+@compiled
+class _Liking(NamedTuple):
+    likes: NDArray[np.uint64]  # see LikesProblem
+    n_users: int
+
+    def arrive(self, t: int, context: Floats, best: float) -> float:
+        return best
+
+    def score_list(self, shown: Ints) -> float:
+        pleased = 0
+        for word in range(self.likes.shape[1]):
+            anyone = np.uint64(0)
+            for item in shown:
+                if item >= 0:
+                    anyone |= self.likes[np.uint64(item), word]
+            pleased += count_bits(anyone)
+        return pleased / self.n_users
+
+    def visit(self, shown: Ints, draws: Floats, clicks: Mask) -> float:
+        user = int(draws[0, 0] * self.n_users)
+        bit = np.uint64(1) << np.uint64(user & 63)
+        for k, item in enumerate(shown):
+            if item >= 0 and self.likes[item, user >> 6] & bit != 0:
+                clicks[k] = True
+                return 1.0
+        return 0.0
+
+
+class _RealUsers(Users):
+    """One of them is drawn each round, and clicks the first item that they like."""
+
+    problem: LikesProblem
+
+    def best_list(self) -> Ints:
+        return self._greedy_list
+
+    def _adopt(self, problem: Problem) -> None:
+        super()._adopt(problem)
+        self._greedy_list = _greedy_list(self.problem.likes, self.list_size)
+
+    def _make_rule(self) -> _Liking:
+        likes = np.require(self.problem.likes, np.uint64, ["C", "W", "E"])
+        return _Liking(likes, int(self.problem.n_users))
+
+
+def _greedy_list(likes: NDArray[np.uint64], size: int) -> Ints:
+    """Add, one at a time, the item that pleases the most users who are not yet pleased."""
+    ranking, gain = np.empty(size, np.int64), np.empty(len(likes))
+    displeased = ~np.zeros(likes.shape[1], np.uint64)
+    for k in range(size):
+        for start in range(0, len(gain), 1024):  # in blocks, to keep the temporary small
+            block = slice(start, start + 1024)
+            gain[block] = np.bitwise_count(likes[block] & displeased).sum(axis=1)
+        gain[ranking[:k]] = -1
+        ranking[k] = gain.argmax()
+        displeased &= ~likes[ranking[k]]
+    return ranking
 
 
 class MovieLensEnv(CascadeEnv):
@@ -100,3 +164,6 @@ class MovieLensEnv(CascadeEnv):
     def _draw_problem(self, rng: np.random.Generator) -> Problem:
         self._check_list_fits(len(self._likes.item_ids))
         return self._likes.split(self._dim, rng)
+
+    def _make_users(self, instance: Instance, model: ClickModel) -> Users:
+        return _RealUsers(instance, self.list_size)

@@ -1,17 +1,48 @@
 """Cascade-Personal-v0."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from cascade_agents._compiler import Rng, below, compiled
+from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._base.problem import Problem
 from cascade_gym._datasets.likes import Likes
-from cascade_gym._datasets.people import Tastes
+from cascade_gym._datasets.people import PersonalProblem, UserLikes
 from cascade_gym._datasets.ratings import Ratings
-from cascade_gym.envs._context import ContextEnv
+from cascade_gym.click_models.base import ClickModel
+from cascade_gym.envs._context import ArrivingUsers, ContextEnv
+from cascade_gym.envs._users import Instance, Users
 from cascade_gym.envs.movielens import MovieLensEnv
 
 _DEFAULT_ITEMS = 400
+
+
+@compiled
+class _KnownUsers(NamedTuple):
+    """One of the users comes, and is attracted by just the items that they like."""
+
+    vectors: Floats
+    starts: Ints
+    liked: Ints
+
+    def draw_round(self, rng: Rng, context: Floats, attraction: Floats) -> float:
+        user = below(rng, len(self.vectors))
+        for i in range(len(context)):
+            context[i] = self.vectors[user, i]
+        liked = self.liked[self.starts[user] : self.starts[user + 1]]
+        attraction[:] = 0.0
+        for item in liked:
+            attraction[item] = 1.0
+        return 1.0 if len(liked) else 0.0
+
+
+class _PersonalUsers(ArrivingUsers):
+    problem: PersonalProblem
+
+    def _arrivals(self) -> _KnownUsers:
+        arrays = self.problem.vectors, self.problem.starts, self.problem.liked
+        return _KnownUsers._make(np.require(each, None, ["C", "W", "E"]) for each in arrays)
 
 
 class PersonalEnv(MovieLensEnv, ContextEnv):
@@ -52,10 +83,13 @@ class PersonalEnv(MovieLensEnv, ContextEnv):
         likes = Likes.select(data, threshold, genre, n_items)
         if n_items is None and len(likes.item_ids) > _DEFAULT_ITEMS:
             likes = Likes.select(data, threshold, genre, _DEFAULT_ITEMS)
-        self._tastes = Tastes(likes, Likes.select(data, threshold, None, None))
-        self._tastes.check_fits(self._dim)
+        self._user_likes = UserLikes(likes, Likes.select(data, threshold, None, None))
+        self._user_likes.check_fits(self._dim)
         return likes
 
     def _draw_problem(self, rng: np.random.Generator) -> Problem:
         self._check_list_fits(len(self._likes.item_ids))
-        return self._tastes.split(self._dim, rng)
+        return self._user_likes.split(self._dim, rng)
+
+    def _make_users(self, instance: Instance, model: ClickModel) -> Users:
+        return _PersonalUsers(instance, model, (self._dim,))

@@ -105,7 +105,7 @@ def short_name(name: object, columns: int) -> str:
 
 
 def frame_of(simulation: Simulation, names: Sequence[str]) -> Frame:
-    _, ranking, observation = simulation.latest or (0, [], [])
+    ranking, observation = simulation.latest.tolist() if simulation.round else ([], [])
     rows, above = [], set()
     for position, (item, feedback) in enumerate(zip(ranking, observation, strict=True), 1):
         state = "repeat" if item in above else Feedback(feedback).name.lower()
@@ -116,7 +116,7 @@ def frame_of(simulation: Simulation, names: Sequence[str]) -> Frame:
         f"Round {simulation.round:,} of {simulation.horizon:,}",
         f"Total reward {reward:,.0f}   Total regret {regret:z,.2f}",
         rows,
-        simulation.model.list_size,
+        simulation.users.list_size,
     )
 
 

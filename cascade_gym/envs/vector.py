@@ -8,23 +8,21 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import load_env_creator
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from cascade_gym._base import checks, limits
 from cascade_gym._base.arrays import Floats, Ints, Mask
-from cascade_gym.click_models._visits import step as step_one
+from cascade_gym.envs._draws import DrawsAhead
 from cascade_gym.envs._overrides import SCORING
-from cascade_gym.envs._simulation import Ledger, Luck, Round
+from cascade_gym.envs._registration import ENVIRONMENTS
+from cascade_gym.envs._rounds import play_at
+from cascade_gym.envs._simulation import LEDGER
 from cascade_gym.envs.cascade import CascadeEnv
-from cascade_gym.envs.contextual import ContextualEnv
-from cascade_gym.envs.linear import LinearEnv
-from cascade_gym.envs.movielens import MovieLensEnv
-from cascade_gym.envs.personal import PersonalEnv
-from cascade_gym.envs.tabular import TabularEnv
 
-_BLOCK_ROUNDS = 256  # a copy draws this many rounds' luck at once,
+_BLOCK_ROUNDS = 256  # a copy draws for this many rounds at once,
 _BLOCK_VALUES = 2**23  # or fewer, if all the copies' blocks would hold more numbers than this
 
 
@@ -52,13 +50,7 @@ class CascadeVectorEnv(VectorEnv):
         max_episode_steps: int | None = None,
     ) -> None:
         self.num_envs = n = checks.whole_number("num_envs", num_envs, 1)
-        own = 16 * env.n_items if env.resample or env.change_every else 0
-        own += env.features.nbytes if env.resample and env.features is not None else 0
-        context = env._simulation.context
-        own += 8 * env.n_items + 4 * context.nbytes if context.size else 0
-        own += sum(each.nbytes for each in env._problem.people or ()) if env.resample else 0
-        each = 2500 + 50 * env.list_size + own
-        limits.check_memory(f"num_envs={n:,}", n * each, "Use fewer copies.")
+        limits.check_memory(f"num_envs={n:,}", n * _bytes_of_a_copy(env), "Use fewer copies.")
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice("autoreset_mode", autoreset_mode, (m.value for m in AutoresetMode))
         self.autoreset_mode = AutoresetMode(autoreset_mode)
@@ -75,23 +67,11 @@ class CascadeVectorEnv(VectorEnv):
         self._limit = limits.MAX_HORIZON
         if max_episode_steps not in (None, -1):
             self._limit = checks.whole_number("max_episode_steps", max_episode_steps, 1)
-        # Each copy's settings and problem.
-        self._lengths, self._spans = np.zeros(n, np.int64), np.zeros(n, np.int64)
-        self._strict, self._optimal_reward = np.zeros(n, bool), np.zeros(n)
-        self._contexts = np.zeros((n, *context.shape), np.float32)
+        self._lengths, self._strict = np.zeros(n, np.int64), np.zeros(n, bool)
         self._draws = np.empty((n, 0, 0, 0))
-        self._luck: list[Luck | None] = [None] * n
+        self._drawn: list[DrawsAhead | None] = [None] * n
         self._used = np.zeros(n, np.int64)  # rounds of each copy's block of draws
-        self._connect()
-
-        self._episodes, self._rounds = np.zeros(n, np.int64), np.zeros(n, np.int64)
-        self._total_reward, self._total_regret = np.zeros(n), np.zeros(n)
-        self._rankings = np.zeros((n, self.list_size), np.int64)
-        self._observations = np.zeros((n, self.list_size), np.int64)
-        # Each field of every copy's Ledger, as an array. They are replaced, never written to.
-        self._ledgers: tuple[Any, ...] = tuple(
-            np.full(n, field) for field in env._simulation.ledger
-        )
+        self._gather()
 
     def reset(
         self,
@@ -107,27 +87,21 @@ class CascadeVectorEnv(VectorEnv):
         return self._observed(), {}
 
     def step(self, actions: ArrayLike) -> tuple[Any, Floats, Mask, Mask, dict[str, Any]]:
-        if not self._episodes.all():
+        if not self._progress["episode"].all():
             raise gym.error.ResetNeeded("step() was called before reset(). Call reset() first.")
         self._follow_edits()
-        playing = self._rounds < self._lengths
+        rounds = self._progress["round"]
+        playing = rounds < self._lengths
         if self.autoreset_mode is AutoresetMode.DISABLED and not playing.all():
             raise gym.error.ResetNeeded(
                 f"The episode of copy {playing.argmin()} has ended, and autoreset is disabled. "
                 "Call reset(options={'reset_mask': truncations})."
             )
-        self._rankings = self._checked_rankings(actions, playing)
-        rewards = self._step_copies(playing)
-        truncations = playing & (self._rounds == self._lengths)
-        if self._changes:
-            for i in np.flatnonzero(playing & (self._rounds % self._spans == 0)).tolist():
-                self._copies[i]._simulation.round = int(self._rounds[i])
-                self._copies[i]._simulation.deal_if_due()
-                self._load(i)
-        if self._shows:
-            for i in np.flatnonzero(playing).tolist():
-                if self._copies[i].render_mode == "human":
-                    self._up_to_date(i).render()
+        rewards = self._step_copies(self._checked_rankings(actions, playing), playing)
+        truncations = playing & (rounds == self._lengths)
+        for i in self._shown_to_humans:
+            if playing[i]:
+                self._copies[i].render()
 
         info: dict[str, Any] = {}
         same_step = self.autoreset_mode is AutoresetMode.SAME_STEP
@@ -146,7 +120,7 @@ class CascadeVectorEnv(VectorEnv):
         if name in ("reset", "step", "close"):
             raise ValueError(f"call() cannot {name} the copies. Use {name}() itself.")
         self._follow_edits()
-        found = (getattr(self._up_to_date(i), name) for i in range(self.num_envs))
+        found = (getattr(self._copy(i), name) for i in range(self.num_envs))
         return tuple(each(*args, **kwargs) if callable(each) else each for each in found)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
@@ -168,7 +142,7 @@ class CascadeVectorEnv(VectorEnv):
             )
         try:
             for i, value in enumerate(values):
-                setattr(self._up_to_date(i), name, value)
+                setattr(self._copy(i), name, value)
         finally:
             self._connect()
 
@@ -191,99 +165,112 @@ class CascadeVectorEnv(VectorEnv):
             env.close()
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_closures": None, "_bound": None, "_step_all": None}
+        return vars(self) | {"_addresses": None, "_bound": None, "_step_all": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         arrays = {name: np.array(v) for name, v in state.items() if isinstance(v, np.ndarray)}
         vars(self).update(state | arrays)  # they may arrive read-only
-        self._connect()
+        self._gather()
+
+    @property
+    def _ledgers(self) -> tuple[Any, ...]:
+        """Each field of every copy's Ledger, as an array."""
+        return tuple(self._progress[name].copy() for name in LEDGER)
 
     def _observed(self, copies: int | slice = slice(None)) -> Any:
-        feedback = self._observations[copies].copy()
+        feedback = self._latest[copies, 1].copy()
         if not self._contexts.size:
             return feedback
-        return {"feedback": feedback, "context": self._contexts[copies].copy()}
+        return {"feedback": feedback, "context": self._contexts[copies].astype(np.float32)}
+
+    def _gather(self) -> None:
+        """Let each copy keep its progress in a row of arrays that hold all the copies'."""
+        self._simulations = [env._simulation for env in self._copies]
+        self._progress = np.concatenate([each.progress for each in self._simulations])
+        self._contexts = np.stack([each.context for each in self._simulations])
+        self._latest = np.stack([each.latest for each in self._simulations])
+        for i, simulation in enumerate(self._simulations):
+            simulation.keep_in(self._progress[i : i + 1], self._contexts[i], self._latest[i])
+        self._connect()
 
     def _follow_edits(self) -> None:
-        if self._copies[0]._simulation.users.stale():
-            self._connect()
+        for i in self._watched:
+            self._simulations[i].follow_edits()
+            if self._simulations[i].address is not self._bound[i]:
+                self._connect()
+                return
 
     def _connect(self) -> None:
         """Take up the copies' settings and users, which may have changed."""
         n = self.num_envs
-        for i, env in enumerate(self._copies):
-            self._hand_back_luck(i)
-            env._simulation.refresh()
-        users = self._copies[0]._simulation.users
-        fitting = _BLOCK_VALUES // (n * prod(users.draws_shape))
+        for i, simulation in enumerate(self._simulations):
+            self._hand_back_draws(i)
+            simulation.follow_edits()
+        users = self._simulations[0].users
+        fitting = _BLOCK_VALUES // (n * max(prod(users.draws_shape), 1))
         block = max(1, min(_BLOCK_ROUNDS, self._limit, self.horizon, fitting))
         self._draws, self._used[:] = np.empty((n, block, *users.draws_shape)), block
-        self._closures = np.zeros((n, 2), object if users.closures.interpreted else np.int64)
-        self._bound: dict[int, Any] = {}
+        self._addresses = np.zeros((n, 2), object)
+        self._bound: list[Any] = [None] * n
         self._step_all: Any = None
         for i in range(n):
             self._load(i)
-        self._changes = self._contexts.size or any(env.change_every for env in self._copies)
-        self._shows = any(env.render_mode == "human" for env in self._copies)
+        # Copies without a state share their model, so an edit shows in the first.
+        self._watched = range(n if users.has_state else 1) if users.watched else range(0)
+        self._shown_to_humans = [i for i in range(n) if self._copies[i].render_mode == "human"]
 
     def _load(self, i: int) -> None:
-        env = self._copies[i]
-        users = self._bound[i] = env._simulation.users  # which keeps its memory alive
-        self._closures[i, 0], self._closures[i, 1] = users.visit_address
-        self._optimal_reward[i], self._strict[i] = env._simulation.optimal_reward, env.strict
-        self._lengths[i] = min(self._limit, env.horizon)
-        self._spans[i] = env.change_every or env.horizon
-        if self._contexts.size:
-            self._spans[i], self._contexts[i] = 1, env._simulation.context
+        env, address = self._copies[i], self._simulations[i].address
+        if callable(address[0]) and self._addresses.dtype != object:  # it fell back to Python
+            self._addresses, self._step_all = self._addresses.astype(object), None
+        self._addresses[i, 0], self._addresses[i, 1] = self._bound[i] = address
+        self._lengths[i], self._strict[i] = min(self._limit, env.horizon), env.strict
 
-    def _step_copies(self, playing: Mask) -> Floats:
+    def _step_copies(self, rankings: Ints, playing: Mask) -> Floats:
         for i in np.flatnonzero(playing & (self._used == self._draws.shape[1])).tolist():
-            self._luck[i], self._used[i] = Luck(self._copies[i].np_random, self._draws[i]), 0
-        rewards, expected = np.zeros(self.num_envs), np.full(self.num_envs, np.nan)
-        arguments = (self._closures, self._rankings, self._draws, self._used, playing)
-        outputs = (np.empty(self.list_size, np.int64), self._observations, rewards, expected)
+            self._drawn[i], self._used[i] = DrawsAhead(self._copies[i].np_random, self._draws[i]), 0
+        shown, rewards = np.empty(self.list_size, np.int64), np.full(self.num_envs, np.nan)
+        arguments = (rankings, self._draws, self._used, playing, shown, self._latest, rewards)
         if self._step_all is None:
-            users = self._copies[0]._simulation.users
-            self._step_all = users.compile(_step_all, *arguments, *outputs)
+            self._step_all = self._compile_step(arguments)
         try:
-            self._step_all(*arguments, *outputs)
+            self._step_all(self._addresses, *arguments)
         except Exception as error:
-            i = int((playing & np.isnan(expected)).argmax())
-            raise self._up_to_date(i)._simulation.blame(error, self._rankings[i]) from error
-        regret = np.where(playing, self._optimal_reward - expected, 0.0)
-        self._copies[0]._simulation.doubt_best(regret.min())
-        self._rounds += playing
-        self._used += playing
-        self._total_reward += rewards
-        self._total_regret += regret
-        latest = (self._episodes, self._rounds, regret, self._total_regret)
-        self._ledgers = tuple(map(partial(np.where, playing), latest, self._ledgers))
+            i = int(np.isnan(rewards).argmax())
+            raise self._simulations[i].blame(error, rankings[i]) from error
+        self._simulations[0].doubt_best(self._progress["lowest_regret"].min())
+        for i in self._watched:
+            self._simulations[i].users.after_rounds()
+        for i in np.flatnonzero(self._progress["round"] == self._progress["next_change"]).tolist():
+            self._simulations[i].after_rounds()
+            self._load(i)
         return rewards
 
-    def _hand_back_luck(self, i: int) -> None:
+    def _compile_step(self, arguments: tuple[Any, ...]) -> Any:
+        in_python = [callable(code) for code, _ in self._bound]
+        if any(in_python) and not all(in_python):
+            obstacle = self._simulations[in_python.index(True)].users.obstacle
+            raise ValueError(
+                f"Only some copies' users can be compiled: {obstacle}. Mend that, or use "
+                "vectorization_mode='sync'."
+            )
+        if not any(in_python):
+            self._addresses = self._addresses.astype(np.int64)
+        return self._simulations[0].compile(_step_all, self._addresses, *arguments)
+
+    def _hand_back_draws(self, i: int) -> None:
         """So that the copy's stream stays a single environment's."""
-        if luck := self._luck[i]:
-            luck.keep_only(int(self._used[i]))
-            self._luck[i], self._used[i] = None, self._draws.shape[1]
+        if drawn := self._drawn[i]:
+            drawn.keep_only(int(self._used[i]))
+            self._drawn[i], self._used[i] = None, self._draws.shape[1]
 
     def _reset_copy(self, i: int, seed: int | None = None) -> None:
-        self._hand_back_luck(i)
-        self._copies[i].reset(seed=seed)
+        self._copy(i).reset(seed=seed)
         self._load(i)
-        self._episodes[i] += 1
-        self._rounds[i] = self._total_reward[i] = self._total_regret[i] = self._observations[i] = 0
 
-    def _up_to_date(self, i: int) -> CascadeEnv:
-        """Copy i, told of the rounds that were played in its name."""
-        self._hand_back_luck(i)
-        simulation = self._copies[i]._simulation
-        simulation.round = int(self._rounds[i])
-        simulation.total_reward = float(self._total_reward[i])
-        simulation.total_regret = float(self._total_regret[i])
-        simulation.ledger = Ledger(*(field[i].item() for field in self._ledgers))
-        if simulation.round:
-            played = self._rankings[i].tolist(), self._observations[i].tolist()
-            simulation.latest = Round(simulation.episode, *played)
+    def _copy(self, i: int) -> CascadeEnv:
+        """Copy i, ready to be used by itself."""
+        self._hand_back_draws(i)
         return self._copies[i]
 
     def _checked_rankings(self, actions: Any, playing: Mask) -> Ints:
@@ -291,7 +278,7 @@ class CascadeVectorEnv(VectorEnv):
             rankings = np.array(actions, order="C")
         except ValueError:
             rankings = np.array(actions, dtype=object)
-        if rankings.shape != self._rankings.shape:
+        if rankings.shape != (self.num_envs, self.list_size):
             raise ValueError(
                 f"Give a ranking of length list_size={self.list_size} for each of the "
                 f"num_envs={self.num_envs} copies, not an array of shape {rankings.shape}."
@@ -299,10 +286,10 @@ class CascadeVectorEnv(VectorEnv):
         if rankings.dtype.kind in "iu" and rankings.min() >= 0 and rankings.max() < self.n_items:
             rankings = rankings.astype(np.int64, copy=False)
         else:  # the single environment's check names the fault
-            rows, rankings = rankings.tolist(), np.zeros_like(self._rankings)
+            rows, rankings = rankings.tolist(), np.zeros(rankings.shape, np.int64)
             for i in np.flatnonzero(playing).tolist():
                 try:
-                    rankings[i] = self._env._checked_ranking(rows[i])[0]
+                    rankings[i] = self._env._checked_ranking(rows[i])
                 except ValueError as error:
                     raise ValueError(f"Copy {i}: {error}") from None
         if self._strict.any():
@@ -338,38 +325,47 @@ class CascadeVectorEnv(VectorEnv):
 
 
 def _step_all(
-    closures: Any,
+    addresses: Any,
     rankings: Ints,
     draws: Floats,
     used: Ints,
     playing: Mask,
     shown: Ints,
-    observations: Ints,
+    latest: Ints,
     rewards: Floats,
-    expected: Floats,
 ) -> None:
     for i in range(len(rankings)):
         if playing[i]:
-            code, data, luck = closures[i, 0], closures[i, 1], draws[i, used[i]]
-            rewards[i], expected[i] = step_one(
-                code, data, rankings[i], luck, shown, observations[i]
-            )
+            code, data = addresses[i, 0], addresses[i, 1]
+            rewards[i] = play_at(code, data, rankings[i], draws[i, used[i]], shown, latest[i])[0]
+            used[i] += 1
+        else:
+            rewards[i] = 0.0
+
+
+def _bytes_of_a_copy(env: CascadeEnv) -> int:
+    simulation = env._simulation
+    size = 5000 + 50 * env.list_size + 4 * simulation.context.nbytes
+    if env.resample:
+        size += simulation.instance.problem.nbytes
+    if env.resample or env.change_every or simulation.users.has_state:
+        size += 16 * env.n_items
+    return size
 
 
 def _build(
-    kind: type[CascadeEnv],
+    cls: str,
     num_envs: int = 1,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     max_episode_steps: int | None = None,
     **arguments: Any,
 ) -> CascadeVectorEnv:
-    env = kind(**arguments)
+    env: Any = load_env_creator(cls)(**arguments)
     return CascadeVectorEnv(env, num_envs, autoreset_mode, max_episode_steps)
 
 
-# The vector entry points.
-tabular = partial(_build, TabularEnv)
-linear = partial(_build, LinearEnv)
-movielens = partial(_build, MovieLensEnv)
-contextual = partial(_build, ContextualEnv)
-personal = partial(_build, PersonalEnv)
+def __getattr__(name: str) -> Any:
+    """The vector entry points, under the environments' short names."""
+    if name not in ENVIRONMENTS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return partial(_build, ENVIRONMENTS[name].cls)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cascade_gym._base import checks
 from cascade_gym._base.feedback import Feedback
-from cascade_gym.envs._unwrap import cascade_env, simulation_of
+from cascade_gym.envs._unwrap import cascade_env
 from cascade_gym.rl._coroutine import Coroutine, Pause
 from cascade_gym.rl._memory import check_fits
 from cascade_gym.rl._settings import resolve
@@ -68,7 +68,7 @@ class OnlineAgent(Fixed):
             settings["policy"] = "MultiInputPolicy"
         check_fits(name, cascade, self._view, settings)
         self._generators = PrivateGenerators(seed)
-        proxy = _Proxy(self._view, cascade.horizon, simulation_of(env).model.pays_every_click)
+        proxy = _Proxy(self._view, cascade.horizon, cascade.pays_every_click)
         build = partial(algorithm, env=proxy, seed=self._generators.seed, **settings)
         self._learner = Coroutine(partial(_learn, build, proxy))
         self._finalizer = weakref.finalize(self, self._learner.close)

@@ -69,11 +69,11 @@ class ObserveStatistics(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
         self._simulation = simulation_of(env, "ObserveStatistics")
-        model = self._simulation.model
-        space = with_statistics(env.observation_space, Statistics.space(model.n_items))
+        users = self._simulation.users
+        space = with_statistics(env.observation_space, Statistics.space(users.n_items))
         self._slots = None
         if env.has_wrapper_attr("chosen_items") and not isinstance(space, gym.spaces.Dict):
-            self._slots = Slots(model.n_items, env.get_wrapper_attr("list_size"), space)
+            self._slots = Slots(users.n_items, env.get_wrapper_attr("list_size"), space)
         self.observation_space = space if self._slots is None else self._slots.space
         self._start_counting()
 
@@ -101,5 +101,5 @@ class ObserveStatistics(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
         return self._slots.added_to(observation, self.env.get_wrapper_attr("chosen_items"))
 
     def _start_counting(self) -> None:
-        self._statistics = Statistics(self._simulation.model.n_items)
+        self._statistics = Statistics(self._simulation.users.n_items)
         self._episode = self._simulation.episode

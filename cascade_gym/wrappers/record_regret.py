@@ -45,7 +45,7 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     @property
     def curve(self) -> Curve:
         """The curve of the latest episode in which a round was played, finished or not."""
-        return self._recorder.curve()
+        return Curve(*self._recorder.points())
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -57,7 +57,9 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         before = self._simulation.ledger
         observation, reward, terminated, truncated, info = self.env.step(action)
         episode, round_, regret, total = ledger = self._simulation.ledger
-        if ledger is before:  # an inner wrapper reset the environment instead of stepping it
+        if (
+            ledger[:2] == before[:2]
+        ):  # an inner wrapper reset the environment instead of stepping it
             regret, total = 0.0, self._simulation.total_regret
         else:
             continued = before.episode == episode
@@ -77,12 +79,12 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 
     def _finish_episode(self) -> None:
         if self._open_episode is not None:
-            self.curves.append(self._recorder.curve())
+            self.curves.append(self.curve)
             self._open_episode = None
 
 
 def extend_curve(wrapper: RecordRegret, totals: Floats) -> None:
-    """For an engine that has just booked rounds without stepping: their cumulative regrets."""
+    """For an engine that has just played rounds without stepping: their cumulative regrets."""
     simulation = wrapper._simulation
     wrapper._recorder_of(simulation.episode).extend(totals)
     if simulation.round >= simulation.horizon:

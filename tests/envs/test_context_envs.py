@@ -13,7 +13,7 @@ from scipy import stats
 
 import cascade_agents as zoo
 import cascade_gym
-from cascade_gym._datasets.people import Tastes
+from cascade_gym._datasets.people import UserLikes
 from cascade_gym.wrappers import RecordRegret, vector
 
 CONTEXTUAL, PERSONAL = "Cascade-Contextual-v0", "Cascade-Personal-v0"
@@ -70,7 +70,7 @@ def test_contexts_are_uniform_directions_and_clicks_are_linear_in_them():
 def test_the_user_who_was_announced_clicks_their_first_future_like():
     env = RecordRegret(make(PERSONAL, horizon=1000))
     inner, seen, regrets = env.unwrapped, env.reset(seed=0)[0], set()
-    people = inner._problem.people
+    people = inner._problem
     for _ in range(1000):
         likes, context = inner.attraction, seen["context"]
         users = np.flatnonzero((people.vectors == context).all(axis=1))
@@ -85,10 +85,10 @@ def test_the_user_who_was_announced_clicks_their_first_future_like():
 
 
 def test_what_agents_see_is_an_svd_of_the_history_alone(monkeypatch):
-    halves, whole = [], Tastes.problem
-    monkeypatch.setattr(Tastes, "problem", lambda *given: halves.append(given) or whole(*given))
+    halves, whole = [], UserLikes.problem
+    monkeypatch.setattr(UserLikes, "problem", lambda *given: halves.append(given) or whole(*given))
     problem = make(PERSONAL, n_items=6).unwrapped._problem
-    ((tastes, history, future, dim),) = halves
+    ((user_likes, history, future, dim),) = halves
     likes, past = LIKES[LIKES.any(axis=1)].T, history.toarray()
     assert np.array_equal(past.astype(int) + future.toarray(), likes)
     assert 0.4 < past.sum() / likes.sum() < 0.6
@@ -97,12 +97,12 @@ def test_what_agents_see_is_an_svd_of_the_history_alone(monkeypatch):
     u, items = u[:, :3].round(12), (vt[:3].T * s[:3])[problem.item_ids]
     u /= np.maximum(np.linalg.norm(u, axis=1, keepdims=True), 1e-9)
     expected = u @ items.T / np.linalg.norm(items, axis=1).max()
-    np.testing.assert_allclose(problem.people.vectors @ problem.features.T, expected, atol=1e-6)
+    np.testing.assert_allclose(problem.vectors @ problem.features.T, expected, atol=1e-6)
 
-    other = whole(tastes, history, future[::-1], dim)
+    other = whole(user_likes, history, future[::-1], dim)
     assert not np.array_equal(other.attraction, problem.attraction)
     assert np.array_equal(other.features, problem.features)
-    assert np.array_equal(other.people.vectors, problem.people.vectors)
+    assert np.array_equal(other.vectors, problem.vectors)
 
 
 @both

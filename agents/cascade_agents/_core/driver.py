@@ -66,7 +66,7 @@ class Driver:
             finally:
                 agent._settle()
 
-    def teach(self, rankings: Ints, observations: Ints, contexts: Iterable[Floats]) -> None:
+    def teach(self, rankings: Ints, observations: Ints, contexts: Iterable[Any]) -> None:
         """A row per round that a compiled loop played."""
         with self._agent._lock:
             for *row, context in zip(rankings, observations, contexts, strict=True):

@@ -5,17 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade_agents._compiler import Floats, Ints, Rng, call, call_for_pair
+from cascade_agents._compiler import Floats, Ints, Rng, call, call_for_pair, kernel
+
+N_TOTALS = 3  # known when compiling, so that copying them needs no loop
 
 # What a block has done so far, which holds even if a round fails.
 TALLY = np.dtype(
     [
         ("played", np.int64),  # the next row to play
         ("learnt", np.int64),  # the next row to learn from
-        ("total_reward", np.float64),
-        ("total_regret", np.float64),
-        ("regret", np.float64),  # of the last round
-        ("lowest_regret", np.float64),
         ("with_users", np.bool_),  # whether they are at work, and not the agent
     ],
     align=True,
@@ -28,53 +26,55 @@ class Block(NamedTuple):
     The first rows of `rankings` and `observations` may hold feedback that is still waiting.
     """
 
-    visit: tuple[int, int]  # code and data: (ranking, draws, observation) → reward, its mean
-    arrive: tuple[int, int]  # code and data: (key, context) → the best reward, 0
-    best: float  # the best expected reward, where there is no context
-    first_key: int  # that of the first row's context
+    users: tuple[int, int]  # code and data of a round: (ranking, draws, observation) → two numbers
     batch: int
     draws: Floats  # for each round to play
-    context: Floats  # flat, and empty where there is none
+    context: Floats  # the users' flat context, which each round writes for the next
+    totals: Floats  # the users' running totals, which each round updates
+    agents_context: Floats  # flat, and empty if the rule uses none
+    waiting_contexts: Any  # a float32 row for each round of a batch, if there are several
     rankings: Ints
     observations: Ints
-    totals: Floats  # the cumulative regret after each round played
+    curves: Floats  # the totals after each round played
     tally: Any  # one TALLY
 
     @classmethod
     def example(cls) -> "Block":
-        rows, flat = np.empty((0, 0), np.int64), np.empty(0)
-        draws, tally = np.empty((0, 0, 0)), np.zeros(1, TALLY)
-        return cls((0, 0), (0, 0), 0.0, 0, 1, draws, flat, rows, rows, flat, tally)
+        rows, flat, tally = np.empty((0, 0), np.int64), np.empty(0), np.zeros(1, TALLY)
+        draws, waiting, curves = np.empty((0, 0, 0)), np.empty((0, 0), np.float32), np.empty((0, 0))
+        return cls((0, 0), 1, draws, flat, flat, flat, waiting, rows, rows, curves, tally)
 
 
 def play(act: Any, update: Any, rule: Any, clock: Ints, rng: Rng, arguments: tuple[Block]) -> None:
     (block,) = arguments
-    rankings, observations, context = block.rankings, block.observations, block.context
-    visit, users = block.visit
-    arrive, arrivals = block.arrive
-    tally, best = block.tally[0], block.best
+    rankings, observations, waiting = block.rankings, block.observations, block.waiting_contexts
+    visit, users = block.users
+    tally = block.tally[0]
     row, learnt = tally["played"], 0
     for i in range(len(block.draws)):
-        if len(context):
-            best, _ = call_for_pair(arrive, arrivals, (block.first_key + row, context))
+        if len(block.agents_context):
+            _copy(block.context, block.agents_context)
+            if len(waiting):
+                _copy(block.context, waiting[row - learnt])
         call(act, rule, (clock[0], rng, rankings[row]))
         tally["with_users"] = True
         # Rules never repeat an item, so there are no repeats to mark.
-        shown = (rankings[row], block.draws[i], observations[row])
-        reward, expected = call_for_pair(visit, users, shown)
-        row, regret = row + 1, best - expected
-        tally["played"], tally["regret"] = row, regret
-        if regret < tally["lowest_regret"]:
-            tally["lowest_regret"] = regret
-        tally["total_reward"] += reward
-        tally["total_regret"] += regret
-        block.totals[i] = tally["total_regret"]
-        tally["with_users"] = False
+        call_for_pair(visit, users, (rankings[row], block.draws[i], observations[row]))
+        row += 1
+        tally["played"], tally["with_users"] = row, False
+        for total in range(N_TOTALS):
+            block.curves[i, total] = block.totals[total]
         if row - learnt == block.batch:
-            while learnt < row:
-                if len(context) and block.batch > 1:
-                    call_for_pair(arrive, arrivals, (block.first_key + learnt, context))
+            for place in range(block.batch):
+                if len(waiting):
+                    _copy(waiting[place], block.agents_context)
                 call(update, rule, (clock[0], rankings[learnt], observations[learnt]))
                 clock[0] += 1
                 learnt += 1
             tally["learnt"] = learnt
+
+
+@kernel
+def _copy(source: Any, target: Any) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]

@@ -7,8 +7,8 @@ from itertools import islice, product
 from math import prod
 from typing import Any
 
-from cascade_gym import envs
 from cascade_gym._base import checks, limits
+from cascade_gym.envs._registration import default_agents
 from cascade_gym.experiments._plan.agents import AgentSpec, agent_specs
 from cascade_gym.experiments._plan.hashes import digest
 from cascade_gym.experiments._plan.logs import with_logs_fitted
@@ -22,10 +22,6 @@ from cascade_gym.experiments._plan.runs import (
     env_defaults,
     env_spec,
 )
-
-TABULAR_AGENTS = ("ucb1", "ucb-v", "kl-ucb")
-LINEAR_AGENTS = ("lin-ucb", "woful")
-CONTEXT_AGENTS = ("c3-ucb", *LINEAR_AGENTS, "kl-ucb")  # the last is blind, as a baseline
 
 
 @dataclass(frozen=True)
@@ -49,7 +45,7 @@ def plan_sweep(
     runs, seed = checks.whole_number("runs", runs, 1), checks.whole_number("seed", seed, 0)
     spec = env_spec(env)
     if agents is None:
-        agents = _papers_agents(env_class(spec))
+        agents = default_agents(env_class(spec))
     named = agent_specs(agents)
     if not isinstance(sweep, Mapping):
         raise ValueError("sweep must map names to lists of values, as in {'list_size': [4, 8]}.")
@@ -87,12 +83,6 @@ def plan_sweep(
         if setting.fitted:
             identity["fit_revision"] = setting.fitted.log.revision
     return Sweep(cross(played, variants, runs, seed), identity)
-
-
-def _papers_agents(env: type) -> tuple[str, ...]:
-    if issubclass(env, envs.ContextualEnv | envs.PersonalEnv):
-        return CONTEXT_AGENTS
-    return LINEAR_AGENTS if issubclass(env, envs.LinearEnv | envs.MovieLensEnv) else TABULAR_AGENTS
 
 
 def _listed(name: str, values: Any) -> list[Any]:
