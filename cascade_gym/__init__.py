@@ -1,7 +1,8 @@
 """Gymnasium environments for cascading bandits, and the tools to compare agents on them.
 
 Importing the package registers `Cascade-Tabular-v0`, `Cascade-Linear-v0`, `Cascade-MovieLens-v0`,
-`Cascade-Contextual-v0` and `Cascade-Personal-v0`. Everything heavy loads on first use.
+`Cascade-Contextual-v0`, `Cascade-Personal-v0` and `Cascade-Custom-v0`. Everything heavy loads on
+first use.
 """
 
 from typing import TYPE_CHECKING
@@ -21,10 +22,12 @@ if TYPE_CHECKING:
     from cascade_gym.click_models import ClickModel
     from cascade_gym.envs.cascade import CascadeEnv
     from cascade_gym.envs.contextual import ContextualEnv
+    from cascade_gym.envs.custom import CustomEnv
     from cascade_gym.envs.linear import LinearEnv
     from cascade_gym.envs.movielens import MovieLensEnv
     from cascade_gym.envs.personal import PersonalEnv
     from cascade_gym.envs.tabular import TabularEnv
+    from cascade_gym.envs.user_model import UserModel
     from cascade_gym.experiments.comparison import compare
     from cascade_gym.experiments.results import Results, load_results
     from cascade_gym.fitting import fit_clicks
@@ -34,6 +37,7 @@ __all__ = [
     "CascadeEnv",
     "ClickModel",
     "ContextualEnv",
+    "CustomEnv",
     "Feedback",
     "LinearEnv",
     "MovieLensEnv",
@@ -41,6 +45,7 @@ __all__ = [
     "Results",
     "RunResult",
     "TabularEnv",
+    "UserModel",
     "check_agent",
     "check_click_model",
     "check_exercise",
@@ -56,12 +61,14 @@ _HOMES = {
     "CascadeEnv": "envs",
     "ClickModel": "click_models",
     "ContextualEnv": "envs",
+    "CustomEnv": "envs",
     "LinearEnv": "envs",
     "MovieLensEnv": "envs",
     "PersonalEnv": "envs",
     "Results": "experiments",
     "RunResult": "_engine.run",
     "TabularEnv": "envs",
+    "UserModel": "envs",
     "check_agent": "_teaching.check",
     "check_click_model": "_teaching.check_model",
     "check_exercise": "_teaching.exercises",

@@ -67,6 +67,11 @@ def names() -> list[str]:
 
 def get(name: str) -> type[RuleAgent]:
     """The class of the agent called `name`."""
+    if name in ("ppo", "a2c", "sac", "dqn"):
+        raise ValueError(
+            f"{name} comes from stable-baselines3. Build it with cascade_gym.rl.make({name!r}, "
+            "env), or play a trained model with cascade_gym.rl.load(model, env)."
+        )
     return _AGENTS[checks.one_of("agent", name, _AGENTS)]
 
 

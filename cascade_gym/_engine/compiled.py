@@ -106,12 +106,15 @@ class _Blocks:
         if len(rankings):
             self.simulation.latest[:] = rankings[-1], observations[-1]
             curves = self._curves[: len(rankings)]
-            self._episode.curves.extend(curves)
+            self._episode.totals.extend(curves)
             for recorder in self._recorders:
                 extend_curve(recorder, curves[:, TOTALS.index("regret")])
-            if self._episode.record:
+        self.simulation.users.after_rounds()
+        try:
+            if len(rankings):
                 self._episode.keep(rankings, observations)
-        self._waiting = end - learnt
-        for rows in (self._rankings, self._observations) if learnt else ():
-            rows[: self._waiting] = rows[waiting]
-        self.simulation.after_rounds()
+        finally:  # a metric may fail
+            self._waiting = end - learnt
+            for rows in (self._rankings, self._observations) if learnt else ():
+                rows[: self._waiting] = rows[waiting]
+            self.simulation.after_rounds()

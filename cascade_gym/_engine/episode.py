@@ -2,18 +2,24 @@
 
 from collections.abc import Callable
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from cascade_gym._base import limits
-from cascade_gym._base.arrays import Ints
+from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._base.curve import CurveRecorder
+from cascade_gym._engine.measuring import Measuring, Metric
+from cascade_gym.envs._rounds import TOTALS
 from cascade_gym.envs.cascade import CascadeEnv
 
 
 class Episode:
+    """An engine adds each round's `TOTALS` to `totals`, and then gives the rounds to `keep`."""
+
     def __init__(
-        self, env: CascadeEnv, progress: Callable[[int], object] | None, record: bool, batch: int
+        self,
+        env: CascadeEnv,
+        progress: Callable[[int], object] | None,
+        record: bool,
+        batch: int,
+        metrics: dict[str, Metric],
     ) -> None:
         if record:
             what = f"record=True with horizon={env.horizon:,}"
@@ -21,19 +27,34 @@ class Episode:
         limits.check_memory(
             f"batch={batch:,}", 16 * min(batch, env.horizon) * env.list_size, "Use less."
         )
-        self.curves = CurveRecorder(env.horizon)
+        self.totals = CurveRecorder(env.horizon)
         self.seconds = 0.0
-        self.record, self.batch = record, min(batch, env.horizon)
+        self.batch, self.keeps_rounds = min(batch, env.horizon), record or bool(metrics)
         self.rankings: list[Ints] = []  # blocks of rounds
         self.observations: list[Ints] = []
+        self._measuring = Measuring(env, metrics, self.totals.rounds) if metrics else None
+        self._record, self._has_regret = record, env.has_regret
         self._progress = progress
         self._reported = 0
 
-    def keep(self, rankings: ArrayLike, observations: ArrayLike) -> None:
-        self.rankings.append(np.array(rankings, ndmin=2))
-        self.observations.append(np.array(observations, ndmin=2))
+    def keep(self, rankings: Ints, observations: Ints) -> None:
+        if self._record:
+            self.rankings.append(rankings.copy())
+            self.observations.append(observations.copy())
+        if self._measuring is not None:
+            self._measuring.add(rankings, observations)
 
     def report(self) -> None:
-        if self._progress is not None and self.curves.round > self._reported:
-            self._progress(self.curves.round - self._reported)
-            self._reported = self.curves.round
+        if self._progress is not None and self.totals.round > self._reported:
+            self._progress(self.totals.round - self._reported)
+            self._reported = self.totals.round
+
+    def curves(self) -> tuple[Ints, dict[str, Floats]]:
+        """The rounds that were kept, and each total after them."""
+        rounds, totals = self.totals.points()
+        curves = dict(zip(TOTALS, totals.reshape(-1, len(TOTALS)).T.copy(), strict=True))
+        if not self._has_regret:
+            del curves["regret"]
+        if self._measuring is not None:
+            curves |= self._measuring.curves(len(rounds))
+        return rounds, curves

@@ -1,6 +1,7 @@
 """`run`: one agent, one episode."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +14,8 @@ from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._engine import compiled, stepwise
 from cascade_gym._engine.eligibility import obstacle
 from cascade_gym._engine.episode import Episode
-from cascade_gym.envs._unwrap import cascade_env, simulation_of
+from cascade_gym._engine.measuring import Metric, checked_metrics
+from cascade_gym.envs._unwrap import cascade_env
 from cascade_gym.envs.cascade import CascadeEnv
 
 ENGINES = ("auto", "compiled", "gym")
@@ -25,12 +27,14 @@ class RunResult:
 
     Args:
         rounds: At most 1,000 rounds, closer together at the start, ending at the last one.
-        regret: The cumulative expected regret after each of them.
-        reward: The total reward that the users really gave.
+        regret: The cumulative expected regret after each of them; None for users without regret.
+        reward: The total reward that the environment, with its wrappers, really gave.
         seconds: The time spent playing, without compilation.
         engine: "compiled" or "gym".
         rankings: With `record=True`, the list shown in every round.
         observations: With `record=True`, the observation of every round.
+        metrics: Each total after each of `rounds`: "reward", "clicks", "regret" if there is one,
+            and those of `run(metrics=...)`.
 
     Example:
         >>> import cascade_agents
@@ -41,12 +45,17 @@ class RunResult:
     """
 
     rounds: Ints = field(repr=False)
-    regret: Floats = field(repr=False)
+    regret: Any = field(repr=False)
     reward: float
     seconds: float
     engine: str
     rankings: Ints | None = field(default=None, repr=False)
     observations: Ints | None = field(default=None, repr=False)
+    metrics: dict[str, Floats] = field(default_factory=dict, repr=False)
+
+
+class EnoughPlayed(BaseException):
+    """Raised by a `progress` function of ours, so that `run` returns what has been played."""
 
 
 def run(
@@ -58,13 +67,15 @@ def run(
     progress: Callable[[int], object] | None = None,
     record: bool = False,
     batch: int = 1,
+    metrics: Mapping[str, Metric] | None = None,
 ) -> RunResult:
     """Reset `env` and let `agent` play one episode. The agent keeps what it learns.
 
     Args:
         env: A cascade environment, wrapped or not.
         agent: Any object with `act()` and `update(ranking, observation)`. Those that name an
-            argument `context` are given the round's, if the environment has one.
+            argument `context` are given the round's, if the environment has one. If its
+            attribute `takes_reward` is true, `update` is also given `reward=`.
         seed: Seeds the users, through `env.reset`.
         engine: "gym" steps through the environment. "compiled" gives the same rankings, clicks and
             regret in machine code, for built-in agents and those on `CountIndex`, `CountSampler`
@@ -72,36 +83,58 @@ def run(
         progress: Called many times a second with the number of rounds played since the last call.
         record: Also return every ranking and observation. Memory then grows with the horizon.
         batch: The agent gets its feedback only after every so many rounds, and at the end.
+        metrics: Further measures to add up, by name. Each is a function of `(env, rankings,
+            observations)`, with a row for each round of a block, that returns a number per round.
     """
     checks.choice("engine", engine, ENGINES)
     inner = cascade_env(env, "run")
-    if isinstance(agent, type) or not (hasattr(agent, "act") and hasattr(agent, "update")):
-        raise ValueError(
-            f"run needs an agent with act() and update(), not {agent!r}. "
-            "Build one with cascade_agents.make(name, env)."
-        )
-    batch = checks.whole_number("batch", batch, 1)
+    _check_is_agent(agent)
+    batch, metrics = checks.whole_number("batch", batch, 1), checked_metrics(metrics)
     check_batch(agent, batch)
-    reason = obstacle(env, agent)
-    if engine == "compiled" and reason:
-        raise ValueError(f"engine='compiled' cannot play this: {reason}. Use engine='gym'.")
-    engine = "gym" if reason or engine == "gym" else "compiled"
+    _engine_for(env, agent, engine)  # so that a refusal leaves the environment as it is
 
     observation, _ = env.reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
+    engine = _engine_for(env, agent, engine)  # the reset may have compiled the users anew
     if Driver.of(agent):
         _check_fit(
             agent, inner, sizes=engine == "compiled" or env.action_space is inner.action_space
         )
-    episode = Episode(inner, progress, record, batch)
-    if engine == "compiled":
-        compiled.loop(env, agent, episode)
-    else:
-        stepwise.loop(env, agent, episode, observation)
-    recorded = map(np.concatenate, (episode.rankings, episode.observations)) if record else ()
-    rounds, totals = episode.curves.points()
-    regret = totals[:, 0]
-    reward = simulation_of(inner).total_reward
-    return RunResult(rounds, regret, reward, episode.seconds, engine, *recorded)
+    episode = Episode(inner, progress, record, batch, metrics)
+    with suppress(EnoughPlayed):
+        if engine == "compiled":
+            compiled.loop(env, agent, episode)
+        else:
+            stepwise.loop(env, agent, episode, observation)
+    rounds, curves = episode.curves()
+    return RunResult(
+        rounds=rounds,
+        regret=curves.get("regret"),
+        reward=float(curves["reward"][-1]) if len(rounds) else 0.0,
+        seconds=episode.seconds,
+        engine=engine,
+        rankings=np.concatenate(episode.rankings) if record else None,
+        observations=np.concatenate(episode.observations) if record else None,
+        metrics=curves,
+    )
+
+
+def _engine_for(env: gym.Env[Any, Any], agent: Any, asked: str) -> str:
+    reason = obstacle(env, agent)
+    if asked == "compiled" and reason:
+        raise ValueError(f"engine='compiled' cannot play this: {reason}. Use engine='gym'.")
+    return "gym" if reason or asked == "gym" else "compiled"
+
+
+def _check_is_agent(agent: Any) -> None:
+    if not isinstance(agent, type) and hasattr(agent, "act") and hasattr(agent, "update"):
+        return
+    fix = "Build one with cascade_agents.make(name, env)."
+    if hasattr(agent, "predict") and hasattr(agent, "learn"):
+        fix = (
+            "To play a trained stable-baselines3 model, use cascade_gym.rl.load(model, env). For "
+            'one that learns as it plays, use cascade_gym.rl.make("ppo", env).'
+        )
+    raise ValueError(f"run needs an agent with act() and update(), not {agent!r}. {fix}")
 
 
 def check_batch(agent: Any, batch: int) -> None:

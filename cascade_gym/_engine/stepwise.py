@@ -6,14 +6,18 @@ from time import perf_counter
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from cascade_agents._compiler import is_ours
 from cascade_agents._core.driver import Driver
 from cascade_gym._engine import interrupts
 from cascade_gym._engine.episode import Episode
+from cascade_gym.envs._rounds import CLICKED
+from cascade_gym.envs._simulation import Round
 from cascade_gym.envs._unwrap import cascade_env, simulation_of
 
 _REPORT_EVERY = 0.05  # seconds
+_BLOCK_POSITIONS = 20_000
 
 
 def loop(env: gym.Env[Any, Any], agent: Any, episode: Episode, observation: Any) -> None:
@@ -32,6 +36,7 @@ def loop(env: gym.Env[Any, Any], agent: Any, episode: Episode, observation: Any)
     )
     if driver and driver.context is None and is_ours(agent.update):
         learns_from = False  # it would be kept for a whole batch, only to be ignored
+    takes_reward = getattr(agent, "takes_reward", False)
 
     def deliver() -> None:
         while waiting:
@@ -39,31 +44,71 @@ def loop(env: gym.Env[Any, Any], agent: Any, episode: Episode, observation: Any)
             agent.update(ranking, feedback, **told)
 
     with interrupts.held_back() as release, simulation.logging() as rounds:
-        while not done and simulation.episode == number:
-            ranking = agent.act(context=observation["context"]) if acts_on else agent.act()
-            told = {"context": copy(observation["context"])} if learns_from else {}
-            observation, _, terminated, truncated, _ = env.step(ranking)
-            feedback = observation.get("feedback", observation) if in_parts else observation
-            # An agent may write its next list into the same array.
-            waiting.append((ranking if episode.batch == 1 else copy(ranking), feedback, told))
-            if len(waiting) == episode.batch:
-                deliver()
-            done = terminated or truncated
-            if simulation.ledger.episode == number:
-                episode.curves.add(
-                    simulation.ledger.round, [simulation.ledger.cumulative_regret, 0, 0]
-                )
-            for played in rounds if episode.record else ():
-                episode.keep(played.ranking, played.observation)
-            rounds.clear()
-            try:
-                release()
-                if perf_counter() - reported > _REPORT_EVERY:
-                    episode.report()
-                    reported = perf_counter()
-            except BaseException:
-                deliver()
-                raise
-        deliver()
+        steps = _StepLog(episode, rounds, number)
+        simulation.before_change = steps.end_block
+        try:
+            while not done and simulation.episode == number:
+                ranking = agent.act(context=observation["context"]) if acts_on else agent.act()
+                told = {"context": copy(observation["context"])} if learns_from else {}
+                observation, reward, terminated, truncated, _ = env.step(ranking)
+                feedback = observation.get("feedback", observation) if in_parts else observation
+                if takes_reward:
+                    told["reward"] = reward
+                # An agent may write its next list into the same array.
+                waiting.append((ranking if episode.batch == 1 else copy(ranking), feedback, told))
+                if len(waiting) == episode.batch:
+                    deliver()
+                done = terminated or truncated
+                try:
+                    steps.write_down(simulation.ledger, float(reward))
+                    release()
+                    if perf_counter() - reported > _REPORT_EVERY:
+                        steps.end_block()
+                        episode.report()
+                        reported = perf_counter()
+                except BaseException:
+                    deliver()
+                    raise
+            deliver()
+        finally:
+            simulation.before_change = None
+        steps.end_block()
     episode.seconds = perf_counter() - start
     episode.report()
+
+
+class _StepLog:
+    """Gathers the rounds that the simulation logs into blocks. A step may play none, or several."""
+
+    def __init__(self, episode: Episode, log: list[Round], number: int) -> None:
+        self._episode, self._log, self._number = episode, log, number
+        self._reward, self._clicks = 0.0, 0
+        self._block: list[Round] = []
+        self._block_size = 1  # it grows, so that a mistake in a metric shows at once
+
+    def write_down(self, ledger: Any, reward: float) -> None:
+        """`reward` is what the outermost wrapper paid."""
+        self._reward += reward
+        self._take_rounds()
+        if ledger.episode == self._number:
+            totals = ledger.cumulative_regret, self._reward, self._clicks
+            self._episode.totals.add(ledger.round, totals)
+        if len(self._block) >= self._block_size:
+            longest = _BLOCK_POSITIONS // len(self._block[0].ranking)
+            self._block_size = max(min(2 * self._block_size, longest), 1)
+            self.end_block()
+
+    def end_block(self) -> None:
+        self._take_rounds()
+        if self._block:
+            _, rankings, observations = zip(*self._block, strict=True)
+            self._block.clear()
+            self._episode.keep(np.array(rankings), np.array(observations))
+
+    def _take_rounds(self) -> None:
+        for played in self._log:
+            if played.episode == self._number:
+                self._clicks += played.observation.count(CLICKED)
+                if self._episode.keeps_rounds:
+                    self._block.append(played)
+        self._log.clear()

@@ -8,6 +8,7 @@ import gymnasium as gym
 from cascade_gym._base import checks
 from cascade_gym.envs._context import ContextEnv
 from cascade_gym.envs._unwrap import simulation_of
+from cascade_gym.envs.custom import CustomEnv
 from cascade_gym.experiments._plan.agents import AgentSpec, close_agent, make_agent
 from cascade_gym.experiments._plan.logs import with_logs_fitted
 from cascade_gym.experiments._plan.runs import Setting, env_class, env_defaults, env_spec
@@ -21,6 +22,11 @@ def shared_setting(name: str, settings: dict[str, Any]) -> Setting:
         raise ValueError(
             f"watch and play show one attraction per item, but in {name} those change with every "
             f"round's context. Use: cascade-gym compare --env {name}"
+        )
+    if issubclass(env_class(env_spec(name)), CustomEnv):
+        raise ValueError(
+            "watch and play show one attraction per item, which a UserModel does not tell. Use: "
+            f"cascade-gym compare --env {name}"
         )
     return with_logs_fitted([Setting.of(name, settings)], progress=True)[0]
 

@@ -15,7 +15,8 @@ class ClickModel(Declares, ABC):
     An annotated attribute of your class is a parameter: a keyword of the constructor. Each
     environment works on its own copy, which also has `n_items` and `list_size`, and whatever
     `prepare` then sets. The methods may use those, and the functions and constants of your module.
-    A model keeps nothing from one round to the next. `check_click_model` tests one.
+    A model keeps nothing from one round to the next: for that, see `UserModel`.
+    `check_click_model` tests one.
 
     Args:
         **parameters: The annotated attributes.

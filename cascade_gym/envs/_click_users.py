@@ -13,6 +13,7 @@ from cascade_gym._base.arrays import Floats, Ints, Mask
 from cascade_gym._base.problem import Problem
 from cascade_gym.click_models import _registry as click_models
 from cascade_gym.click_models.base import ClickModel
+from cascade_gym.envs._carry_over import warn_of_state
 from cascade_gym.envs._rounds import try_compiling
 from cascade_gym.envs._users import Instance, Users
 
@@ -61,6 +62,7 @@ class ClickModelUsers(Users):
         self.problem, self.list_size = instance.problem, model.list_size
         self._translate()
         super().__init__(instance, model.list_size)
+        warn_of_state(model, self.translation, self.attraction)
 
     @property
     def pays_every_click(self) -> bool:  # type: ignore[override]

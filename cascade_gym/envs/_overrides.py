@@ -52,6 +52,10 @@ def counted(step: Callable[..., Any]) -> Callable[..., Any]:
             return step(env, *arguments, **keywords)
         simulation = env._simulation
         episode, played, total = simulation.episode, simulation.round, simulation.total_reward
+        regret = None
+        if env._scores_itself:  # now, since the step may move on to the next round's users
+            with suppress(Exception):  # its action may be no ranking, which it then passes on
+                regret = env._own_regret(env._checked_ranking(*arguments, *keywords.values()))
         env._in_own_step = True
         try:
             outcome = step(env, *arguments, **keywords)
@@ -60,7 +64,9 @@ def counted(step: Callable[..., Any]) -> Callable[..., Any]:
         if simulation.episode == episode:
             if simulation.round == played:  # it simulated the user itself
                 ranking = env._checked_ranking(*arguments, *keywords.values())
-                simulation.count_own_round(ranking, env._own_regret(ranking))
+                if regret is None:
+                    regret = env._own_regret(ranking)
+                simulation.count_own_round(ranking, regret)
             _correct_round(env, outcome[0], total + float(outcome[1]))
         return outcome
 
@@ -71,10 +77,10 @@ def _correct_round(env: Any, observation: Any, total_reward: float) -> None:
     simulation = env._simulation
     if abs(total_reward - simulation.total_reward) > 1e-6 and not env._warned_of_own_step:
         env._warned_of_own_step = True
-        if not overridden(env, SCORING):
+        if env.has_regret and not overridden(env, SCORING):
             warnings.warn(
                 f"{type(env).__name__}.step pays rewards of its own, but regret is still that of "
-                f"{env.click_model!r}. Override expected_reward too, or write a ClickModel.",
+                f"{env.click_model!r}. Override expected_reward too, or write a UserModel.",
                 stacklevel=3,
             )
     simulation.amend(total_reward, _feedback_in(observation, env.list_size))

@@ -30,6 +30,7 @@ ENVIRONMENTS = {
         "Cascade-Contextual-v0", "cascade_gym:ContextualEnv", _CONTEXT_AGENTS
     ),
     "personal": Environment("Cascade-Personal-v0", "cascade_gym:PersonalEnv", _CONTEXT_AGENTS),
+    "custom": Environment("Cascade-Custom-v0", "cascade_gym:CustomEnv", TABULAR_AGENTS),
 }
 IDS = {name: each.id for name, each in ENVIRONMENTS.items()}
 

@@ -42,6 +42,33 @@ def needs_stepping(env: "CascadeEnv") -> str | None:
     return env._simulation.users.obstacle
 
 
+def varying_attributes(env: "CascadeEnv") -> set[str]:
+    """Those of ours that may differ from one round to the next, or that would disturb a run."""
+    from cascade_gym.envs._overrides import SCORING, overridden
+
+    names = {"np_random", "reset", "step", "render"}
+    if env._simulation.users.has_state:
+        names |= {"attraction", "context", *SCORING}
+    if overridden(env, ("step",)) and overridden(env, SCORING):
+        names |= {*SCORING}
+    return names
+
+
+def pays_own_reward(env: "CascadeEnv") -> bool:
+    """Whether a user's code decides the reward, so that the clicks need not tell it."""
+    from cascade_gym.envs._overrides import overridden
+
+    return env._simulation.users.watched or bool(overridden(env, ("step",)))
+
+
+def no_regret(users: str, needed_by: str) -> ValueError:
+    return ValueError(
+        f"{needed_by} needs a regret, but {users} has none. Write its regret(self, ranking), which "
+        "returns the best expected reward minus that of the ranking. Or go by the reward, which "
+        "gymnasium.wrappers.RecordEpisodeStatistics records."
+    )
+
+
 def has_ledgers(vector: Any) -> bool:
     # Asking an async copy for an attribute that it lacks would end its process.
     return hasattr(vector, "call") and all(vector.call("has_wrapper_attr", "_ledger"))

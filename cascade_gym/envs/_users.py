@@ -57,9 +57,9 @@ class Users(ABC):
     @abstractmethod
     def _make_rule(self) -> Any: ...
 
-    @abstractmethod
     def best_list(self) -> Ints:
         """The list that the coming round's regret is measured against."""
+        raise NotImplementedError(f"{self.name} has no best list.")
 
     @property
     def attraction(self) -> Floats:

@@ -38,7 +38,7 @@ class CascadeEnv(gym.Env[Any, Any]):
     """A user scans a ranked list and clicks the first attractive item.
 
     `TabularEnv`, `LinearEnv` and `MovieLensEnv` are subclasses that draw the problem for you.
-    `ContextualEnv` and `PersonalEnv` also observe a context.
+    `ContextualEnv` and `PersonalEnv` also observe a context. `CustomEnv` takes your own users.
 
     ## Action space
     `MultiDiscrete([n_items] * list_size)`: the items to show, top first. A repeated item wastes
@@ -212,6 +212,11 @@ class CascadeEnv(gym.Env[Any, Any]):
     def pays_every_click(self) -> bool:
         """Whether the reward is the number of clicks."""
         return self._simulation.users.pays_every_click
+
+    @property
+    def has_regret(self) -> bool:
+        """False only for a `UserModel` without the method `regret`."""
+        return self._simulation.users.has_regret or self._scores_itself
 
     @property
     def click_parameters(self) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Sequence
 from functools import cache, lru_cache
+from math import isnan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,9 +113,12 @@ def frame_of(simulation: Simulation, names: Sequence[str]) -> Frame:
         rows.append(Row(str(position), short_name(names[item], NAME_COLUMNS), state))
         above.add(item)
     reward, regret = simulation.total_reward, simulation.total_regret
+    totals = f"Total reward {reward:,.{0 if reward.is_integer() else 2}f}"
+    if not isnan(regret) and (simulation.round or simulation.users.has_regret):
+        totals += f"   Total regret {regret:z,.2f}"
     return Frame(
         f"Round {simulation.round:,} of {simulation.horizon:,}",
-        f"Total reward {reward:,.0f}   Total regret {regret:z,.2f}",
+        totals,
         rows,
         simulation.users.list_size,
     )

@@ -358,6 +358,7 @@ def _build(
     num_envs: int = 1,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     max_episode_steps: int | None = None,
+    disable_env_checker: bool | None = None,  # the other modes take it; this one has no checker
     **arguments: Any,
 ) -> CascadeVectorEnv:
     env: Any = load_env_creator(cls)(**arguments)

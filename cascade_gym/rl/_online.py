@@ -1,5 +1,6 @@
 """PPO, A2C, SAC and DQN as agents that learn while they play."""
 
+import warnings
 import weakref
 from functools import partial
 from typing import Any, NoReturn
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cascade_gym._base import checks
 from cascade_gym._base.feedback import Feedback
-from cascade_gym.envs._unwrap import cascade_env
+from cascade_gym.envs._unwrap import cascade_env, pays_own_reward
 from cascade_gym.rl._coroutine import Coroutine, Pause
 from cascade_gym.rl._memory import check_fits
 from cascade_gym.rl._settings import resolve
@@ -24,8 +25,9 @@ class OnlineAgent(Fixed):
     """A stable-baselines3 algorithm that learns from scratch, by its own `learn`.
 
     Like every agent, it is told only the clicks and any context. Its reward is 1 for a round with
-    a click; under a model that pays every click, their number. It learns from its own rankings,
-    for one horizon.
+    a click; under a model that pays every click, their number. Under a `ClickModel` or `UserModel`
+    of your own, it learns from that model's reward. It learns from its own rankings, for one
+    horizon.
 
     Args:
         name: "ppo", "a2c", "sac", or "dqn", which acts as under `SlotBySlot`.
@@ -67,6 +69,7 @@ class OnlineAgent(Fixed):
         if self._view.observes_context and settings["policy"] == "MlpPolicy":
             settings["policy"] = "MultiInputPolicy"
         check_fits(name, cascade, self._view, settings)
+        self.takes_reward = pays_own_reward(cascade)
         self._generators = PrivateGenerators(seed)
         proxy = _Proxy(self._view, cascade.horizon, cascade.pays_every_click)
         build = partial(algorithm, env=proxy, seed=self._generators.seed, **settings)
@@ -94,9 +97,16 @@ class OnlineAgent(Fixed):
         return np.array(self._ranking)
 
     def update(
-        self, ranking: ArrayLike, observation: ArrayLike, context: ArrayLike | None = None
+        self,
+        ranking: ArrayLike,
+        observation: ArrayLike,
+        context: ArrayLike | None = None,
+        reward: float | None = None,
     ) -> None:
-        """Learn from the feedback on the ranking that `act` gave, for the context given there."""
+        """Learn from the feedback on the ranking that `act` gave, for the context given there.
+
+        `reward` is what to learn from, in place of the clicks. `run` passes it if `takes_reward`.
+        """
         self._check_open()
         if self._ranking is None or not np.array_equal(ranking, self._ranking):
             chose = "none yet" if self._ranking is None else self._ranking.tolist()
@@ -107,7 +117,16 @@ class OnlineAgent(Fixed):
         if context is not None:
             self.act(context)  # which refuses any other than the round's own
         self._check_process()
+        if reward is not None:
+            reward = float(checks.numbers("reward", reward))
+        elif self.takes_reward:
+            warnings.warn(
+                f"{self.name} learns from the clicks, though these users may pay another reward. "
+                "Pass it on: update(ranking, observation, reward=reward).",
+                stacklevel=2,
+            )
         self._view.record(ranking, observation)
+        self._proxy.reward = reward
         # SB3's step returns the next observation, so it must wait for the next context.
         waits = self._view.needs_context and self._proxy.rounds_left > 1
         self._ranking = None if waits else self._resume()
@@ -171,6 +190,7 @@ class _Proxy(gym.Env[Any, Any]):
     """The environment that SB3 steps. A step waits until the agent's caller has played it."""
 
     pause: Pause
+    reward: float | None = None  # of the latest round, where the clicks do not tell it
 
     def __init__(self, view: View, horizon: int, counts_clicks: bool) -> None:
         self.action_space, self.observation_space = view.action_space, view.observation_space
@@ -190,7 +210,9 @@ class _Proxy(gym.Env[Any, Any]):
         self._chosen = []
         self.rounds_left -= 1
         clicks = view.feedback.tolist().count(Feedback.CLICKED)
-        reward = clicks if self._counts_clicks else min(clicks, 1)
+        reward = self.reward
+        if reward is None:
+            reward = clicks if self._counts_clicks else min(clicks, 1)
         ends = view.acts_by == "slots"  # so that no later user's click is credited to this list
         return view.observation([]), float(reward), ends, not self.rounds_left, {}
 

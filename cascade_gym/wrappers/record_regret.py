@@ -8,7 +8,7 @@ import gymnasium as gym
 from cascade_gym._base import checks
 from cascade_gym._base.arrays import Floats
 from cascade_gym._base.curve import Curve, CurveRecorder
-from cascade_gym.envs._unwrap import simulation_of
+from cascade_gym.envs._unwrap import cascade_env, no_regret, simulation_of
 
 
 class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -36,6 +36,8 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         gym.utils.RecordConstructorArgs.__init__(self, max_episodes=max_episodes)
         gym.Wrapper.__init__(self, env)
         self._simulation = simulation_of(env, "RecordRegret")
+        if not cascade_env(env, "RecordRegret").has_regret:
+            raise no_regret(self._simulation.users.name, "RecordRegret")
         self.curves: deque[Curve] = deque(
             maxlen=checks.whole_number("max_episodes", max_episodes, 1)
         )

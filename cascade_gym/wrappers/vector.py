@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from cascade_gym._base import checks
 from cascade_gym._base.curve import Curve, checkpoints
-from cascade_gym.envs._unwrap import has_ledgers, ledgers_of
+from cascade_gym.envs._unwrap import has_ledgers, ledgers_of, no_regret
 from cascade_gym.wrappers._parts import Slots, with_statistics
 from cascade_gym.wrappers.observe_statistics import Statistics
 from cascade_gym.wrappers.rank_by_scores import (
@@ -52,6 +52,8 @@ class RecordRegret(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.vector.VectorEnv, max_episodes: int = 10) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, max_episodes=max_episodes)
         self._source = _cascade_copies(env, "RecordRegret")
+        if not all(self._source.call("has_regret")):
+            raise no_regret(self._source.call("click_model")[0], "RecordRegret")
         gym.vector.VectorWrapper.__init__(self, env)
         max_episodes = checks.whole_number("max_episodes", max_episodes, 1)
         self.curves: list[deque[Curve]] = [deque(maxlen=max_episodes) for _ in range(env.num_envs)]
@@ -66,6 +68,14 @@ class RecordRegret(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
     def curve(self) -> list[Curve]:
         """For each copy, the curve of the latest episode in which a round was played."""
         return [self._curve_of(i) for i in range(self.num_envs)]
+
+    @property
+    def action_masks(self) -> Any:
+        """The method of a `SlotBySlot` further inside, which a vector wrapper would hide."""
+        inner: Any = self.env
+        while isinstance(inner, gym.vector.VectorWrapper) and not hasattr(inner, "action_masks"):
+            inner = inner.env
+        return inner.action_masks
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
@@ -191,7 +201,8 @@ class SlotBySlot(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
     """`wrappers.SlotBySlot` for all copies at once: the actions are an item per copy.
 
     All copies fill the same position. So some of them can be reset only between lists, and
-    episodes that end at different times need the autoreset mode "SameStep" or "Disabled".
+    episodes that end at different times need the autoreset mode "SameStep" or "Disabled". Under
+    any further wrappers, `envs.unwrapped.action_masks()` gives the masks.
 
     Args:
         env: A vector of cascade environments, wrapped or not.
@@ -219,6 +230,8 @@ class SlotBySlot(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
         self._chosen = np.zeros((env.num_envs, 0), np.int64)
         self._ended = np.zeros(env.num_envs, bool)
         self._inner: Any = None
+        # Gymnasium's wrappers pass on only `unwrapped`, so the masks are offered there too.
+        source.action_masks = self.action_masks
 
     def action_masks(self) -> Any:
         """A row per copy: True for each item that is not yet in its list."""

@@ -85,6 +85,7 @@ class Translation:
         methods: Each method's arguments. A last one that ends in "?" is optional.
         trial: Compiles what will be called, given `value` and `in_python`. Ours need no trial.
         mutable: Let the methods set attributes, which `write_back` hands to the owner.
+        warned_of: An obstacle that needs no warning again.
 
     Attributes:
         value: What a `hook` takes.
@@ -100,6 +101,7 @@ class Translation:
         trial: Callable[[Any, Any], object] = lambda *_: None,
         *,
         mutable: bool = False,
+        warned_of: str | None = None,
     ) -> None:
         self._owner, self._mutable, self.methods = owner, mutable, tuple(methods)
         # A mutable owner has compiled stand-ins for these, so its class is asked.
@@ -132,7 +134,7 @@ class Translation:
             except Exception as error:  # numba fails in many ways on what it does not know
                 if self.trusted:
                     raise
-                self._fall_back(error)
+                self._fall_back(error, warned_of)
 
     @property
     def sees_edits(self) -> bool:
@@ -148,6 +150,11 @@ class Translation:
             return True
         now = vars(self._owner)
         return self.source.changed() or any(now.get(k) is not v for k, v in self._held.items())
+
+    def in_python_on(self, twin: Any) -> Any:
+        """What a `hook` takes to call a copy of the owner."""
+        methods = {name: (getattr(twin, name), taken) for name, taken in self._taken.items()}
+        return SimpleNamespace(methods=methods)
 
     def write_back(self) -> None:
         if self._assigned and self._program and self._program.unpack:
@@ -207,7 +214,7 @@ class Translation:
         value = getattr(self._owner, name)
         return f"self.{name} starts as {'None' if value is None else type(value).__name__}", fix
 
-    def _fall_back(self, error: Exception) -> None:
+    def _fall_back(self, error: Exception, warned_of: str | None) -> None:
         self.value, self._program = self.in_python, None
         cause, fix, line = refusal_of(error)
         code = getattr(next(iter(self._written.values())), "__code__", None)
@@ -215,8 +222,8 @@ class Translation:
             line = Line(code.co_filename, code.co_firstlineno)
         at_line = f" at {line}" if line else ""
         self.obstacle = f"numba cannot compile {type(self._owner).__name__}{at_line}: {cause}"
-        if vars(self._owner).get("_warned_that") != self.obstacle:  # its copies need not repeat it
-            vars(self._owner)["_warned_that"] = self.obstacle
+        if self.obstacle not in (warned_of, vars(self._owner).get("_warned_that")):
+            vars(self._owner)["_warned_that"] = self.obstacle  # its copies need not repeat it
             warnings.warn(f"{self.obstacle}. So it runs in Python, slowly. {fix}.", stacklevel=2)
 
 

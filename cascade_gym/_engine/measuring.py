@@ -1,0 +1,81 @@
+"""Adds up a user's metrics, a block of rounds at a time."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from cascade_agents._compiler import blame
+from cascade_gym._base.arrays import Floats, Ints
+from cascade_gym._engine.steady import steady_view
+from cascade_gym.envs._rounds import TOTALS
+from cascade_gym.envs.cascade import CascadeEnv
+
+Metric = Callable[[Any, Ints, Ints], Any]
+
+
+def checked_metrics(metrics: Any) -> dict[str, Metric]:
+    if metrics is None:
+        return {}
+    if not isinstance(metrics, Mapping):
+        raise ValueError('metrics must map names to functions, as in {"top": top_clicks}.')
+    for name, function in metrics.items():
+        if not isinstance(name, str) or not name.strip():
+            raise ValueError(f"A metric's name must be text, not {name!r}.")
+        if name in TOTALS:
+            raise ValueError(f"Every run keeps {name!r} already. Give your metric another name.")
+        if not callable(function):
+            raise ValueError(
+                f"The metric {name!r} is {function!r}. Give a function of (env, rankings, "
+                "observations) that returns a number for each round."
+            )
+    return dict(metrics)
+
+
+class Measuring:
+    """Keeps each metric's total after the rounds in `kept`, which grows as they are played."""
+
+    def __init__(self, env: CascadeEnv, metrics: dict[str, Metric], kept: list[int]) -> None:
+        self._env, self._metrics, self._kept = steady_view(env), metrics, kept
+        self._curves: dict[str, list[float]] = {name: [] for name in metrics}
+        self._totals = dict.fromkeys(metrics, 0.0)
+        self._round = 0
+
+    def add(self, rankings: Ints, observations: Ints) -> None:
+        start, end = self._round, self._round + len(rankings)
+        for name, curve in self._curves.items():
+            values = self._values(name, rankings.copy(), observations.copy())
+            # Summed in order, so that the size of the blocks changes no digit.
+            totals = np.cumsum(np.concatenate([[self._totals[name]], values]))
+            rounds = self._kept[len(curve) : bisect_right(self._kept, end)]
+            curve.extend(totals[np.array(rounds, np.int64) - start].tolist())
+            self._totals[name] = float(totals[-1])
+        self._round = end
+
+    def curves(self, n_points: int) -> dict[str, Floats]:
+        """Any point beyond those of the blocks is at the last round."""
+        return {
+            name: np.array(curve + [self._totals[name]] * (n_points - len(curve)))
+            for name, curve in self._curves.items()
+        }
+
+    def _values(self, name: str, rankings: Ints, observations: Ints) -> Floats:
+        who, first, size = f"The metric {name!r}", self._round + 1, len(rankings)
+        where = f"in round {first}" if size == 1 else f"in rounds {first} to {first + size - 1}"
+        try:
+            given = self._metrics[name](self._env, rankings, observations)
+            values = np.asarray(given)
+        except Exception as error:
+            raise blame(error, who, where) from error
+        if values.shape != (size,) or values.dtype.kind not in "biuf":
+            gave = "None" if given is None else f"{values.dtype} of shape {values.shape}"
+            raise ValueError(
+                f"{who} gave {gave} {where}. It must give one number for each round, here an array "
+                f"of length {size}. Sum over the positions with axis=1."
+            )
+        if not (finite := np.isfinite(values)).all():
+            at = int(finite.argmin())
+            value = "NaN" if np.isnan(values[at]) else "an infinite value"
+            raise ValueError(f"{who} gave {value} in round {first + at}. Give a finite number.")
+        return values.astype(np.float64)

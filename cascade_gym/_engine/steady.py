@@ -1,0 +1,67 @@
+"""What a metric may read of an environment: only what holds for all the rounds of its block."""
+
+import copy
+import inspect
+from collections.abc import Collection
+from numbers import Number
+from types import MethodType
+from typing import Any
+
+import numpy as np
+
+from cascade_agents._compiler import is_ours
+from cascade_gym.envs._unwrap import simulation_of, varying_attributes
+from cascade_gym.envs.cascade import CascadeEnv
+from cascade_gym.envs.user_model import UserModel
+
+_DATA = Number | np.generic | np.ndarray | list | tuple | dict | set | None
+
+
+class Steady:
+    """Stands in for `target`. It refuses the attributes in `varying`, and any other that has
+    changed since the episode began. A user's own methods are held to the same."""
+
+    def __init__(self, target: Any, path: str, varying: Collection[str]) -> None:
+        data = {name: value for name, value in vars(target).items() if isinstance(value, _DATA)}
+        self.__target, self.__path, self.__varying = target, path, varying
+        self.__at_first = copy.deepcopy(data)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:  # so that isinstance and super() work as on the target
+        return type(self.__target)
+
+    def __getattr__(self, name: str) -> Any:
+        target = self.__target
+        if name in self.__varying or self.__has_changed(name):
+            raise ValueError(
+                f"it reads {self.__path}.{name}, which changes from round to round, while a metric "
+                "gets many rounds at once. Compute it from the rankings and observations, or let a "
+                "UserModel count it, or return it as its regret"
+            )
+        if name == "unwrapped":
+            return self
+        member = inspect.getattr_static(type(target), name, None)
+        if isinstance(member, property) and member.fget and not is_ours(member.fget):
+            return member.fget(self)
+        if inspect.isfunction(member) and not is_ours(member):
+            return MethodType(member, self)
+        return getattr(target, name)
+
+    def __has_changed(self, name: str) -> bool:
+        now = vars(self.__target)
+        if name not in self.__at_first:
+            return name in now and isinstance(now[name], _DATA)
+        try:
+            np.testing.assert_equal(now.get(name), self.__at_first[name])
+        except AssertionError:
+            return True
+        return False
+
+
+def steady_view(env: CascadeEnv) -> Any:
+    view: Any = Steady(env, "env", varying_attributes(env))
+    if isinstance(model := getattr(env, "users", None), UserModel):
+        translation = simulation_of(env).users.translation
+        assigned = () if translation is None else translation.source.assigned
+        view.users = Steady(model, "env.users", {"round", "rng", *assigned})
+    return view

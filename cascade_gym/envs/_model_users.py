@@ -1,0 +1,227 @@
+"""Runs a `UserModel` as an environment's users."""
+
+import copy
+import warnings
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from cascade_agents._compiler import Translation, allocating_kernel, blame, compiled, declared, hook
+from cascade_gym._base.arrays import Floats, Ints, Mask
+from cascade_gym._base.problem import Problem
+from cascade_gym.envs._rounds import try_compiling
+from cascade_gym.envs._users import Instance, Users
+from cascade_gym.envs.user_model import UserModel
+
+METHODS = {"visit": "ranking clicks", "regret": "ranking", "arrive": "context"}
+_visit, _regret, _arrive = map(hook, METHODS)
+_VISIT, _REGRET, _ARRIVE = range(3)
+_LARGEST = float(np.finfo(np.float32).max)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelProblem(Problem):
+    """It has no attractions to tell."""
+
+    model: UserModel  # prepared, and never played
+
+
+@compiled
+class _Hosted(NamedTuple):
+    state: Any
+    clock: Ints  # the model's `round`
+    method: Ints  # which one is at work
+    context_shape: tuple[int, ...]
+    last_arrival: int  # after this many rounds, or -1 if the model has no `arrive`
+    has_regret: bool
+
+    def arrive(self, t: int, context: Floats, best: float) -> float:
+        self.clock[0] = t + 1
+        if t <= self.last_arrival:
+            self.method[0] = _ARRIVE
+            _checked_arrive(self.state, t + 1, self.context_shape, context)
+        return 0.0
+
+    def score_list(self, shown: Ints) -> float:
+        if not self.has_regret:
+            return nan
+        self.method[0] = _REGRET
+        return -_checked_regret(self.state, self.clock[0], shown)
+
+    def visit(self, shown: Ints, draws: Floats, clicks: Mask) -> float:
+        self.method[0] = _VISIT
+        return _checked_visit(self.state, self.clock[0], shown, clicks)
+
+
+# The model gets new arrays in each call, so it may keep or change them.
+
+
+@allocating_kernel
+def _checked_arrive(state: Any, round_: int, shape: tuple[int, ...], context: Floats) -> None:
+    state.round = round_
+    written = np.zeros(shape)
+    if _arrive(state, written) is not None:
+        raise ValueError("it returns a value. Write the context in place, as in context[:] = ...")
+    for i, value in enumerate(written.flat):
+        if not abs(value) <= _LARGEST:
+            raise ValueError("its context is NaN, infinite or too large for float32")
+        context[i] = np.float32(value)  # exactly what is observed
+
+
+@allocating_kernel
+def _checked_regret(state: Any, round_: int, shown: Ints) -> float:
+    state.round = round_
+    regret = float(1.0 * _regret(state, _without_repeats(shown)))
+    if not abs(regret) < inf:
+        raise ValueError("its regret is NaN or infinite")
+    return regret
+
+
+@allocating_kernel
+def _checked_visit(state: Any, round_: int, shown: Ints, clicks: Mask) -> float:
+    state.round = round_
+    ranking = _without_repeats(shown)
+    marked = np.zeros(len(ranking), np.bool_)
+    reward = float(1.0 * _visit(state, ranking, marked))
+    if not abs(reward) < inf:
+        raise ValueError("its reward is NaN or infinite")
+    place = 0
+    for k in range(len(shown)):
+        if shown[k] >= 0:
+            clicks[k], place = marked[place], place + 1
+    return reward
+
+
+@allocating_kernel
+def _without_repeats(shown: Ints) -> Ints:
+    ranking, length = np.empty(len(shown), np.int64), 0
+    for item in shown:
+        if item >= 0:
+            ranking[length], length = item, length + 1
+    return ranking[:length]
+
+
+class ModelUsers(Users):
+    """`model` is this environment's own copy. Until an episode starts, a further copy stands in
+    for it in the rule, so that mistakes show at once and `reset` is not called once too often."""
+
+    draws_shape = (0, 0)  # the model has a generator of its own
+    has_state = True
+    translation: Translation
+    _obstacle: str | None = None
+
+    def __init__(self, instance: Instance, list_size: int) -> None:
+        self._started = False
+        self._method = np.zeros(1, np.int64)
+        super().__init__(instance, list_size)
+        self.name = type(self.model).__name__
+        self.has_regret = overrides(self.model, "regret")
+        self.pays_every_click = self.model.pays_every_click
+        if self.model.context_shape is not None:
+            self.context_space = Box(-_LARGEST, _LARGEST, self.model.context_shape, np.float32)
+        self._warn_of_other_generators()
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {name: getattr(self.model, name, None) for name in declared(type(self.model))}
+
+    def start(self, instance: Instance, rng: np.random.Generator) -> None:
+        if self.problem is not instance.problem:
+            self._take_model(instance.problem)
+        shape = None if self.context_space is None else self.context_space.shape
+        vars(self.model)["rng"] = np.random.default_rng(rng.integers(2**63))
+        _reset(self.model)
+        if self.model.context_shape != shape:
+            raise ValueError(
+                f"{self.name}.context_shape has changed from {shape}, "
+                "but the observation space cannot. Set it in prepare, and always to the same."
+            )
+        self._started = True
+        self._translate()
+        self.rule = self._make_rule()
+
+    def after_rounds(self) -> None:
+        self.translation.write_back()
+
+    def blame(self, error: Exception, round_: int | None, ranking: Ints) -> ValueError:
+        method, cause, where = list(METHODS)[self._method[0]], None, f"in round {round_}"
+        if method == "arrive":
+            if isinstance(error, IndexError) or "shape" in str(error):
+                cause = f"{error} (context_shape is {self.model.context_shape})"
+        else:
+            where += f", on the list {ranking.tolist()}"
+            if isinstance(error, TypeError):
+                cause = f"{error} ({method} must return one number)"
+        return blame(error, f"{self.name}.{method}", where, cause)
+
+    def negative_regret_advice(self) -> str:
+        return f"{self.name}.regret must never be negative: compare with the best list."
+
+    def __copy__(self) -> Self:
+        twin = super().__copy__()
+        twin.__setstate__(self.__getstate__())
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_playing": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Copied again, since compiled code writes to the arrays, and they may arrive read-only.
+        own = {"model": copy.deepcopy(state["model"]), "_method": np.zeros(1, np.int64)}
+        super().__setstate__(state | own)
+
+    def _adopt(self, problem: Problem) -> None:
+        self._take_model(problem)
+        self._translate()
+        self.rule = self._make_rule()
+
+    def _take_model(self, problem: Any) -> None:
+        self.problem, self.model = problem, copy.deepcopy(problem.model)
+
+    def _translate(self) -> None:
+        self._playing = self.model if self._started else _reset(copy.deepcopy(self.model))
+        self.translation = Translation(
+            self._playing,
+            METHODS,
+            lambda state, _in_python: try_compiling(self._hosted(state)),
+            mutable=True,
+            warned_of=self._obstacle,
+        )
+        self._obstacle = self.translation.obstacle
+
+    def _make_rule(self) -> _Hosted:
+        return self._hosted(self.translation.value)
+
+    def _hosted(self, state: Any) -> _Hosted:
+        model = self._playing
+        last_arrival = model.horizon - 1 if overrides(model, "arrive") else -1
+        shape = model.context_shape or (0,)
+        return _Hosted(
+            state, model._clock, self._method, shape, last_arrival, overrides(model, "regret")
+        )
+
+    def _warn_of_other_generators(self) -> None:
+        """One that `reset` makes may well come from `self.rng`."""
+        for name in self.translation.source.attributes.keys() - {"rng"}:
+            if isinstance(vars(self.model).get(name), np.random.Generator):
+                warnings.warn(
+                    f"{self.name} draws from self.{name}, which env.reset(seed=...) does not seed, "
+                    "so runs with different seeds are not independent. Use self.rng.",
+                    stacklevel=2,
+                )
+
+
+def overrides(model: UserModel, method: str) -> bool:
+    return getattr(type(model), method) is not getattr(UserModel, method)
+
+
+def _reset(model: UserModel) -> UserModel:
+    model._clock[0] = 1
+    try:
+        model.reset()
+    except Exception as error:
+        raise blame(error, f"{type(model).__name__}.reset", "before round 1") from error
+    return model

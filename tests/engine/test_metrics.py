@@ -1,0 +1,159 @@
+"""Metrics are added up alike in both engines, and read only what holds for their block."""
+
+import tracemalloc
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.wrappers import TransformReward
+
+import cascade_agents
+from cascade_gym import CascadeEnv, metrics, run
+from user_models import Moody, Tiring
+
+pytestmark = pytest.mark.filterwarnings("error")
+both_engines = pytest.mark.parametrize("engine", ["compiled", "gym"])
+SMALL = {"n_items": 6, "list_size": 3, "horizon": 1500}
+
+
+def play(env, metric, engine="auto", **more):
+    return run(env, cascade_agents.make("ucb1", env), 0, engine, metrics={"it": metric}, **more)
+
+
+def tabular(**settings):
+    return gym.make("Cascade-Tabular-v0", **SMALL | settings)
+
+
+@both_engines
+@pytest.mark.parametrize("batch", [1, 64])
+def test_a_curve_is_the_running_sum(engine, batch):
+    result = play(
+        tabular(click_model="pbm"), metrics.reciprocal_rank, engine, record=True, batch=batch
+    )
+    firsts = [row.index(2) + 1 if 2 in row else np.inf for row in result.observations.tolist()]
+    kept = result.rounds - 1
+    assert result.metrics["it"].tolist() == np.cumsum(1 / np.array(firsts))[kept].tolist()
+    clicks = (result.observations == 2).sum(axis=1).cumsum()[kept].tolist()
+    assert result.metrics["clicks"].tolist() == result.metrics["reward"].tolist() == clicks
+    assert result.metrics["regret"] is result.regret
+
+
+@both_engines
+def test_a_block_never_spans_a_change(engine):
+    def regret(env, rankings, observations):
+        return env.optimal_reward - 1 + np.prod(1 - env.attraction[rankings], axis=1)
+
+    result = play(tabular(change_every=70), regret, engine)
+    np.testing.assert_allclose(result.metrics["it"], result.regret, atol=1e-9)
+
+
+@both_engines
+@pytest.mark.parametrize(
+    ("arguments", "read"),
+    [
+        ({"id": "Cascade-Contextual-v0"}, "attraction"),
+        ({"id": "Cascade-Contextual-v0"}, "unwrapped.context"),
+        ({"id": "Cascade-Custom-v0", "users": Tiring}, "users.fresh"),
+        ({"id": "Cascade-Custom-v0", "users": Moody}, "users.mood"),
+        ({"id": "Cascade-Custom-v0", "users": Moody}, "users.round"),
+    ],
+)
+def test_what_changes_is_refused(arguments, read, engine):
+    def metric(env, rankings, observations):
+        return np.full(len(rankings), np.sum(eval(f"env.{read}")))
+
+    with pytest.raises(
+        ValueError, match=f"{read.split('.')[-1]}, which changes from round to round"
+    ):
+        play(gym.make(**arguments, **SMALL), metric, engine)
+
+
+def test_what_holds_may_be_read_also_through_a_users_method():
+    class Telling(Tiring):
+        def worth(self, rankings, now=False):
+            return (self.appeal * (self.fresh if now else 1))[rankings].sum(axis=1)
+
+    env = gym.make("Cascade-Custom-v0", users=Telling, **SMALL)
+    result = play(env, lambda env, rankings, _: env.users.worth(rankings), record=True)
+    assert result.metrics["it"][-1] == pytest.approx(
+        env.unwrapped.users.appeal[result.rankings].sum()
+    )
+    with pytest.raises(ValueError, match=r"env.users.fresh, which changes"):
+        play(env, lambda env, rankings, _: env.users.worth(rankings, now=True))
+
+
+@both_engines
+@pytest.mark.parametrize(
+    ("metric", "message"),
+    [
+        (lambda env, rankings, _: np.ones(1), r"'it' gave .* shape \(1,\) in rounds 2 to 3"),
+        (lambda env, rankings, _: rankings, r"'it' gave .* shape \(1, 3\) in round 1\."),
+        (lambda env, rankings, _: None, "'it' gave None in round 1"),
+        (lambda env, rankings, _: [0, np.nan][: len(rankings)], "'it' gave NaN in round 3"),
+        (lambda env, rankings: 0, "'it' failed in round 1: TypeError"),
+    ],
+)
+def test_errors_name_the_metric_and_the_round(metric, message, engine):
+    with pytest.raises(ValueError, match=message):
+        play(tabular(), metric, engine)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ([len], "must map names"),
+        ({"reward": len}, "keeps 'reward' already"),
+        ({"a": 1}, "a function"),
+    ],
+)
+def test_bad_metrics_are_refused(given, message):
+    with pytest.raises(ValueError, match=message):
+        run(env := tabular(), cascade_agents.make("ucb1", env), metrics=given)
+
+
+def test_memory_does_not_grow_with_the_horizon():
+    peaks = []
+    for horizon in (100, 100_000, 1_000_000):  # the first pays for compiling
+        tracemalloc.start()
+        play(tabular(horizon=horizon), metrics.no_click)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.2 * peaks[1]
+
+
+def test_the_reward_is_the_outermost_wrappers():
+    plain, scaled = (
+        play(env, metrics.no_click)
+        for env in (tabular(), TransformReward(tabular(), lambda r: 10 * r))
+    )
+    assert scaled.reward == 10 * plain.reward > 0
+    assert scaled.metrics["clicks"].tolist() == plain.metrics["clicks"].tolist()
+
+
+def test_regret_is_taken_before_a_subclass_moves_on():
+    class Rotating(CascadeEnv):
+        good = 0
+
+        @property
+        def optimal_ranking(self):
+            return np.array([self.good])
+
+        def expected_reward(self, ranking):
+            return float(ranking[0] == self.good)
+
+        def step(self, action):
+            reward, self.good = self.expected_reward(action), (self.good + 1) % 3
+            self.played += 1
+            return np.array([1 + int(reward)]), reward, False, self.played == self.horizon, {}
+
+    class Oracle:
+        def act(self):
+            return env.optimal_ranking
+
+        def update(self, ranking, observation):
+            pass
+
+    env = Rotating([0.1] * 3, 1, horizon=30)
+    env.played = 0
+    result = run(env, Oracle())
+    assert (result.regret[-1], result.reward, result.metrics["clicks"][-1]) == (0, 30, 30)
