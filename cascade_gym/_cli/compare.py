@@ -3,14 +3,18 @@
 import sys
 from pathlib import Path
 from statistics import mean
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from cascade_gym._base.text import printable
 from cascade_gym._cli._options import Jobs, Scheduler, count
 from cascade_gym._cli._output import MEANING_OF_SLOPE, print_facts, print_table, raise_on_failures
+from cascade_gym.envs._registration import IDS
 from cascade_gym.experiments._plan.values import parse_settings, parse_sweeps
+
+if TYPE_CHECKING:
+    from cascade_gym.experiments._store.record import Record
 
 
 def command(
@@ -21,8 +25,7 @@ def command(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="tabular (the default), linear, movielens, contextual, personal, a full ID or "
-            "module:Class.",
+            help=f"{', '.join(IDS)}, a full ID or module:Class.  [default: tabular]",
         ),
     ] = None,
     agents: Annotated[
@@ -42,6 +45,12 @@ def command(
     sweep: Annotated[
         list[str] | None, typer.Option(metavar="NAME=A,B", help="A parameter and values to try.")
     ] = None,
+    metric: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="MODULE:FUNCTION", help="A further measure to add up. NAME= may precede it."
+        ),
+    ] = None,
     horizon: Annotated[
         str | None, typer.Option(metavar="N", help="Rounds in a run.  [default: 100000]")
     ] = None,
@@ -57,7 +66,7 @@ def command(
         typer.Option(metavar="DIR", help="The result folder.  [default: a new one in results/]"),
     ] = None,
 ) -> None:
-    """Compare agents' regret, and write tables and plots."""
+    """Compare agents, and write tables and plots."""
     from cascade_gym.experiments._plan.config import read_config
     from cascade_gym.experiments._plan.sweep import plan_sweep
     from cascade_gym.experiments._workers.execute import Workers
@@ -74,7 +83,7 @@ def command(
         "jobs": jobs,
         "scheduler": scheduler,
     }
-    flags |= {"out": out, "agents": None if agents is None else ",".join(agents)}
+    flags |= {"out": out, "metric": metric, "agents": None if agents is None else ",".join(agents)}
     options |= {name: value for name, value in flags.items() if value is not None}
     own_flags = {"horizon": horizon, "batch": batch}
     spelt = [f"{name}={value}" for name, value in own_flags.items() if value is not None]
@@ -88,6 +97,7 @@ def command(
         options["runs"],
         options["seed"],
         progress=True,
+        metrics=options.get("metric"),
     )
     logs = [run.setting.fitted.log for run in plan.runs if run.setting.fitted]
     for log in {each.digest: each for each in logs}.values():
@@ -101,39 +111,36 @@ def command(
     workers = Workers(options.get("jobs"), options.get("scheduler"), progress=True, announce=True)
     results = run_sweep(plan, folder, workers)
 
-    from cascade_gym.envs import PersonalEnv
-    from cascade_gym.experiments._plan.runs import env_class
-    from cascade_gym.experiments.paired import verdicts
-    from cascade_gym.experiments.results import groups_in, results_of
-    from cascade_gym.experiments.tables import cells_of, in_order, mean_and_error
-
-    if cells := cells_of(in_order(results.records.values())):
-        names = cells[0].first.swept
-        # There, regret is against a list that knows each user's likes, and says little alone.
-        rated = issubclass(env_class(plan.runs[0].setting.env), PersonalEnv)
-        rows = [
-            [
-                cell.first.agent,
-                *(cell.first.point[name] for name in names),
-                len(cell.records),
-                mean_and_error(cell.regret),
-                *[f"{mean(run.reward / run.horizon for run in cell.records):.1%}"] * rated,
-                f"{cell.microseconds.mean():,.1f}",
-            ]
-            for cell in cells
-        ]
-        header = ["agent", *names, "runs", "regret ± s.e.", *["click rate"] * rated, "µs/round"]
-        print_table(header, rows, numbers=True)
-        for line in verdicts(groups_in(results_of(results.records.values()))):
-            print(printable(line))
-        for run in {str(cell.first.point): cell.first for cell in cells}.values():
-            if run.logged_regret is not None:
-                where = "".join(f", {name}={value}" for name, value in run.point.items())
-                regret = f"{run.logged_regret * run.horizon:,.1f}"
-                print(
-                    printable(
-                        f"The logged ranking{where}: regret {regret}, under the fitted model."
-                    )
-                )
-        print(printable(f"Wrote summary.csv, curves.csv, regret.png and more to {folder}"))
+    if results.records:
+        _print_results(plan.runs[0].setting.env, list(results.records.values()), folder)
     raise_on_failures(results, folder)
+
+
+def _print_results(env: Any, records: list["Record"], folder: Path) -> None:
+    from cascade_gym.envs import PersonalEnv
+    from cascade_gym.envs._rounds import TOTALS
+    from cascade_gym.experiments import tables
+    from cascade_gym.experiments._plan.runs import env_class
+    from cascade_gym.experiments.results import results_of
+
+    cells, main = tables.cells_of(tables.in_order(records)), tables.main_metric(records)
+    columns: dict[str, list[Any]] = {"agent": [cell.first.agent for cell in cells]}
+    for name in cells[0].first.swept:
+        columns[name] = [cell.first.point[name] for cell in cells]
+    columns["runs"] = [len(cell.records) for cell in cells]
+    for name in [main, *(name for name in tables.metric_columns(cells) if name not in TOTALS)]:
+        columns[f"{name} ± s.e."] = [tables.mean_and_error(cell.totals_of(name)) for cell in cells]
+    # There, regret is against a list that knows each user's likes, and says little alone.
+    if issubclass(env_class(env), PersonalEnv):
+        rates = (mean(run.reward / run.played for run in cell.records) for cell in cells)
+        columns["click rate"] = [f"{rate:.1%}" for rate in rates]
+    columns["µs/round"] = [f"{cell.microseconds.mean():,.1f}" for cell in cells]
+    print_table(list(columns), zip(*columns.values(), strict=True), numbers=True)
+    for line in results_of(records).verdict().splitlines():
+        print(printable(line))
+    for run in {str(cell.first.point): cell.first for cell in cells}.values():
+        if run.logged_regret is not None:
+            where = "".join(f", {name}={value}" for name, value in run.point.items())
+            regret = f"{run.logged_regret * run.horizon:,.1f}"
+            print(printable(f"The logged ranking{where}: regret {regret}, under the fitted model."))
+    print(printable(f"Wrote summary.csv, curves.csv, {main}.png and more to {folder}"))

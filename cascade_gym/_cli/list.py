@@ -48,7 +48,12 @@ def _own_manual(name: str) -> str:
     from cascade_gym.experiments._plan import references
     from cascade_gym.experiments._plan.runs import env_class, env_defaults, env_spec
 
-    kinds = (references.is_agent, references.is_environment, references.is_click_model)
+    kinds = (
+        references.is_agent,
+        references.is_environment,
+        references.is_click_model,
+        references.is_user_model,
+    )
     if name.rpartition(":")[2].isidentifier():
         found = references.find("class", name, lambda each: any(fits(each) for fits in kinds))
     else:

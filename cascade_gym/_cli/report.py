@@ -25,9 +25,15 @@ def command(
         list[str] | None,
         typer.Option(metavar="NAME=A,B", help="Keep only these agents or values of a setting."),
     ] = None,
-    latex: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a LaTeX table of regret.")
+    metric: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="reward, clicks or your own.  [default: regret]"),
     ] = None,
+    prefer: Annotated[
+        str | None,
+        typer.Option(metavar="less|more", help="What is best, for a metric of your own."),
+    ] = None,
+    latex: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a LaTeX table.")] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a plot: .png, .pdf or .svg.")
     ] = None,
@@ -45,14 +51,17 @@ def command(
         bool, typer.Option("--lower-bound", help="Draw Kveton's bound, on two-level instances.")
     ] = False,
 ) -> None:
-    """Show a result folder's regret and paired differences, without playing anything."""
+    """Show a result folder's totals and paired differences, without playing anything."""
     from cascade_gym.experiments.groups import agents_of, checked_labels
-    from cascade_gym.experiments.results import groups_in, load_results
+    from cascade_gym.experiments.latex import latex_table
+    from cascade_gym.experiments.results import BY_REWARD, groups_in, load_results
 
     if not plot and (x != "round" or band != "sem" or logx or logy or lower_bound):
         raise ValueError("--x, --band, --logx, --logy and --lower-bound need --plot FILE.")
     results = load_results(folder).where(**parse_sweeps(where))
-    groups = groups_in(results)
+    groups = groups_in(results, metric)
+    if metric is None and groups[0].metric == "reward":
+        print(BY_REWARD)
     labels = checked_labels(groups, _labels(label or [], agents_of(groups)))
     if plot:
         from cascade_gym._figures.style import look
@@ -63,8 +72,8 @@ def command(
         with look(), replacing(plot.expanduser()) as draft:
             drawing.in_panels().savefig(draft, format=kind[1:])
     if latex:
-        write_text(latex.expanduser(), results.to_latex(labels))
-    _print(groups, baseline)
+        write_text(latex.expanduser(), latex_table(groups, labels, prefer))
+    _print(groups, baseline, prefer)
     for written in filter(None, (plot, latex)):
         print(printable(f"Wrote {written}"))
 
@@ -78,12 +87,12 @@ def _labels(pairs: list[str], agents: list[str]) -> dict[str, str]:
     return labels
 
 
-def _print(groups: list["Group"], baseline: str | None) -> None:
+def _print(groups: list["Group"], baseline: str | None, prefer: str | None) -> None:
     from cascade_gym.experiments import paired
     from cascade_gym.experiments.groups import by_setting, describe
     from cascade_gym.experiments.tables import mean_and_error, rounded
 
-    found = paired.differences(groups, baseline)
+    found = paired.differences(groups, baseline, prefer=prefer)
     tests = {
         id(each.group): [
             rounded(each.mean) if each.runs else "",
@@ -94,7 +103,8 @@ def _print(groups: list["Group"], baseline: str | None) -> None:
         for each in found
     }
     itself = ["baseline", "", "", ""]
-    header = ["agent", "runs", "regret ± s.e.", "difference", "95% interval", "p", "pairs"]
+    total = f"{groups[0].metric} ± s.e."
+    header = ["agent", "runs", total, "difference", "95% interval", "p", "pairs"]
     for rivals in by_setting(groups):
         if title := describe(rivals[0].point):
             print(printable(title))
@@ -105,5 +115,5 @@ def _print(groups: list["Group"], baseline: str | None) -> None:
         print_table(header, rows, numbers=True)
         print()
     named = baseline is not None and any(each.runs > 1 for each in found)
-    for line in [paired.method(found[0].comparisons)] if named else paired.verdicts(groups):
+    for line in [paired.method(found[0].comparisons)] if named else paired.verdicts(groups, prefer):
         print(printable(line))

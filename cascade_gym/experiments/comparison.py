@@ -1,6 +1,7 @@
 """Compares agents over several seeded runs."""
 
 import os
+import sys
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -29,6 +30,7 @@ def compare(
     curves: bool = False,
     progress: bool = True,
     batch: int = 1,
+    metrics: Any = None,
     **settings: Any,
 ) -> "pd.DataFrame":
     """Play every agent on every setting `runs` times, and return a row per run.
@@ -37,27 +39,29 @@ def compare(
     raise before any work starts. A run that fails gives a warning and no row.
 
     Args:
-        env: "tabular", "linear", "movielens", a Gymnasium ID, or a subclass of `CascadeEnv`,
-            also as "module:Class".
+        env: A name from `cascade-gym list`, a Gymnasium ID, or a subclass of `CascadeEnv`, also
+            as "module:Class".
         agents: A list, or a dict from labels to agents. An agent is a name such as "kl-ucb" or
             "module:Class", a class, or either with parameters: "woful(variant=basic)" or
             `("woful", {"variant": "basic"})`. Default: the paper's agents for `env`.
-        sweep: Parameters of the environment or the agents, each with the values to try. Every
-            combination is played. "woful.variant" names one agent's parameter.
+        sweep: Parameters of the environment, its users or the agents, each with the values to
+            try. Every combination is played. "woful.variant" names one agent's parameter.
         runs: The number of runs of each agent on each setting.
         seed: Decides all instances, users and agents' choices.
         jobs: The number of processes. Default: one per core.
         scheduler: A Dask scheduler's address, cluster or client, to play there instead.
         out: A folder for the runs, tables and plots. Runs that it holds are not played again.
-        curves: Return a row per run and round of its regret curve.
+        curves: Return a row per run and round of its curves.
         progress: Show progress on standard error.
         batch: Agents get their feedback only after every so many rounds. It can be swept.
+        metrics: Further measures, as for `run`: a dict from names to functions, or to
+            "module:function".
         **settings: Fixed parameters of the environment or the agents, such as `horizon`.
 
     Returns:
-        A DataFrame with `agent`, the settings, `run`, its seeds, `regret` and `reward`; with
-        `curves`, `agent`, the settings, `run`, `round` and `regret`. `Results(table)` tests and
-        plots either.
+        A DataFrame with `agent`, the settings, `run`, its seeds, and the totals: `regret` if the
+        users have one, `reward`, `clicks` and each of `metrics`. With `curves`, it has `round` in
+        place of the seeds. `Results(table)` tests and plots either.
 
     Example:
         >>> table = compare("tabular", ["random", "kl-ucb"], horizon=5000, runs=2, jobs=1)
@@ -65,7 +69,9 @@ def compare(
         'kl-ucb'
     """
     settings |= {} if batch == 1 else {"batch": batch}
-    plan = plan_sweep(env, agents, settings, {} if sweep is None else sweep, runs, seed, progress)
+    plan = plan_sweep(
+        env, agents, settings, {} if sweep is None else sweep, runs, seed, progress, metrics
+    )
     results = run_sweep(plan, out, Workers(jobs, scheduler, progress))
     records = results.of(plan.runs)
     if not records:
@@ -76,6 +82,10 @@ def compare(
 
     from cascade_gym.experiments import tables
 
+    if progress and tables.main_metric(records) == "reward":
+        from cascade_gym.experiments.results import BY_REWARD
+
+        print(BY_REWARD, file=sys.stderr)
     return (tables.run_curves_table if curves else tables.runs_table)(tables.cells_of(records))
 
 
@@ -87,13 +97,18 @@ def run_sweep(plan: Sweep, out: str | os.PathLike[str] | None, workers: Workers)
         results = execute(plan.runs, folder, workers)
         if results.records:
             # Imported late: pandas and matplotlib would hold up the start of the work.
+            from cascade_gym.envs._rounds import TOTALS
             from cascade_gym.experiments import tables
             from cascade_gym.experiments.plots import draw_comparison
             from cascade_gym.experiments.results import groups_in, results_of
 
             cells = tables.cells_of(tables.in_order(results.records.values()))
             tables.write_tables(cells, folder.path)
-            draw_comparison(groups_in(results_of(results.records.values())), folder.path)
+            stored = results_of(results.records.values())
+            own = [name for name in tables.metric_columns(cells) if name not in TOTALS]
+            with warnings.catch_warnings(action="ignore"):  # of missing metrics, as tables show
+                others = [groups_in(stored, name) for name in own]
+            draw_comparison(groups_in(stored), others, folder.path)
     return results
 
 
@@ -102,6 +117,7 @@ def default_folder(plan: Sweep) -> Path:
     kind = plan.identity["env"].rpartition("/")[2].lower()
     kind = kind.removeprefix("cascade-").removesuffix("-v0")
     names = sorted(run.key for run in plan.runs)
+    names += [f"{each.name}={each.identity}" for each in plan.runs[0].metrics]
     if sources := sources_of(plan.runs):
         names.append(digest(sorted(map(digest, sources.values()))))
     return Path("results", f"{kind}-{digest(names)[:8]}")

@@ -14,49 +14,59 @@ from cascade_gym.envs._registration import IDS
 from cascade_gym.experiments._plan.runs import env_defaults, env_spec
 from cascade_gym.experiments.tables import LOGGED
 
-Curve = tuple[NDArray[np.int64], Floats]  # rounds, and the cumulative regret after each
+Curve = tuple[NDArray[np.int64], Floats]  # rounds, and a metric's total after each
+Curves = tuple[NDArray[np.int64], dict[str, Floats]]  # the same for each column of metrics
 SIZES = ("env", "list_size", "n_items", "horizon")  # which every table has, set or not
 OF_A_RUN = ("run", "instance_seed", "user_seed", "agent_seed", "round", "regret", "reward")
 
 
 @dataclass(frozen=True)
 class Group:
-    """The runs of one agent on one setting.
+    """The runs of one agent on one setting that have one metric.
 
     Attributes:
         point: The values that tell this setting from the others. None is a default.
         setting: All that is known of the setting, without what was left at its default.
+        first_row: Where the table describes them.
         rows: Where the runs are in the table.
-        regret: Each run's final regret, under a key that runs with the same users share.
+        totals: Each run's total of the metric, under a key that runs with the same users share.
     """
 
     agent: str
     point: dict[str, Any]
     setting: dict[str, Any]
+    first_row: int
     rows: NDArray[np.intp]
-    regret: dict[Any, float]
-    curves: list[Curve] | None
+    metric: str
+    totals: dict[Any, float]
+    curves: list[Curve] | None  # None unless every run has one
 
     @property
     def finals(self) -> Floats:
-        return np.array(list(self.regret.values()))
+        return np.array(list(self.totals.values()))
 
 
-def groups_of(runs: pd.DataFrame, curves: list[Curve] | None, settings: list[str]) -> list[Group]:
+def groups_of(
+    runs: pd.DataFrame, curves: list[Curves] | None, settings: list[str], metric: str, column: str
+) -> list[Group]:
+    """Runs that lack the metric are left out, so a group may be empty but for its `first_row`."""
     apart = _telling(runs, settings)
     known = [*settings, *runs.columns.intersection([LOGGED])]
-    keys, regret = labels_of(runs, pairing(runs)), runs["regret"].to_numpy(float)
+    keys, values = labels_of(runs, pairing(runs)), runs[column].to_numpy(float, na_value=np.nan)
     parts = rows_by(runs, [*apart, "agent"])
     firsts = runs.iloc[[rows[0] for rows in parts]].to_dict("records")
     groups = []
-    for rows, first in zip(parts, firsts, strict=True):
+    for all_rows, first in zip(parts, firsts, strict=True):
         setting = {name: first[name] for name in known if not pd.isna(first[name])}
         point = {name: setting.get(name) for name in apart}
-        finals = dict(zip(keys[rows], regret[rows], strict=True))
-        if len(finals) < len(rows):
+        if len(set(keys[all_rows])) < len(all_rows):
             raise repeated_run(first["agent"])
-        own = None if curves is None else [curves[row] for row in rows]
-        groups.append(Group(first["agent"], point, setting, rows, finals, own))
+        rows = all_rows[np.isfinite(values[all_rows])]
+        totals = dict(zip(keys[rows], values[rows], strict=True))
+        own = None
+        if curves is not None and all(column in curves[row][1] for row in rows):
+            own = [(curves[row][0], curves[row][1][column]) for row in rows]
+        groups.append(Group(first["agent"], point, setting, all_rows[0], rows, metric, totals, own))
     return groups
 
 
@@ -103,7 +113,8 @@ def setting_columns(table: pd.DataFrame) -> list[str]:
     columns = list(table.columns)
     settings = []
     for name in columns:
-        if name in (*OF_A_RUN, "agent", LOGGED):
+        is_total = name == "clicks" and columns.index(name) > columns.index("run")
+        if name in (*OF_A_RUN, "agent", LOGGED) or is_total:
             continue
         if name in of_envs:  # unless it is an agent's parameter of that name, as its label shows
             agents = table["agent"][table[name].notna()].unique()

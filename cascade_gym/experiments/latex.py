@@ -1,16 +1,18 @@
-"""Final regret as a LaTeX table that needs no package."""
+"""A metric's totals as a LaTeX table that needs no package."""
 
 from collections.abc import Mapping
 
-from cascade_gym._base.text import for_latex
+from cascade_gym._base.text import for_latex, printable
 from cascade_gym.experiments import paired
 from cascade_gym.experiments.groups import Group, agents_of, by_setting, count_runs, describe
 from cascade_gym.experiments.tables import mean_and_error
 
 
-def latex_table(groups: list[Group], labels: Mapping[str, str]) -> str:
-    tests = paired.differences(groups)
-    bold = {id(each.group) for each in tests if each.low <= 0}
+def latex_table(groups: list[Group], labels: Mapping[str, str], prefer: str | None) -> str:
+    metric = groups[0].metric
+    prefer = paired.preference(metric, prefer)
+    tests = paired.differences(groups, prefer=prefer) if prefer else []
+    bold = {id(each.group) for each in tests if paired.is_close(each)}
     best = {(describe(each.group.point), each.baseline) for each in tests if each.runs > 1}
 
     def cell(group: Group) -> str:
@@ -23,7 +25,7 @@ def latex_table(groups: list[Group], labels: Mapping[str, str]) -> str:
     lines = [["Agent", *(for_latex(labels.get(agent, agent)) for agent in agents)]]
     for rivals in by_setting(groups):
         cells = {group.agent: cell(group) for group in rivals}
-        title = for_latex(describe(rivals[0].point)) or "Regret"
+        title = for_latex(describe(rivals[0].point)) or for_latex(metric[0].upper() + metric[1:])
         lines.append([title, *(cells.get(agent, "--") for agent in agents)])
     if len(lines) - 1 > max(len(agents), 3):  # the longer side runs down the page
         lines[0][0] = "Setting"
@@ -31,10 +33,12 @@ def latex_table(groups: list[Group], labels: Mapping[str, str]) -> str:
         lines = [list(column) for column in zip(*lines, strict=True)]
     header, *body = (rf"{' & '.join(line)} \\" for line in lines)
 
-    notes = [f"% Final regret: the mean, with any standard error, of {count_runs(groups)}."]
+    name = printable(metric)
+    notes = [f"% Final {name}: the mean, with any standard error, of {count_runs(groups)}."]
     if best:
         method = paired.method(tests[0].comparisons)
-        notes.append(f"% Bold: the least, and what cannot be told from it. {method}")
+        most = "most" if prefer == "more" else "least"
+        notes.append(f"% Bold: the {most}, and what cannot be told from it. {method}")
     begin = rf"\begin{{tabular}}{{l{'r' * (len(lines[0]) - 1)}}}"
     rule = r"\hline"
     return "\n".join([*notes, begin, rule, header, rule, *body, rule, r"\end{tabular}", ""])

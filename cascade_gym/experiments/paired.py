@@ -12,10 +12,11 @@ from cascade_gym.experiments.groups import Group, agents_of, by_setting, describ
 from cascade_gym.experiments.tables import standard_error
 
 CONFIDENCE = 0.95
+_PREFERRED = {"regret": "less", "reward": "more", "clicks": "more"}
 
 
 class Difference(NamedTuple):
-    """An agent's regret less the baseline's, over the `runs` that both have."""
+    """An agent's total less the baseline's, over the `runs` that both have."""
 
     group: Group
     baseline: str
@@ -27,17 +28,33 @@ class Difference(NamedTuple):
     comparisons: int
 
 
+def preference(metric: str, prefer: str | None = None) -> str | None:
+    """Whether "less" or "more" is better, or None for a user's metric of which it is not said."""
+    if prefer is not None:
+        return checks.choice("prefer", prefer, ("less", "more"))
+    return _PREFERRED.get(metric)
+
+
+def is_close(difference: Difference) -> bool:
+    """Whether the test cannot tell the two agents apart."""
+    return difference.low <= 0 <= difference.high
+
+
 def differences(
-    groups: list[Group], baseline: str | None = None, confidence: float = CONFIDENCE
+    groups: list[Group],
+    baseline: str | None = None,
+    confidence: float = CONFIDENCE,
+    prefer: str | None = None,
 ) -> list[Difference]:
-    """Without a baseline, against the best of each setting."""
+    """Without a baseline, against the best of each setting; if none is best, the least."""
+    sign = -1 if preference(groups[0].metric, prefer) == "more" else 1
     if baseline is not None:
         checks.choice("baseline", baseline, agents_of(groups))
     gaps, comparisons = [], 0
     for rivals in by_setting(groups):
-        name = _best(rivals).agent if baseline is None else baseline
-        theirs = next((each.regret for each in rivals if each.agent == name), {})
-        here = [(each, name, _gaps(each.regret, theirs)) for each in rivals if each.agent != name]
+        name = _best(rivals, sign).agent if baseline is None else baseline
+        theirs = next((each.totals for each in rivals if each.agent == name), {})
+        here = [(each, name, _gaps(each.totals, theirs)) for each in rivals if each.agent != name]
         tests = sum(len(gap) > 1 for *_, gap in here)
         # The best is picked after the fact, so any pair of agents could have been tested.
         comparisons += comb(tests + 1, 2) if baseline is None else tests
@@ -48,29 +65,41 @@ def differences(
     ]
 
 
-def verdicts(groups: list[Group]) -> list[str]:
+def verdicts(groups: list[Group], prefer: str | None = None) -> list[str]:
     """Sentences that say which agents cannot be told from the best, and by what test."""
-    found = {id(each.group): each for each in differences(groups)}
+    found = {id(each.group): each for each in differences(groups, prefer=prefer)}
     comparisons = max((each.comparisons for each in found.values()), default=0)
     if not comparisons:
         return ["Telling agents apart takes at least two runs of each."] if found else []
-    lines = []
+    metric, lines = groups[0].metric, []
+    most, others = ("Most", "less") if preference(metric, prefer) == "more" else ("Least", "more")
     for rivals in by_setting(groups):
         if not (tests := [found[id(each)] for each in rivals if id(each) in found]):
             continue
-        close = [each.group.agent for each in tests if each.low <= 0]
-        untested = [each.group.agent for each in tests if each.runs < 2]
+        best = next(each for each in rivals if each.agent == tests[0].baseline)
+        close = [each.group for each in tests if is_close(each)]
+        undecided = [each.agent for each in close if _looks_apart(each, best)]
+        kinds = {
+            "Cannot be told from it": [each.agent for each in close if each.agent not in undecided],
+            "More runs are needed to tell from it": undecided,
+            "Too few shared runs to test": [each.group.agent for each in tests if each.runs < 2],
+        }
+        remarks = [f"{kind}: {', '.join(agents)}." for kind, agents in kinds.items() if agents]
         where = describe(rivals[0].point)
-        line = f"Least regret{where and f' at {where}'}: {tests[0].baseline}."
-        line += f" Cannot be told from it: {', '.join(close)}." * bool(close)
-        line += f" Too few shared runs to test: {', '.join(untested)}." * bool(untested)
-        lines.append(line if close or untested else f"{line} Every other agent has more.")
+        start = f"{most} {metric}{where and f' at {where}'}: {best.agent}."
+        lines.append(" ".join([start, *(remarks or [f"Every other agent has {others}."])]))
     return [*lines, method(comparisons)]
 
 
 def method(comparisons: int) -> str:
-    corrected = f", corrected for {comparisons:,} comparisons" * (comparisons > 1)
+    corrected = f", corrected for {comparisons:,} comparisons" if comparisons > 1 else ""
     return f"Paired t-tests at {CONFIDENCE:.0%} confidence{corrected}."
+
+
+def _looks_apart(group: Group, other: Group) -> bool:
+    """Whether the gap is so wide that only the small number of runs keeps the test from it."""
+    gaps = _gaps(group.totals, other.totals)
+    return bool(abs(gaps.mean()) > 3 * standard_error(gaps))
 
 
 def half_width(values: Floats, confidence: float = CONFIDENCE) -> Any:
@@ -85,14 +114,14 @@ def _gaps(ours: dict[Any, float], theirs: dict[Any, float]) -> Floats:
     return np.where(np.abs(gaps) <= 1e-10 * np.abs(pairs[:, 1]), 0.0, gaps)
 
 
-def _best(rivals: list[Group]) -> Group:
-    """The lowest mean regret. Where runs are missing, the one that trails any rival by least."""
-    if all(each.regret.keys() == rivals[0].regret.keys() for each in rivals):
-        return min(rivals, key=lambda each: each.finals.mean())
+def _best(rivals: list[Group], sign: int) -> Group:
+    """The lowest mean, times `sign`. Where runs are missing, the one that trails by least."""
+    if all(each.totals.keys() == rivals[0].totals.keys() for each in rivals):
+        return min(rivals, key=lambda each: sign * each.finals.mean())
 
     def trailing(group: Group) -> tuple[float, float]:
-        gaps = (_gaps(group.regret, each.regret) for each in rivals)
-        return max(gap.mean() for gap in gaps if len(gap)), group.finals.mean()
+        gaps = (_gaps(group.totals, each.totals) for each in rivals)
+        return max(sign * gap.mean() for gap in gaps if len(gap)), sign * group.finals.mean()
 
     return min(rivals, key=trailing)
 

@@ -1,5 +1,6 @@
-"""The plots of results: regret against rounds, and final regret against a setting or the agents."""
+"""The plots of results: a metric against rounds, and its total against a setting or the agents."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +15,7 @@ from cascade_gym._base.arrays import Floats
 from cascade_gym._base.text import for_plot
 from cascade_gym._figures import charts
 from cascade_gym._figures.style import GREY, agent_lines, look
+from cascade_gym.experiments._plan.hashes import digest
 from cascade_gym.experiments.groups import Group, by_setting, count_runs, describe
 from cascade_gym.experiments.lower_bound import regret_per_log_round
 from cascade_gym.experiments.paired import half_width
@@ -34,14 +36,23 @@ _LOGGED: dict[str, Any] = {
 _BOUND: dict[str, Any] = {"label": "asymptotic lower bound", "color": "#444444", "dashes": (1, 3)}
 
 
-def draw_comparison(groups: list[Group], folder: Path) -> None:
-    """The files of `compare`."""
-    plots = {"regret": Plot(groups, "round")}
-    if groups[0].point:
-        plots["sweep"] = Plot(groups, most_varied(groups))
+def draw_comparison(main: list[Group], others: list[list[Group]], folder: Path) -> None:
+    """The files of `compare`: of the metric that ranks the agents, and of a user's own."""
+    plots = {main[0].metric: Plot(main, usual_x(main))}
+    if main[0].point:
+        plots["sweep"] = Plot(main, most_varied(main))
+    for groups in others:
+        metric = groups[0].metric
+        plain = re.sub(r"[^a-z0-9_]+", "-", metric.lower())[:60]
+        name = plain if plain == metric else f"{plain}-{digest(metric)[:6]}"
+        plots[f"metric-{name}"] = Plot(groups, usual_x(groups))
     with look():
         for name, plot in plots.items():
             charts.save(plot.in_panels(), folder / name)
+
+
+def usual_x(groups: list[Group]) -> str:
+    return "round" if all(each.curves for each in groups) else most_varied(groups)
 
 
 def most_varied(groups: list[Group]) -> str:
@@ -65,8 +76,13 @@ class Plot:
     def __post_init__(self) -> None:
         checks.choice("band", self.band, _BANDS)
         checks.choice("x", self.x, ["round", "agent", *self.groups[0].point])
-        if self.x == "round" and self.groups[0].curves is None:
-            raise ValueError("This table has no curves. Use compare(curves=True), or load_results.")
+        if self.x == "round" and not all(group.curves for group in self.groups):
+            raise ValueError(
+                f"This table has no curves of the {self.metric} for some runs. Use compare(curves="
+                "True) or load_results. If the runs were stored without them, plot against agent."
+            )
+        if self.lower_bound and self.metric != "regret":
+            raise ValueError("The lower bound is one on the regret. Leave it out.")
         if self.logx and self.x != "round" and not self._numeric(self.groups):
             raise ValueError(f"logx needs numbers on the x axis, which {self.x} does not give.")
         bounds = (regret_per_log_round(group.setting) for group in self.groups)
@@ -75,6 +91,10 @@ class Plot:
                 "The lower bound holds only for the tabular environment with instance='two-level', "
                 "0 < gap <= p < 1, the cascade model and no change_every. Leave it out."
             )
+
+    @property
+    def metric(self) -> str:
+        return self.groups[0].metric
 
     def in_panels(self, new_figure: Callable[..., Figure] = Figure) -> Figure:
         """A panel for each setting, all on one scale and under one legend."""
@@ -120,7 +140,7 @@ class Plot:
         if self.x == "round":
             self._draw_curves(axes, groups, lines, note)
         else:
-            self._draw_final_regret(axes, groups, lines)
+            self._draw_totals(axes, groups, lines)
 
     def _label(self, axes: Axes, title: str) -> None:
         if self.x == "round" and self.logx:
@@ -128,13 +148,15 @@ class Plot:
         elif self.x == "round":
             charts.rounds_axis(axes)
         x = {"round": "Round", "agent": ""}.get(self.x, self.x)
-        charts.label_axes(axes, x, "Cumulative regret", title)
+        charts.label_axes(axes, x, for_plot(f"Cumulative {self.metric}"), title)
 
     def _name(self, agent: str) -> str:
         return self.labels.get(agent, agent)
 
     def _references(self, group: Group, rounds: Any) -> list[tuple[dict[str, Any], Any]]:
         """The lines that are no agent's, with their regret after these rounds."""
+        if self.metric != "regret":
+            return []
         found = [(_LOGGED, group.setting[LOGGED] * rounds)] if LOGGED in group.setting else []
         if self.lower_bound and (rate := regret_per_log_round(group.setting)) is not None:
             found.append((_BOUND, rate * np.log(rounds)))
@@ -145,7 +167,7 @@ class Plot:
     ) -> None:
         for group in groups:
             assert group.curves
-            rounds = group.curves[0][0]
+            rounds = max((each for each, _ in group.curves), key=lambda each: each[-1])
             runs = np.array([np.interp(rounds, *curve) for curve in group.curves])
             spread, label = _BANDS[self.band][1](runs), self._name(group.agent) + note
             line = lines[group.agent]
@@ -159,7 +181,7 @@ class Plot:
     def _numeric(self, groups: list[Group]) -> bool:
         return all(type(self._at(group)) in (int, float) for group in groups)
 
-    def _draw_final_regret(self, axes: Axes, groups: list[Group], lines: dict[str, Any]) -> None:
+    def _draw_totals(self, axes: Axes, groups: list[Group], lines: dict[str, Any]) -> None:
         numeric = self._numeric(groups)
         groups = sorted(groups, key=self._at) if numeric else groups
         values = list(dict.fromkeys(map(self._at, groups)))

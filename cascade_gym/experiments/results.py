@@ -2,6 +2,7 @@
 
 import io
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -13,20 +14,24 @@ import numpy as np
 import pandas as pd
 
 from cascade_gym._base import checks
+from cascade_gym.envs._rounds import TOTALS
 from cascade_gym.experiments import paired, tables
 from cascade_gym.experiments._plan.hashes import digest
 from cascade_gym.experiments._store.folder import read_folder
 from cascade_gym.experiments._store.record import Record
+from cascade_gym.experiments.given_table import (
+    check_regret,
+    checked_table,
+    measured_columns,
+    split_curves,
+)
 from cascade_gym.experiments.groups import (
     OF_A_RUN,
     SIZES,
-    Curve,
+    Curves,
     Group,
     checked_labels,
     groups_of,
-    pairing,
-    repeated_run,
-    rows_by,
     setting_columns,
 )
 from cascade_gym.experiments.latex import latex_table
@@ -34,18 +39,23 @@ from cascade_gym.experiments.latex import latex_table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+BY_REWARD = "There is no regret for these users, so agents are ranked by their reward."
+
 
 class Results:
     """The runs of an experiment. Runs on different settings are never averaged or paired.
 
     Args:
         table: What `compare` returned, with or without `curves=True`; also a part of it, or
-            several such tables joined. It needs the columns `agent`, `run` and `regret`.
+            several such tables joined. It needs the columns `agent`, `run`, and `regret` or
+            `reward`.
         settings: The columns that describe the problem. Default: the environments' parameters,
             and any column before `run` that varies within one agent.
 
     Attributes:
-        runs: A DataFrame with a row per run: the agent, the settings, `run` and final `regret`.
+        runs: A DataFrame with a row per run: the agent, the settings, `run` and each metric's
+            total. Wherever a method takes a `metric`, it is one of those columns. The default is
+            "regret", or "reward" if some runs have no regret.
 
     Example:
         >>> import cascade_gym
@@ -56,19 +66,52 @@ class Results:
     """
 
     def __init__(self, table: pd.DataFrame, settings: Iterable[str] | None = None) -> None:
-        table = _checked(table)
+        table = checked_table(table)
         if settings is None:
             settings = setting_columns(table)
         named = [settings] if isinstance(settings, str) else settings
         self._settings = [checks.choice("column", name, map(str, table)) for name in named]
-        self._hold(*(_split_curves(table, self._settings) if "round" in table else (table, None)))
+        check_regret(table, self._settings)
+        self._hold(*(split_curves(table, self._settings) if "round" in table else (table, None)))
 
-    def _hold(self, runs: pd.DataFrame, curves: list[Curve] | None) -> None:
+    def _hold(self, runs: pd.DataFrame, curves: list[Curves] | None) -> None:
         self.runs, self._curves = runs.reset_index(drop=True), curves
-        self._groups = groups_of(self.runs, curves, self._settings)
+        has_regret = "regret" in runs and runs["regret"].notna().all()
+        self._main_metric = "regret" if has_regret else "reward"
+        self._all_groups(None)  # which refuses a table with a run twice
+
+    def _all_groups(self, metric: str | None) -> list[Group]:
+        metric = self._main_metric if metric is None else metric
+        columns = measured_columns(self.runs, self._settings)
+        if metric in TOTALS and not (
+            metric in columns and self.runs[columns[metric]].notna().any()
+        ):
+            cause = "their users have none" if metric == "regret" else "they were stored without it"
+            raise ValueError(
+                f"The metric {metric} is missing from these runs, since {cause}. They have: "
+                f"{', '.join(name for name in columns if name != metric)}."
+            )
+        if metric not in columns:
+            raise ValueError(
+                f"{checks.unknown('metric', metric, columns)} A metric is missing from runs that "
+                "were played without it."
+            )
+        return groups_of(self.runs, self._curves, self._settings, metric, columns[metric])
+
+    def _groups(self, metric: str | None) -> list[Group]:
+        """Those with any run that has the metric."""
+        groups = self._all_groups(metric)
+        if lacking := len(self.runs) - sum(len(group.rows) for group in groups):
+            said = (
+                f"metric {groups[0].metric} is missing from {lacking:,} of {len(self.runs):,} runs"
+            )
+            if lacking == len(self.runs):
+                raise ValueError(f"The {said}, which were played without it.")
+            warnings.warn(f"The {said}, which are left out.", stacklevel=3)
+        return [group for group in groups if group.totals]
 
     @classmethod
-    def _of(cls, runs: pd.DataFrame, curves: list[Curve] | None, settings: list[str]) -> "Results":
+    def _of(cls, runs: pd.DataFrame, curves: list[Curves] | None, settings: list[str]) -> "Results":
         """With the curves apart, which as a table would take far more memory."""
         results = cls.__new__(cls)
         results._settings = settings
@@ -80,15 +123,18 @@ class Results:
 
     @cached_property
     def curves(self) -> pd.DataFrame | None:
-        """A row per run and `round`, with cumulative `regret`. None if the table had no curves."""
+        """A row per run and `round`, with each metric's total. None if the table had no curves."""
         if self._curves is None:
             return None
-        rounds, regret = zip(*self._curves, strict=True)
+        lengths = [len(rounds) for rounds, _ in self._curves]
         runs = self.runs[[*self._described, "run"]]
-        repeated = runs.loc[runs.index.repeat([len(each) for each in rounds])]
-        return repeated.reset_index(drop=True).assign(
-            round=np.concatenate(rounds), regret=np.concatenate(regret)
-        )
+        table = runs.loc[runs.index.repeat(lengths)].reset_index(drop=True)
+        table["round"] = np.concatenate([rounds for rounds, _ in self._curves])
+        for column in measured_columns(self.runs, self._settings).values():
+            parts = [own.get(column, rounds * np.nan) for rounds, own in self._curves]
+            if any(column in own for _, own in self._curves):
+                table[column] = np.concatenate(parts)
+        return table
 
     def where(self, **values: Any) -> "Results":
         """The runs with these values, as in `where(list_size=4, agent=["ts", "auto"])`.
@@ -110,22 +156,35 @@ class Results:
         curves = self._curves and [self._curves[row] for row in np.flatnonzero(chosen)]
         return self._of(self.runs[chosen], curves, self._settings)
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, metric: str | None = None) -> pd.DataFrame:
         """A row per agent and setting: `runs`, `regret_mean`, `regret_sem` and `regret_sd`.
 
-        It has `reward_mean` too if the runs have rewards. A single run has no spread: NaN.
+        The other metrics' means follow. A single run has no spread, and a missing metric no
+        mean: NaN.
+
+        Args:
+            metric: What takes the place of the regret. `runs` counts those that have it.
         """
-        groups = self._groups
-        summary = self.runs.iloc[[group.rows[0] for group in groups]][self._described]
-        summary = summary.reset_index(drop=True).assign(
-            **pd.DataFrame([tables.regret_summary(group.finals) for group in groups])
+        groups = self._all_groups(metric)
+        summary = self.runs.iloc[[group.first_row for group in groups]][self._described]
+        measures = pd.DataFrame(
+            [tables.metric_summary(each.metric, each.finals) for each in groups]
         )
-        if "reward" in self.runs:
-            rewards = self.runs["reward"].to_numpy()
-            summary["reward_mean"] = [rewards[group.rows].mean() for group in groups]
+        summary = summary.reset_index(drop=True).assign(**measures)
+        for name, column in measured_columns(self.runs, self._settings).items():
+            values = self.runs[column].to_numpy(float, na_value=np.nan)
+            means = [values[each.rows].mean() if each.totals else np.nan for each in groups]
+            summary[f"{name}_mean"] = means
         return summary
 
-    def differences(self, baseline: str | None = None, confidence: float = 0.95) -> pd.DataFrame:
+    def differences(
+        self,
+        baseline: str | None = None,
+        confidence: float = 0.95,
+        *,
+        metric: str | None = None,
+        prefer: str | None = None,
+    ) -> pd.DataFrame:
         """Each agent's final regret less the baseline's, by paired t-tests within each setting.
 
         Intervals and p-values have Bonferroni's correction, so all the intervals hold together
@@ -136,24 +195,34 @@ class Results:
             baseline: An agent's label. Default: the best in each setting. That is picked after
                 the fact, so the correction is then for every pair of agents.
             confidence: The level of the intervals.
+            metric: What to compare in place of the regret.
+            prefer: For a metric of your own, whether "less" or "more" is best. Default: less.
 
         Returns:
             A DataFrame with any swept settings, `agent`, `baseline`, the number of paired `runs`,
             `mean`, `low`, `high`, `p_value`, and the number of `comparisons` corrected for.
-            A positive mean is more regret than the baseline's.
+            A positive mean is more than the baseline has.
         """
         if not 0 < checks.probability("confidence", confidence) < 1:
             raise ValueError(
                 f"confidence must lie between 0 and 1, as 0.95 does, not {confidence}."
             )
-        found = paired.differences(self._groups, baseline, confidence)
+        groups = self._groups(metric)
+        found = paired.differences(groups, baseline, confidence, prefer)
         measures = pd.DataFrame([each[1:] for each in found], columns=paired.Difference._fields[1:])
         who = self.runs.iloc[[each.group.rows[0] for each in found]]
-        return who[[*self._groups[0].point, "agent"]].reset_index(drop=True).assign(**measures)
+        return who[[*groups[0].point, "agent"]].reset_index(drop=True).assign(**measures)
 
-    def verdict(self) -> str:
-        """In words: the best agent of each setting, and those that cannot be told from it."""
-        return "\n".join(paired.verdicts(self._groups))
+    def verdict(self, metric: str | None = None, prefer: str | None = None) -> str:
+        """In words: the best agent of each setting, and those that cannot be told from it.
+
+        Args:
+            metric, prefer: As for `differences`.
+        """
+        lines = paired.verdicts(self._groups(metric), prefer)
+        if metric is None and self._main_metric == "reward":
+            lines.insert(0, BY_REWARD)
+        return "\n".join(lines)
 
     def plot(
         self,
@@ -165,6 +234,7 @@ class Results:
         logx: bool = False,
         logy: bool = False,
         lower_bound: bool = False,
+        metric: str | None = None,
     ) -> Any:
         """Draw each agent's mean regret.
 
@@ -179,6 +249,7 @@ class Results:
             logy: Make the y axis logarithmic.
             lower_bound: Add the bound of Kveton et al. (2015, Theorem 4) for `two-level` instances
                 under the cascade model. It holds in the limit, so an agent can lie below it.
+            metric: What to draw in place of the regret.
 
         Returns:
             The axes, or an array of them if there are several panels.
@@ -186,11 +257,11 @@ class Results:
         import matplotlib.pyplot as plt
 
         from cascade_gym._figures.style import look
-        from cascade_gym.experiments.plots import Plot, most_varied
+        from cascade_gym.experiments.plots import Plot, usual_x
 
-        x = x or ("round" if self._curves else most_varied(self._groups))
-        labels = checked_labels(self._groups, labels)
-        plot = Plot(self._groups, x, band or "none", labels, logx, logy, lower_bound)
+        groups = self._groups(metric)
+        labels = checked_labels(self._all_groups(None), labels)
+        plot = Plot(groups, x or usual_x(groups), band or "none", labels, logx, logy, lower_bound)
         if ax is not None:
             plot.on(ax)
             return ax
@@ -198,15 +269,25 @@ class Results:
             axes = plot.in_panels(plt.figure).axes
         return axes[0] if len(axes) == 1 else np.array(axes)
 
-    def to_latex(self, labels: Mapping[str, str] | None = None) -> str:
+    def to_latex(
+        self,
+        labels: Mapping[str, str] | None = None,
+        *,
+        metric: str | None = None,
+        prefer: str | None = None,
+    ) -> str:
         """A `tabular` of mean final regret and its standard error, which needs no package.
 
         The best agent of each setting is bold, as are those that cannot be told from it.
 
         Args:
             labels: Other names for agents. Like all text, they are escaped.
+            metric: What to show in place of the regret.
+            prefer: For a metric of your own, whether "less" or "more" is best. Without it, nothing
+                is bold.
         """
-        return latex_table(self._groups, checked_labels(self._groups, labels))
+        labels = checked_labels(self._all_groups(None), labels)
+        return latex_table(self._groups(metric), labels, prefer)
 
     @property
     def _described(self) -> list[str]:
@@ -241,12 +322,17 @@ def results_of(records: Iterable[Record]) -> Results:
         for cell in tables.cells_of(replace(each, settings=same[0].settings) for each in same)
     ]
     settings = dict.fromkeys([*(name for cell in cells for name in cell.first.settings), *SIZES])
-    curves = [(each.rounds, each.regret) for cell in cells for each in cell.records]
+    columns = tables.metric_columns(cells)
+    curves = [
+        (each.rounds, {columns[name]: curve for name, curve in each.curves.items()})
+        for cell in cells
+        for each in cell.records
+    ]
     return Results._of(tables.runs_table(cells), curves, list(settings))
 
 
-def groups_in(results: Results) -> list[Group]:
-    return results._groups
+def groups_in(results: Results, metric: str | None = None) -> list[Group]:
+    return results._groups(metric)
 
 
 def _problems(results: Results, summary: Path) -> "pd.Series[str] | None":
@@ -258,33 +344,3 @@ def _problems(results: Results, summary: Path) -> "pd.Series[str] | None":
         if problems.notna().all() and "problem" not in results.runs:
             return problems
     return None
-
-
-def _checked(table: pd.DataFrame) -> pd.DataFrame:
-    if not isinstance(table, pd.DataFrame):
-        raise ValueError("Results takes the DataFrame of compare. For a folder, use load_results.")
-    if missing := [name for name in ("agent", "run", "regret") if name not in table]:
-        raise ValueError(
-            f"The table lacks {', '.join(missing)}. Give a row per run, as compare returns."
-        )
-    if table.empty:
-        raise ValueError("The table has no runs.")
-    if not np.isfinite(checks.numbers("regret", table["regret"])).all():
-        raise ValueError("Some rows of the table have no finite regret. Drop them.")
-    if "round" in table and table["round"].isna().any():
-        raise ValueError("Only some rows have a round. Join tables that all have curves, or none.")
-    return table.astype({"agent": str, "regret": float})
-
-
-def _split_curves(table: pd.DataFrame, settings: list[str]) -> tuple[pd.DataFrame, list[Curve]]:
-    """The last row of each run, and its curve."""
-    rounds, regret = table["round"].to_numpy(), table["regret"].to_numpy()
-    parts = rows_by(table, [*settings, "agent", *pairing(table)])
-    parts = [rows[np.argsort(rounds[rows])] for rows in parts]
-    for rows in parts:
-        if not np.diff(rounds[rows]).all():
-            raise repeated_run(table["agent"].iloc[rows[0]])
-    runs = table.iloc[[rows[-1] for rows in parts]]
-    if any(runs["round"].iloc[rows].nunique() > 1 for rows in rows_by(runs, settings)):
-        raise ValueError("Curves of one setting end at different rounds. Cut them at the same one.")
-    return runs, [(rounds[rows], regret[rows]) for rows in parts]

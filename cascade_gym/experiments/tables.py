@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 import cascade_agents
 from cascade_gym._base.text import for_spreadsheet
 from cascade_gym._base.writing import write_text
+from cascade_gym.envs._rounds import TOTALS
 from cascade_gym.experiments._store.record import Record
 
 _MEASURES = ("run", "runs", "round", "regret", "reward", "seconds", "engine")
+TOTAL_OF = "total_"  # before the name of a metric whose own is taken
 LOGGED = "logged_regret_per_round"
 
 
@@ -39,23 +41,45 @@ class Cell:
         return self.records[0]
 
     @property
+    def rounds(self) -> NDArray[np.int64]:
+        """Up to the horizon. The totals of an episode that ended early stay as they are."""
+        longest = max(self.records, key=lambda each: each.played)
+        return np.union1d(longest.rounds, [self.horizon])
+
+    @property
+    def horizon(self) -> int:
+        return max(each.horizon for each in self.records)
+
+    @property
     def curves(self) -> NDArray[np.float64]:
-        """A row per run, a column per round of `first.rounds`."""
-        rounds = self.first.rounds
-        return np.array([np.interp(rounds, each.rounds, each.regret) for each in self.records])
+        """Of the regret."""
+        return self.curves_of("regret")
+
+    def curves_of(self, metric: str) -> NDArray[np.float64]:
+        """A row per run, a column for each of `rounds`; NaN where a run lacks the metric."""
+        rounds = self.rounds
+        curves = np.full((len(self.records), len(rounds)), np.nan)
+        for curve, record in zip(curves, self.records, strict=True):
+            if metric in record.curves:
+                curve[:] = np.interp(rounds, record.rounds, record.curves[metric])
+        curves[:, -1] = self.totals_of(metric)
+        return curves
+
+    def totals_of(self, metric: str) -> NDArray[np.float64]:
+        return np.array([each.totals.get(metric, np.nan) for each in self.records])
 
     @property
     def regret(self) -> NDArray[np.float64]:
-        return np.array([each.regret[-1] for each in self.records])
+        return self.totals_of("regret")
 
     @property
     def microseconds(self) -> NDArray[np.float64]:
         """Per round."""
-        return np.array([1e6 * each.seconds / each.horizon for each in self.records])
+        return np.array([1e6 * each.seconds / each.played for each in self.records])
 
     def columns(self) -> dict[str, Any]:
         first = self.first
-        sizes = {"n_items": first.n_items, "list_size": first.list_size, "horizon": first.horizon}
+        sizes = {"n_items": first.n_items, "list_size": first.list_size, "horizon": self.horizon}
         columns = {"agent": first.agent, **first.point, "env": first.identity["env"]}
         columns |= {**sizes, **first.settings, **sizes}
         for name, value in first.parameters.items():
@@ -90,33 +114,54 @@ def in_order(records: Iterable[Record]) -> list[Record]:
     return sorted(records, key=place)
 
 
-def regret_summary(regret: NDArray[np.float64]) -> dict[str, Any]:
+def metric_columns(cells: list[Cell]) -> dict[str, str]:
+    """The column of each metric that any run has. A click log's setting is called `clicks` too."""
+    names = dict.fromkeys(name for cell in cells for each in cell.records for name in each.totals)
+    taken = {name for cell in cells for name in cell.columns()}
+    ordered = [*(name for name in TOTALS if name in names), *sorted(names.keys() - {*TOTALS})]
+    return {name: f"{TOTAL_OF}{name}" if name in taken else name for name in ordered}
+
+
+def main_metric(records: Iterable[Record]) -> str:
+    """What agents are ranked by."""
+    return "regret" if all("regret" in each.curves for each in records) else "reward"
+
+
+def metric_summary(metric: str, totals: NDArray[np.float64]) -> dict[str, Any]:
+    """Of the runs that have the metric."""
+    count = int(np.isfinite(totals).sum())
+    totals = totals[np.isfinite(totals)] if count else np.array([np.nan])
     return {
-        "runs": len(regret),
-        "regret_mean": regret.mean(),
-        "regret_sem": standard_error(regret),
-        "regret_sd": standard_deviation(regret),
+        "runs": count,
+        f"{metric}_mean": totals.mean(),
+        f"{metric}_sem": standard_error(totals),
+        f"{metric}_sd": standard_deviation(totals),
     }
 
 
 def summary_table(cells: list[Cell]) -> pd.DataFrame:
+    """Another metric's mean is missing unless all of the row's runs have it."""
+    main, metrics = (
+        main_metric(each for cell in cells for each in cell.records),
+        metric_columns(cells),
+    )
     measures = [
-        {name: [value] for name, value in regret_summary(cell.regret).items()}
-        | {"reward_mean": [np.mean([each.reward for each in cell.records])]}
+        {name: [value] for name, value in metric_summary(main, cell.totals_of(main)).items()}
+        | {f"{name}_mean": [cell.totals_of(name).mean()] for name in metrics}
         for cell in cells
     ]
     return _table(cells, measures)
 
 
 def runs_table(cells: list[Cell]) -> pd.DataFrame:
+    columns = metric_columns(cells)
     measures = [
         {
             "run": [each.run for each in cell.records],
             "instance_seed": [each.seeds["instance"] for each in cell.records],
             "user_seed": [each.seeds["users"] for each in cell.records],
             "agent_seed": [each.seeds["agent"] for each in cell.records],
-            "regret": cell.regret,
-            "reward": [each.reward for each in cell.records],
+            **{column: cell.totals_of(name) for name, column in columns.items()},
         }
         for cell in cells
     ]
@@ -124,26 +169,30 @@ def runs_table(cells: list[Cell]) -> pd.DataFrame:
 
 
 def run_curves_table(cells: list[Cell]) -> pd.DataFrame:
+    columns = metric_columns(cells)
     measures = [
         {
-            "run": np.repeat([each.run for each in cell.records], len(cell.first.rounds)),
-            "round": np.tile(cell.first.rounds, len(cell.records)),
-            "regret": cell.curves.ravel(),
+            "run": np.repeat([each.run for each in cell.records], len(cell.rounds)),
+            "round": np.tile(cell.rounds, len(cell.records)),
+            **{column: cell.curves_of(name).ravel() for name, column in columns.items()},
         }
         for cell in cells
     ]
     return _table(cells, measures)
 
 
+def _mean_curves(cell: Cell, metrics: Iterable[str]) -> dict[str, Any]:
+    columns: dict[str, Any] = {"round": cell.rounds}
+    for name in metrics:
+        curves = cell.curves_of(name)
+        columns |= {f"{name}_mean": curves.mean(axis=0), f"{name}_sem": standard_error(curves)}
+    return columns
+
+
 def write_tables(cells: list[Cell], folder: Path) -> None:
-    curves = [
-        {
-            "round": cell.first.rounds,
-            "regret_mean": cell.curves.mean(axis=0),
-            "regret_sem": standard_error(cell.curves),
-        }
-        for cell in cells
-    ]
+    with_curves = {name for cell in cells for each in cell.records for name in each.curves}
+    metrics = [name for name in metric_columns(cells) if name in with_curves]
+    curves = [_mean_curves(cell, metrics) for cell in cells]
     timings = [
         {
             "run": [each.run for each in cell.records],
@@ -183,6 +232,8 @@ def _table(cells: list[Cell], measures: list[Any]) -> pd.DataFrame:
 def mean_and_error(values: ArrayLike) -> str:
     """Such as "2,250 ± 31": the mean across runs, and its standard error if there is one."""
     mean, error = np.asarray(values).mean(), standard_error(values)
+    if np.isnan(mean):
+        return "missing"
     return rounded(mean) + ("" if np.isnan(error) else f" ± {rounded(error, like=mean)}")
 
 

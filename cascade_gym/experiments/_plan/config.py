@@ -10,7 +10,8 @@ from cascade_gym._tables.decoding import to_utf8
 from cascade_gym.experiments._plan.fingerprint import input_path
 
 _SETTINGS = ("horizon", "batch")  # which have flags of their own
-_KEYS = ("env", "agents", *_SETTINGS, "runs", "seed", "jobs", "out", "scheduler", "set", "sweep")
+_FLAGS = ("env", "agents", "metric", *_SETTINGS, "runs", "seed", "jobs", "out", "scheduler")
+_KEYS = (*_FLAGS, "set", "sweep")
 _TAKE_A_DICT = ("columns", "attraction", "features", "theta", "satisfaction", "prior")
 
 

@@ -27,9 +27,14 @@ def is_click_model(thing: Any) -> bool:
     return hasattr(thing, "simulate") and hasattr(thing, "expected_reward")
 
 
+def is_user_model(thing: Any) -> bool:
+    return hasattr(thing, "visit") and hasattr(thing, "arrive")
+
+
 # The settings that may name code: what each is called, and what to suggest for it.
 _CODE_SETTINGS: dict[str, tuple[str, Callable[[Any], bool]]] = {
     "click_model": ("click model", is_click_model),
+    "users": ("user model", is_user_model),
     "instance": ("instance function", inspect.isfunction),
 }
 
@@ -43,6 +48,8 @@ def resolve_setting(name: str, value: Any) -> Any:
     found = find(kind, reference, fits)
     if name == "click_model" and not fits(found):
         raise ValueError(f"{reference} is not a click model. Derive it from ClickModel.")
+    if name == "users" and not parameters:
+        return found  # the environment builds it, and names what is wrong with it
     try:
         if inspect.isclass(found):
             return found(**parameters)
@@ -51,6 +58,13 @@ def resolve_setting(name: str, value: Any) -> Any:
     except TypeError as error:
         raise ValueError(f"Cannot build {value}: {error}.") from None
     return partial(found, **parameters) if parameters else found
+
+
+def model_class(name: str, value: Any) -> Any:
+    """The class that "module:Class" names for a model of users. Other values pass."""
+    if not isinstance(value, str) or ":" not in value or "(" in value:
+        return value
+    return find(_CODE_SETTINGS[name][0], value.strip(), _CODE_SETTINGS[name][1])
 
 
 def find(kind: str, reference: str, fits: Callable[[Any], bool]) -> Any:

@@ -15,6 +15,7 @@ from cascade_gym.envs._registration import IDS
 from cascade_gym.experiments._plan.agents import AgentSpec
 from cascade_gym.experiments._plan.fingerprint import fingerprint, is_data, shown
 from cascade_gym.experiments._plan.hashes import digest
+from cascade_gym.experiments._plan.metrics import MetricSpec, metric_part
 from cascade_gym.experiments._plan.references import (
     find,
     import_users_module,
@@ -202,6 +203,7 @@ class Run:
     seed: int
     replay: Literal["start", "whole"] | None = None
     salt: int = 0
+    metrics: tuple[MetricSpec, ...] = ()
 
     @cached_property
     def seeds(self) -> Seeds:
@@ -220,10 +222,21 @@ class Run:
 
     @property
     def sources(self) -> dict[str, dict[str, Any]]:
-        """As those of a setting, with the agent's."""
+        """As those of a setting, with the agent's and the metrics'."""
         agent = self.agent
         own = {agent_part(agent.label, agent.revision): agent.sources} if agent.sources else {}
+        own |= {metric_part(each.name): each.sources for each in self.metrics if each.sources}
         return self.setting.sources | own
+
+    @property
+    def informed_agent(self) -> AgentSpec:
+        """The agent, with the values of the users' own parameters that it has too."""
+        agent, values = self.agent, self.setting.values
+        of_users = values.keys() - env_defaults(self.setting.env).keys() - {"batch"}
+        if not of_users:
+            return agent
+        shared = of_users & {*agent.parameter_names()} - agent.parameters.keys()
+        return agent.with_parameters({name: values[name].given for name in shared})
 
     def __str__(self) -> str:
         where = "".join(f", {name}={value.shown}" for name, value in self.setting.values.items())
@@ -251,11 +264,15 @@ def check_size(total: int) -> None:
 
 
 def cross(
-    settings: Iterable[Setting], agents: list[AgentSpec], runs: int, seed: int = 0
+    settings: Iterable[Setting],
+    agents: list[AgentSpec],
+    runs: int,
+    seed: int = 0,
+    metrics: tuple[MetricSpec, ...] = (),
 ) -> list[Run]:
     """Every agent on every setting, `runs` times."""
     return [
-        Run(setting, agent, index, seed)
+        Run(setting, agent, index, seed, metrics=metrics)
         for setting in settings
         for agent in agents
         for index in range(runs)

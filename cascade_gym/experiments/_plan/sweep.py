@@ -1,5 +1,6 @@
 """Expands what a user asks `compare` for into runs."""
 
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass, replace
@@ -7,11 +8,16 @@ from itertools import islice, product
 from math import prod
 from typing import Any
 
+from gymnasium.envs.registration import EnvSpec
+
+from cascade_agents._compiler import Declares, declared
 from cascade_gym._base import checks, limits
 from cascade_gym.envs._registration import default_agents
 from cascade_gym.experiments._plan.agents import AgentSpec, agent_specs
 from cascade_gym.experiments._plan.hashes import digest
 from cascade_gym.experiments._plan.logs import with_logs_fitted
+from cascade_gym.experiments._plan.metrics import metric_specs
+from cascade_gym.experiments._plan.references import model_class, resolve_setting
 from cascade_gym.experiments._plan.runs import (
     Run,
     Setting,
@@ -40,8 +46,10 @@ def plan_sweep(
     runs: int,
     seed: int,
     progress: bool,
+    metrics: Any = None,
 ) -> Sweep:
-    """Names in `settings` and `sweep` are the environment's, an agent's, or "agent.parameter"."""
+    """Names in `settings` and `sweep` are the environment's, its users', an agent's, or
+    "agent.parameter"."""
     runs, seed = checks.whole_number("runs", runs, 1), checks.whole_number("seed", seed, 0)
     spec = env_spec(env)
     if agents is None:
@@ -53,6 +61,10 @@ def plan_sweep(
         raise ValueError(f"{name} is both set and swept. Leave out one or the other.")
 
     env_names = [*env_defaults(spec), "batch"]
+    settings, sweep, of_users = _with_users_parameters(spec, settings, sweep)
+    _warn_of_shared_names([name for name in of_users if name in (*settings, *sweep)], named)
+    env_names += of_users
+    measures = metric_specs(metrics, env_names)
     env_grid = {name: _listed(name, sweep[name]) for name in sweep if name in env_names}
     agent_grids: list[dict[str, list[Any]]] = [{} for _ in named]
     for name in (*settings, *sweep):
@@ -82,7 +94,43 @@ def plan_sweep(
     for setting in played:
         if setting.fitted:
             identity["fit_revision"] = setting.fitted.log.revision
-    return Sweep(cross(played, variants, runs, seed), identity)
+    return Sweep(cross(played, variants, runs, seed, measures), identity)
+
+
+def _with_users_parameters(
+    spec: EnvSpec, settings: Mapping[str, Any], sweep: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any], list[str]]:
+    """The settings and the sweep, and the parameters of a user's own `ClickModel` or `UserModel`.
+
+    If one of those is given, "module:Class" stays a class, for the environment to build.
+    """
+    settings, sweep, names, defaults = dict(settings), dict(sweep), [], env_defaults(spec)
+    for kind in sorted(defaults.keys() & {"click_model", "users"}):
+        given = (
+            _listed(kind, sweep[kind]) if kind in sweep else [settings.get(kind, defaults[kind])]
+        )
+        models = [model_class(kind, each) for each in given]
+        resolved = (resolve_setting(kind, each) for each in models)
+        classes = [each if isinstance(each, type) else type(each) for each in resolved]
+        own = [name for cls in classes if issubclass(cls, Declares) for name in declared(cls)]
+        names += [name for name in dict.fromkeys(own) if name not in defaults]
+        needs_classes = not {*own}.isdisjoint([*settings, *sweep])
+        if kind in sweep:
+            sweep[kind] = models if needs_classes else given
+        elif kind in settings and needs_classes:
+            settings[kind] = models[0]
+    return settings, sweep, names
+
+
+def _warn_of_shared_names(names: list[str], agents: list[AgentSpec]) -> None:
+    """A user's own agent is meant to be told. One of ours may have the name by chance."""
+    for agent in (each for each in agents if each.factory is None):
+        for name in sorted({*names} & {*agent.parameter_names()} - agent.parameters.keys()):
+            warnings.warn(
+                f"{name} is a parameter of both the users and {agent.name}, so both get it. To "
+                f"give the agent another value, write {agent.name}({name}=...).",
+                stacklevel=2,
+            )
 
 
 def _listed(name: str, values: Any) -> list[Any]:

@@ -28,6 +28,7 @@ FAILURES = "failures.log"
 _OUR_NAMES = (
     *("runs", "figures", "report.html", "claims.md", "leaderboard.*", FAILURES),
     *("summary.csv", "runs.csv", "curves.csv", "timings.csv", "regret.p*", "sweep.p*"),
+    *("reward.p*", "metric-*.p*"),
 )
 
 
@@ -101,6 +102,7 @@ class Folder:
                 outdated.add(label)
             records[record.key] = record
         self._check_names(records.values(), planned)
+        self._check_metrics(records, planned)
         if outdated:
             warnings.warn(
                 f"{self.path} holds runs of a rule that has changed since. Its tables and plots "
@@ -194,6 +196,22 @@ class Folder:
             "or fits differently. They cannot be mixed with new runs, so use another folder. "
             "`cascade-gym report` still shows them."
         )
+
+    def _check_metrics(self, records: Mapping[str, Record], planned: Collection[Run]) -> None:
+        for metric in {each for run in planned for each in run.metrics}:
+            stored = {each.metric_identities.get(metric.name) for each in records.values()}
+            for other in stored - {None, metric.identity}:
+                raise ValueError(
+                    f"{self.path} holds the metric {metric.name} as measured by {other}, not by "
+                    f"{metric.identity}. Give this one another name, or use another folder."
+                )
+            held = [records[run.key] for run in planned if run.key in records]
+            if lacking := sum(metric.name not in each.metrics for each in held):
+                warnings.warn(
+                    f"{lacking:,} runs in {self.path} were played without the metric "
+                    f"{metric.name}, so it is missing for them. Use another folder to measure it.",
+                    stacklevel=2,
+                )
 
     def _check_names(self, records: Iterable[Record], planned: Iterable[Run]) -> None:
         agents, fits = {}, {}

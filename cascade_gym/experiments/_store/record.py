@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-FORMAT = 2
+FORMAT = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,21 +26,34 @@ class Record:
     seeds: dict[str, int]
     n_items: int
     list_size: int
-    optimal_reward: float
+    horizon: int  # an episode may end before it
+    optimal_reward: float  # NaN for a UserModel
     reward: float
     seconds: float
     engine: str
     versions: dict[str, str]
     rounds: NDArray[np.int64]
-    regret: NDArray[np.float64]
+    regret: NDArray[np.float64]  # NaN for users who have none
+    metrics: dict[str, NDArray[np.float64]]  # the other curves; formats 1 and 2 have none
+    metric_identities: dict[str, str]
     revision: int
     dataset: dict[str, str]
     format: int = FORMAT
     logged_regret: float | None = None  # per round; stored only by runs on a click log
 
     @property
-    def horizon(self) -> int:
+    def played(self) -> int:
         return int(self.rounds[-1])
+
+    @property
+    def curves(self) -> dict[str, NDArray[np.float64]]:
+        """Each total that it has, after each of `rounds`."""
+        return self.metrics if np.isnan(self.regret[-1]) else {"regret": self.regret} | self.metrics
+
+    @property
+    def totals(self) -> dict[str, float]:
+        """Runs of formats 1 and 2 have a total reward, though not its curve."""
+        return {name: curve[-1] for name, curve in self.curves.items()} | {"reward": self.reward}
 
     @property
     def point(self) -> dict[str, Any]:
@@ -51,10 +64,17 @@ class Record:
         """Whether both played alike, as far as both go. A run that was cut short has no reward."""
         _, here, there = np.intersect1d(self.rounds, other.rounds, return_indices=True)
         paid_alike = not abs(self.reward - other.reward) > 1e-6
-        return paid_alike and np.allclose(self.regret[here], other.regret[there], rtol=1e-7)
+        ours, theirs = self.curves, other.curves
+        return paid_alike and all(
+            np.allclose(ours[name][here], theirs[name][there], rtol=1e-7)
+            for name in ours.keys() & theirs.keys()
+        )
 
     def to_json(self) -> str:
         stored = {name: value for name, value in vars(self).items() if value is not None}
+        for name in ("regret", "optimal_reward"):
+            if np.isnan(stored[name]).all():
+                stored[name] = None
         return json.dumps(stored, default=lambda array: array.tolist()) + "\n"
 
     @classmethod
@@ -62,11 +82,20 @@ class Record:
         """Raises ValueError, KeyError or TypeError if the text is damaged."""
         stored: dict[str, Any] = {"logged_regret": None, **json.loads(text)}
         stored["rounds"] = _shared(tuple(stored["rounds"]))
-        stored["regret"] = np.array(stored["regret"], np.float64)
         if stored["format"] == 1:
             stored |= {name: without_code(stored[name]) for name in ("identity", "agent_identity")}
             stored |= {"revision": 1, "dataset": {}}
-        if stored["format"] not in (1, FORMAT) or stored["regret"].shape != stored["rounds"].shape:
+        if stored["format"] in (1, 2) and len(stored["rounds"]):
+            horizon = stored["identity"].get("horizon", int(stored["rounds"][-1]))
+            stored |= {"horizon": horizon, "metrics": {}, "metric_identities": {}}
+        if stored["regret"] is None:
+            stored["regret"] = [np.nan] * len(stored["rounds"])
+        if stored["optimal_reward"] is None:
+            stored["optimal_reward"] = np.nan
+        stored["regret"] = np.array(stored["regret"], np.float64)
+        stored["metrics"] = {k: np.array(v, np.float64) for k, v in dict(stored["metrics"]).items()}
+        shapes = {each.shape for each in (stored["regret"], *stored["metrics"].values())}
+        if stored["format"] not in (1, 2, FORMAT) or shapes != {stored["rounds"].shape}:
             raise ValueError("not a whole run of this format")
         return cls(**{each.name: stored[each.name] for each in fields(cls)})
 

@@ -36,6 +36,7 @@ def variables_of(*runs: Run) -> list[tuple[Any, Put]]:
     """The globals, class attributes and defaults that the runs of one setting could change."""
     setting = runs[0].setting
     surveys = [run.agent.survey() for run in runs if run.agent.sources]
+    surveys += [each.survey() for each in runs[0].metrics if each.sources]
     if setting.sources:
         own = {name: each.given for name, each in setting.values.items() if each.sources}
         surveys += [setting.survey(), Survey(own)]

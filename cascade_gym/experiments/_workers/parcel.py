@@ -50,6 +50,8 @@ class Packer:
         for setting in {run.setting for run in runs}:
             given[id(setting.env)] = (setting.env.id, setting.env)
             given |= {id(each.given): (name, each.given) for name, each in setting.values.items()}
+        for metric in {each for run in runs for each in run.metrics}:
+            given[id(metric.function)] = (metric.name, metric.function)
         modules = _users_modules()
         for key, (owner, thing) in given.items():
             if not isinstance(thing, int | float | str | None):

@@ -5,7 +5,7 @@ import platform
 import time
 import warnings
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
@@ -19,6 +19,7 @@ from cascade_gym._datasets import movielens
 from cascade_gym.envs._unwrap import cascade_env
 from cascade_gym.experiments._plan.agents import close_agent, make_agent
 from cascade_gym.experiments._plan.runs import Run, Setting
+from cascade_gym.experiments._plan.values import copied
 from cascade_gym.experiments._store.failure import Failure
 from cascade_gym.experiments._store.record import Record
 from cascade_gym.experiments._workers.isolation import (
@@ -118,7 +119,7 @@ def _try_agent(run: Run, env: Any) -> None:
     from cascade_gym._engine.run import check_batch
 
     try:
-        agent = make_agent(run.agent, env, run.seeds.agent)
+        agent = make_agent(run.informed_agent, env, run.seeds.agent)
     except (ValueError, TypeError) as error:
         named = run.agent.name in str(error)
         raise ValueError(str(error) if named else f"{run.agent.label}: {error}") from error
@@ -134,29 +135,20 @@ def _try_agent(run: Run, env: Any) -> None:
         )
 
 
-class _Enough(BaseException):
-    """Ends a run after its start."""
-
-
-def _play_start(env: Any, agent: Any, seed: int, batch: int) -> Any:
-    """The horizon stays as it is, since an agent may play by it."""
-    from cascade_gym._engine.run import RunResult, run
-    from cascade_gym.wrappers import RecordRegret
+def _until_start_is_played() -> Callable[[int], None]:
+    """A progress function that ends a run. Its horizon stays, since an agent may play by it."""
+    from cascade_gym._engine.run import EnoughPlayed
 
     played, began = 0, 0.0
 
     def watch(rounds: int) -> None:
         nonlocal played, began
         played, began = played + rounds, began or time.monotonic()
-        if time.monotonic() - began > (
-            _LEAST_SECONDS if played >= _START_ROUNDS else _MOST_SECONDS
-        ):
-            raise _Enough
+        allowed = _LEAST_SECONDS if played >= _START_ROUNDS else _MOST_SECONDS
+        if time.monotonic() - began > allowed:
+            raise EnoughPlayed
 
-    recorder = RecordRegret(env)
-    with suppress(_Enough):
-        return run(recorder, agent, seed=seed, progress=watch, batch=batch)
-    return RunResult(*recorder.curve, reward=np.nan, seconds=0.0, engine="")
+    return watch
 
 
 def _perform(run: Run, progress: Callable[[int], None]) -> Record:
@@ -171,13 +163,20 @@ def _perform(run: Run, progress: Callable[[int], None]) -> Record:
             seed_generators(seeds.users, run.salt)
             env.reset(seed=seeds.users)  # with resample=True, this draws what the agent must see
             seed_generators(seeds.agent, run.salt)
-            agent = make_agent(spec, env, seeds.agent)
+            agent = make_agent(run.informed_agent, env, seeds.agent)
         cleanup.callback(close_agent, agent)
-        if run.replay == "start":
-            result = _play_start(env, agent, seeds.users, setting.batch)
-        else:
-            result = run_episode(env, agent, seeds.users, progress=progress, batch=setting.batch)
+        result = run_episode(
+            env,
+            agent,
+            seeds.users,
+            progress=_until_start_is_played() if run.replay == "start" else progress,
+            batch=setting.batch,
+            metrics={each.name: copied(each.function) for each in run.metrics},
+        )
     inner = cascade_env(env, "compare")
+    optimal_reward = float(getattr(inner, "optimal_reward", np.nan))
+    curves = dict(result.metrics)
+    regret = curves.pop("regret", np.full(len(result.rounds), np.nan))
     datasets = [name for name in [setting.dataset] if name and movielens.is_available(name)]
     logged = setting.fitted.logged_reward if setting.fitted else None
     return Record(
@@ -192,16 +191,19 @@ def _perform(run: Run, progress: Callable[[int], None]) -> Record:
         seeds=seeds._asdict(),
         n_items=inner.n_items,
         list_size=inner.list_size,
-        optimal_reward=float(inner.optimal_reward),
-        reward=float(result.reward),
+        horizon=min(inner.horizon, setting.env.max_episode_steps or inner.horizon),
+        optimal_reward=optimal_reward,
+        reward=np.nan if run.replay == "start" else result.reward,
         seconds=float(result.seconds),
         engine=result.engine,
         versions=_versions(_PACKAGES + _RL_PACKAGES if spec.name in rl.NAMES else _PACKAGES),
         rounds=result.rounds,
-        regret=result.regret,
+        regret=regret,
+        metrics=curves,
+        metric_identities={each.name: each.identity for each in run.metrics},
         revision=spec.revision,
         dataset={name: dataset_hash(name) for name in datasets},
-        logged_regret=None if logged is None else float(inner.optimal_reward) - logged,
+        logged_regret=None if logged is None else optimal_reward - logged,
     )
 
 

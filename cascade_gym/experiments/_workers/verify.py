@@ -13,6 +13,7 @@ from typing import Any, Literal
 import cascade_agents
 from cascade_gym._datasets import movielens
 from cascade_gym.experiments._plan.agents import AgentSpec
+from cascade_gym.experiments._plan.metrics import metric_part
 from cascade_gym.experiments._plan.runs import (
     ENV_PART,
     Run,
@@ -54,7 +55,7 @@ def verify(
     doubts = _doubts(sources_of(planned.values()), records.values(), folder)
     stored = [
         _Stored(record, run, tuple(name for part in run.sources for name in doubts.get(part, ())))
-        for record, run in _replayable(planned, records.values())
+        for record, run in map(_with_stored_metrics, _replayable(planned, records.values()))
         if run.setting.dataset in (None, *present)
     ]
     stored.sort(key=lambda each: each.record.run)
@@ -144,7 +145,7 @@ class _Replays:
         if known := [name for name in stored.doubts if name != _UNKNOWN]:
             cause = f"{_listed(known)} changed"
         fix = "Undo that, or use another folder."
-        if not run.setting.sources:
+        if not run.setting.sources and not any(each.sources for each in run.metrics):
             own = folder.agent_folder(run.agent.label)
             fix = f"Use another folder, or delete {own} to play them anew."
         return ValueError(
@@ -192,6 +193,7 @@ def _doubts(
 def _parts(record: Record) -> Iterator[str]:
     yield from (ENV_PART, agent_part(record.agent, record.revision))
     yield from (setting_part(name, value) for name, value in record.settings.items())
+    yield from map(metric_part, record.metric_identities)
 
 
 def _refusal(folder: Folder, part: str, records: Iterable[Record], cause: str) -> ValueError:
@@ -220,9 +222,17 @@ def _replayable(
             if agent is None and settings[point].sources and name in cascade_agents.names():
                 built_in = AgentSpec(name, record.agent_identity["parameters"])
                 agent = replace(built_in, title=record.agent)
-            run = agent and Run(settings[point], agent, record.run, model.seed)
+            run = agent and Run(
+                settings[point], agent, record.run, model.seed, metrics=model.metrics
+            )
             if run and run.key == record.key:
                 yield record, run
+
+
+def _with_stored_metrics(stored: tuple[Record, Run]) -> tuple[Record, Run]:
+    """A replay can vouch only for the metrics that the stored run has."""
+    record, run = stored
+    return record, replace(run, metrics=tuple(x for x in run.metrics if x.name in record.metrics))
 
 
 def _firsts(stored: Iterable[_Stored], of: Literal["name", "cell"]) -> list[_Stored]:

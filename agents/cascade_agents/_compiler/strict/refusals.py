@@ -16,7 +16,7 @@ WHAT_COMPILES = (
 OTHER_WAY = "Write it another way, for example as a loop over numbers"
 _WRONG_RESULT = (
     "a method does not return what it should",
-    "On every path, return the items from act, and one number from a formula or a click model",
+    "On every path, return the items from act, and one number from a formula or a model of users",
 )
 
 
