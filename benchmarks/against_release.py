@@ -46,7 +46,22 @@ def first_calls(name: str) -> list[float]:
     return np.diff(times).tolist()
 
 
+def step_microseconds(env_id: str, copies: int) -> float:
+    """Of one call of `step`, of a single environment if `copies` is 0."""
+    env: Any = gym.make_vec(env_id, copies) if copies else gym.make(env_id)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(10)] * (300 // max(copies // 8, 1) + 1)
+    env.reset(seed=0)
+    env.step(actions[0])
+    start = process_time()
+    for action in actions:
+        env.step(action)
+    return (process_time() - start) / len(actions) * 1e6
+
+
 def round_microseconds(name: str, env_id: str, engine: str) -> float:
+    if name == "step":
+        return step_microseconds(env_id, int(engine))
     horizon = 100_000 if engine == "compiled" and env_id != CONTEXTUAL else 5_000
     env = gym.make(env_id, horizon=horizon)
     agent = cascade_agents.make(name, env)
@@ -56,7 +71,7 @@ def round_microseconds(name: str, env_id: str, engine: str) -> float:
 
 
 def serve() -> None:
-    """Answer each line of standard input, which names one of the two functions above."""
+    """Answer each line of standard input, which names one of the functions above."""
     for line in sys.stdin:
         function, *arguments = json.loads(line)
         print(json.dumps(globals()[function](*arguments)), flush=True)
@@ -109,6 +124,11 @@ def cases() -> Iterator[tuple[str, str, str]]:
         yield name, CONTEXTUAL, "compiled"
     for name in ("auto", "kl-ucb"):
         yield name, TABULAR, "gym"
+    # The environment alone, with the number of copies in the place of the engine.
+    for copies in ("0", "8", "1024"):
+        yield "step", TABULAR, copies
+    for copies in ("0", "8"):
+        yield "step", CONTEXTUAL, copies
 
 
 def compare_rounds(release: Path) -> None:

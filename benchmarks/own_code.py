@@ -1,4 +1,4 @@
-"""Times a user's formulas and click model against the built-in ones, in the same run.
+"""Times a user's formulas, users and metric against the built-in ones, in the same run.
 
 Run it on an idle machine: python benchmarks/own_code.py
 """
@@ -8,6 +8,7 @@ from time import perf_counter
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 import cascade_gym
 from cascade_agents import CascadeTS, CascadeUCB1, CountIndex, CountSampler
@@ -52,25 +53,58 @@ class Impatient(cascade_gym.ClickModel):
         return total
 
 
-def seconds(agent: Any, click_model: Any) -> float:
+class Tiring(cascade_gym.UserModel):
+    recovery: float = 0.02
+
+    def prepare(self, rng: Any) -> None:
+        self.appeal = rng.uniform(0.1, 0.4, self.n_items)
+
+    def reset(self) -> None:
+        self.freshness = np.ones(self.n_items)
+
+    def visit(self, ranking: Any, clicks: Any) -> float:
+        paid = 0.0
+        for k, item in enumerate(ranking):
+            if self.rng.random() < self.appeal[item] * self.freshness[item]:
+                clicks[k], paid = True, 1.0
+                break
+        self.freshness += self.recovery * (1 - self.freshness)
+        self.freshness[ranking] *= 0.8
+        return paid
+
+
+def top_clicks(env: Any, rankings: Any, observations: Any) -> Any:
+    return observations[:, 0] == 2
+
+
+def seconds(agent: Any = CascadeUCB1, metrics: Any = None, **settings: Any) -> float:
     """Of a whole run, with the making of the environment and the agent."""
     start = perf_counter()
-    env = gym.make(TABULAR, horizon=HORIZON, click_model=click_model)
-    cascade_gym.run(env, agent.for_env(env), engine="compiled")
+    env_id = "Cascade-Custom-v0" if "users" in settings else TABULAR
+    env = gym.make(env_id, horizon=HORIZON, **settings)
+    cascade_gym.run(env, agent.for_env(env), engine="compiled", metrics=metrics)
     return perf_counter() - start
 
 
+SMALL = {"n_items": 20, "list_size": 3}
+# What is timed, and the built-in run that it is set against.
+CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "`MyUCB`": ({"agent": MyUCB}, {}),
+    "`MyUCB` without `monotone`": ({"agent": Unpromised}, {}),
+    "`MyTS`": ({"agent": MyTS}, {"agent": CascadeTS}),
+    "`ucb1` under `Impatient`": ({"click_model": Impatient}, {}),
+    "`ucb1` under `Tiring`": ({"users": Tiring}, {}),
+    "The same with L = 20, K = 3": ({"users": Tiring, **SMALL}, SMALL),
+    "`ucb1` with the metric `top_clicks`": ({"metrics": {"top": top_clicks}}, {}),
+}
+
 if __name__ == "__main__":
     header("Yours", "Built in", "Yours, µs", "Built in, µs", "Ratio", "Compiling, s")
-    for title, yours, ours in (
-        ("`MyUCB`", (MyUCB, "cascade"), CascadeUCB1),
-        ("`MyUCB` without `monotone`", (Unpromised, "cascade"), CascadeUCB1),
-        ("`MyTS`", (MyTS, "cascade"), CascadeTS),
-        ("`ucb1` under `Impatient`", (CascadeUCB1, Impatient), CascadeUCB1),
-    ):
-        seconds(ours, "cascade")
-        first = seconds(*yours)
-        pairs = [(seconds(*yours), seconds(ours, "cascade")) for _ in range(15)]
+    for title, (yours, ours) in CASES.items():
+        seconds(**ours)
+        first = seconds(**yours)
+        pairs = [(seconds(**yours), seconds(**ours)) for _ in range(15)]
         slow, fast = map(min, zip(*pairs, strict=True))
         times = (f"{each / HORIZON * 1e6:.2f}" for each in (slow, fast))
-        row(title, f"`{ours.name}`", *times, f"{slow / fast:.2f}×", f"{first - slow:.1f}")
+        name = ours.get("agent", CascadeUCB1).name
+        row(title, f"`{name}`", *times, f"{slow / fast:.2f}×", f"{first - slow:.1f}")

@@ -3,6 +3,7 @@
 import copy
 import inspect
 from collections.abc import Collection
+from contextlib import suppress
 from numbers import Number
 from types import MethodType
 from typing import Any
@@ -14,7 +15,8 @@ from cascade_gym.envs._unwrap import simulation_of, varying_attributes
 from cascade_gym.envs.cascade import CascadeEnv
 from cascade_gym.envs.user_model import UserModel
 
-_DATA = Number | np.generic | np.ndarray | list | tuple | dict | set | None
+_CONTAINERS = np.ndarray | list | dict | set
+_DATA = _CONTAINERS | Number | np.generic | str | tuple | None
 
 
 class Steady:
@@ -22,9 +24,14 @@ class Steady:
     changed since the episode began. A user's own methods are held to the same."""
 
     def __init__(self, target: Any, path: str, varying: Collection[str]) -> None:
-        data = {name: value for name, value in vars(target).items() if isinstance(value, _DATA)}
         self.__target, self.__path, self.__varying = target, path, varying
-        self.__at_first = copy.deepcopy(data)
+        self.__at_first: dict[str, Any] = {}
+        for name, value in vars(target).items():
+            if isinstance(value, _CONTAINERS):
+                with suppress(Exception):  # what cannot be copied counts as changed
+                    self.__at_first[name] = copy.deepcopy(value)
+            elif isinstance(value, _DATA):
+                self.__at_first[name] = value
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:  # so that isinstance and super() work as on the target

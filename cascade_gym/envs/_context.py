@@ -1,7 +1,7 @@
 """What the built-in environments with a context have in common."""
 
 from abc import abstractmethod
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -56,13 +56,7 @@ class ArrivingUsers(ClickModelUsers):
         self._first_key = int(rng.integers(2**62))
         self._adopt(instance.problem)
 
-    def __copy__(self) -> Self:
-        twin = super().__copy__()
-        twin.rule = twin._make_rule()
-        return twin
-
     def _make_rule(self) -> _Arriving:
-        self._attraction = np.array(self._attraction)  # never that of a copy
         reading = self._reading(self.translation.value, self._attraction)
         return _Arriving(reading, self._arrivals(), self._first_key, np.zeros(1, np.uint64))
 

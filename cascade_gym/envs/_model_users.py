@@ -161,7 +161,7 @@ class ModelUsers(Users):
         return f"{self.name}.regret must never be negative: compare with the best list."
 
     def __copy__(self) -> Self:
-        twin = super().__copy__()
+        twin = object.__new__(type(self))
         twin.__setstate__(self.__getstate__())
         return twin
 
@@ -170,8 +170,7 @@ class ModelUsers(Users):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Copied again, since compiled code writes to the arrays, and they may arrive read-only.
-        own = {"model": copy.deepcopy(state["model"]), "_method": np.zeros(1, np.int64)}
-        super().__setstate__(state | own)
+        super().__setstate__(state | {"model": copy.deepcopy(state["model"])})
 
     def _adopt(self, problem: Problem) -> None:
         self._take_model(problem)

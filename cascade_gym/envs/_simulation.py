@@ -16,7 +16,7 @@ from cascade_gym.envs._users import NEVER, Instance, Users
 
 ROUNDING = 1e-9
 LEDGER = ("last_episode", "last_round", "last_regret", "last_total_regret")
-_MACHINE_CODE = ("_closures", "_bound", "_play", "_score", "_arrive", "address")
+_MACHINE_CODE = ("closures", "_bound", "_play", "_score", "_arrive", "address")
 
 
 class Ledger(NamedTuple):
@@ -43,12 +43,13 @@ class Simulation:
         totals: A view of its `TOTALS`.
         context: That of the coming round. It is empty where there is none.
         latest: Two rows: the ranking and the observation of the latest round.
+        closures: The compiled round. `address` holds for as long as they are kept.
         address: The code and data of a round: (shown, draws, observation) → reward, regret.
         before_change: Is called before the users' problem changes within an episode.
     """
 
-    _closures: Closures
-    _bound: tuple[Any, Any] = (None, None)  # the rule and the translation that `_closures` hold
+    closures: Closures
+    _bound: tuple[Any, Any] = (None, None)  # the rule and the translation that `closures` hold
     before_change: Callable[[], object] | None = None
 
     def __init__(self, users: Users, instance: Instance, horizon: int) -> None:
@@ -184,7 +185,7 @@ class Simulation:
 
     def expected_reward(self, ranking: Ints) -> float:
         try:
-            return self._score(self._closures.code["score"], self.address[1], ranking, self._shown)
+            return self._score(self.closures.code["score"], self.address[1], ranking, self._shown)
         except Exception as error:
             raise self.users.blame(error, None, ranking) from error
 
@@ -195,7 +196,7 @@ class Simulation:
 
     def compile(self, function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
         """A function that calls `address`, in machine code if the users are."""
-        return self._closures.caller(function, *examples, sources=SOURCES)
+        return self.closures.caller(function, *examples, sources=SOURCES)
 
     @contextmanager
     def logging(self) -> Iterator[list[Round]]:
@@ -237,7 +238,7 @@ class Simulation:
 
     def _let_arrive(self) -> None:
         try:
-            self._arrive(self._closures.code["arrive"], self.address[1], self.round)
+            self._arrive(self.closures.code["arrive"], self.address[1], self.round)
         except Exception as error:
             raise self.blame(error, NO_ROW) from error
         self.users.after_rounds()
@@ -252,10 +253,10 @@ class Simulation:
         clicks = np.zeros(users.list_size, bool)
         rounds = Rounds(users.rule, self.progress, self.context.reshape(-1), clicks)
         if self._bound[0] is not None and users.translation is self._bound[1]:
-            self._closures = self._closures.on(rounds)  # the same code, on other arrays
+            self.closures = self.closures.on(rounds)  # the same code, on other arrays
         else:
             with announcing(users.name):
-                self._closures = _rounds.compile_rounds(rounds, in_python=bool(users.obstacle))
+                self.closures = _rounds.compile_rounds(rounds, in_python=bool(users.obstacle))
                 self._play = self.compile(
                     _rounds.play_at, 0, 0, NO_ROW, NO_DRAWS, NO_ROW, self.latest
                 )
@@ -263,4 +264,4 @@ class Simulation:
                 self._arrive = self.compile(_rounds.arrive_at, 0, 0, 0)
         self._bound, self._watched = (users.rule, users.translation), users.watched
         self._draws = np.empty(users.draws_shape)
-        self.address = self._closures.code["play"], self._closures.data
+        self.address = self.closures.code["play"], self.closures.data

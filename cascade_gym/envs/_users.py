@@ -39,7 +39,8 @@ class Users(ABC):
         translation: Of the click model or other plain class that the rule calls, if any.
         context_space: That of the observed context, or None.
         draws_shape: That of one round's draws.
-        has_state: Whether a round may change the rule's arrays, and with them the best list.
+        has_state: Whether a round may change the best list. The state is kept in arrays that are
+            attributes of the users, and that `_make_rule` hands to the rule.
     """
 
     name = "cascade"
@@ -111,6 +112,9 @@ class Users(ABC):
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
+        if self.has_state:
+            twin._keep_own_arrays()
+            twin.rule = twin._make_rule()
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
@@ -118,8 +122,13 @@ class Users(ABC):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        self._keep_own_arrays()  # they may arrive read-only
         self._translate()
         self.rule = self._make_rule()
+
+    def _keep_own_arrays(self) -> None:
+        arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        vars(self).update({name: np.array(each) for name, each in arrays.items()})
 
     def _adopt(self, problem: Problem) -> None:
         self.problem = problem

@@ -373,6 +373,8 @@ class CascadeEnv(gym.Env[Any, Any]):
 
     def _own_regret(self, ranking: Ints) -> float:
         """By the methods that a subclass may have overridden."""
+        if not self.has_regret:
+            return np.nan
         return self.optimal_reward - self.expected_reward(ranking)
 
     def _reset_needed(self) -> Exception:

@@ -164,6 +164,9 @@ class CascadeVectorEnv(VectorEnv):
         for env in self._copies:
             env.close()
 
+    def __copy__(self) -> "CascadeVectorEnv":
+        return copy.deepcopy(self)  # two vectors cannot step the same copies
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_addresses": None, "_bound": None, "_step_all": None}
 
@@ -196,7 +199,7 @@ class CascadeVectorEnv(VectorEnv):
     def _follow_edits(self) -> None:
         for i in self._watched:
             self._simulations[i].follow_edits()
-            if self._simulations[i].address is not self._bound[i]:
+            if self._simulations[i].closures is not self._bound[i]:
                 self._connect()
                 return
 
@@ -223,7 +226,8 @@ class CascadeVectorEnv(VectorEnv):
         env, address = self._copies[i], self._simulations[i].address
         if callable(address[0]) and self._addresses.dtype != object:  # it fell back to Python
             self._addresses, self._step_all = self._addresses.astype(object), None
-        self._addresses[i, 0], self._addresses[i, 1] = self._bound[i] = address
+        self._addresses[i, 0], self._addresses[i, 1] = address
+        self._bound[i] = self._simulations[i].closures  # which keeps that memory alive
         self._lengths[i], self._strict[i] = min(self._limit, env.horizon), env.strict
 
     def _step_copies(self, rankings: Ints, playing: Mask) -> Floats:
@@ -247,7 +251,7 @@ class CascadeVectorEnv(VectorEnv):
         return rewards
 
     def _compile_step(self, arguments: tuple[Any, ...]) -> Any:
-        in_python = [callable(code) for code, _ in self._bound]
+        in_python = [closures.interpreted for closures in self._bound]
         if any(in_python) and not all(in_python):
             obstacle = self._simulations[in_python.index(True)].users.obstacle
             raise ValueError(

@@ -14,6 +14,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+import cascade_agents
 import cascade_gym
 from cascade_gym import rl
 from cascade_gym._base import memory
@@ -311,3 +312,31 @@ def test_what_is_not_a_fitting_model_is_refused(tmp_path):
     zipfile.ZipFile(tmp_path / "empty.zip", "w").close()
     with pytest.raises(ValueError, match="holds no stable-baselines3 model"):
         rl.load(tmp_path / "empty.zip", make_env())
+
+
+class Prices(cascade_gym.ClickModel):
+    def simulate(self, attraction, draws, clicks, items):
+        clicks[0] = draws[0, 0] < attraction[0]
+        return 100.0 ** items[0] if clicks[0] else 0.0
+
+    def expected_reward(self, attraction, items):
+        return 100.0 ** items[0] * attraction[0]
+
+
+@pytest.mark.slow
+def test_it_learns_from_the_reward_of_a_users_model():
+    """Item 0 gets the clicks, and item 1 the money."""
+    problem = {"attraction": [0.9, 0.3], "list_size": 1, "horizon": 2000}
+    env = gym.make("Cascade-Tabular-v0", click_model=Prices, **problem)
+    assert cascade_gym.run(env, rl.make("ppo", env), record=True).rankings[-300:].mean() > 0.8
+    agent = rl.make("ppo", env)
+    with pytest.warns(UserWarning, match="reward=reward"):
+        agent.update(agent.act(), [2])
+
+
+def test_a_model_or_a_name_in_the_wrong_place_points_to_rl():
+    env = gym.make("Cascade-Tabular-v0", n_items=4, list_size=2, horizon=10)
+    with pytest.raises(ValueError, match=r"rl\.load\(model, env\)"):
+        cascade_gym.run(env, rl.make("ppo", env).model)
+    with pytest.raises(ValueError, match=r"rl\.make\('ppo', env\)"):
+        cascade_agents.make("ppo", env)

@@ -98,7 +98,7 @@ def workplace(tmp_path, monkeypatch):
 @pytest.fixture
 def no_plots(monkeypatch):
     """Drawing takes most of the time of a small comparison."""
-    monkeypatch.setattr(plots, "draw_comparison", lambda groups, folder: None)
+    monkeypatch.setattr(plots, "draw_comparison", lambda *arguments: None)
 
 
 @pytest.fixture

@@ -84,6 +84,23 @@ def test_movielens(example):
     assert len(re.findall(r"(?m)^  .+ \(\d{4}\)$", out)) == 8
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "verdict"),
+    [
+        ("fatigue", "Most reward at recovery=1.0: ts"),
+        ("click_fraud", "Least regret: "),
+        ("logistic_clicks", "Least regret: (c3-ucb|auto)"),
+        ("unsafe_lists", "Least unsafe lists: ts"),
+    ],
+)
+def test_from_an_idea_to_a_figure(name, verdict, example, monkeypatch):
+    monkeypatch.setattr(cascade_gym, "compare", partial(cascade_gym.compare, jobs=1), raising=False)
+    _, out, _ = example(name)
+    assert re.search(verdict, out)
+    assert Path(f"{name}.png").stat().st_size > 10_000
+
+
 @pytest.mark.parametrize(
     "page",
     [
@@ -92,7 +109,12 @@ def test_movielens(example):
         "docs/live.md",
         *(
             pytest.param(page, marks=pytest.mark.slow)
-            for page in ("docs/your-own.md", "docs/compiled-code.md")
+            for page in (
+                "docs/your-own.md",
+                "docs/compiled-code.md",
+                "docs/user-models.md",
+                "docs/metrics.md",
+            )
         ),
     ],
 )

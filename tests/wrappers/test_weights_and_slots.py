@@ -166,3 +166,12 @@ def test_vector_slots_refuse_to_fall_out_of_step():
         envs.step([item, item])
     with pytest.raises(gym.error.ResetNeeded, match="SameStep"):
         envs.step([0, 0])
+
+
+def test_outer_vector_wrappers_leave_the_masks_within_reach():
+    slots = vector.SlotBySlot(gym.make_vec(IDS[0], 2, disable_env_checker=True, **SMALL))
+    envs = vector.RecordRegret(gym.wrappers.vector.RecordEpisodeStatistics(slots))
+    envs.reset(seed=0)
+    envs.step([0, 1])
+    for masks in (envs.action_masks(), envs.env.unwrapped.action_masks()):
+        assert np.argwhere(~masks).tolist() == [[0, 0], [1, 1]]

@@ -31,7 +31,7 @@ class _Rule(NamedTuple):
 
 
 class PBMTS(KnownBias):
-    """Thompson sampling for known position bias (after BC-MP-TS, Komiyama et al. 2017).
+    """Thompson sampling for known position bias (BC-MP-TS, Komiyama et al. 2015).
 
     With S clicks and Ñ = Σ examination(k)·shows(k), an item draws from
     Beta(1 + S, 1 + max(Ñ − S, 0)). The k-th highest goes to the k-th most examined position.
