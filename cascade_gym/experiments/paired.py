@@ -78,11 +78,12 @@ def verdicts(groups: list[Group], prefer: str | None = None) -> list[str]:
             continue
         best = next(each for each in rivals if each.agent == tests[0].baseline)
         close = [each.group for each in tests if is_close(each)]
-        undecided = [each.agent for each in close if _looks_apart(each, best)]
         kinds = {
-            "Cannot be told from it": [each.agent for each in close if each.agent not in undecided],
-            "More runs are needed to tell from it": undecided,
+            "Cannot be told from it": [each.agent for each in close],
             "Too few shared runs to test": [each.group.agent for each in tests if each.runs < 2],
+            "More runs are needed, as the gap is wide": [
+                each.agent for each in close if _looks_apart(each, best)
+            ],
         }
         remarks = [f"{kind}: {', '.join(agents)}." for kind, agents in kinds.items() if agents]
         where = describe(rivals[0].point)

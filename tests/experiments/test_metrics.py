@@ -85,7 +85,7 @@ def test_the_best_has_the_most_reward_but_the_least_regret():
 def test_a_wide_gap_over_few_runs_asks_for_more():
     regret = [150, 240, 350, 3600, 3900, 4300, 2000, 4000, 4500]
     table = pd.DataFrame({"agent": list("aaabbbccc"), "run": [0, 1, 2] * 3, "regret": regret})
-    assert "More runs are needed to tell from it: c." in Results(table).verdict()
+    assert "More runs are needed, as the gap is wide: c." in Results(table).verdict()
 
 
 def test_users_without_regret_are_ranked_by_reward(cli):
@@ -130,7 +130,7 @@ def test_workers_and_a_cluster_play_what_a_notebook_defines():
 @pytest.mark.usefixtures("no_plots")
 def test_what_stored_runs_lack_is_missing_and_never_0():
     compare(agents="random", out="out")
-    with pytest.warns(UserWarning, match="3 runs in out were played without the metric none"):
+    with pytest.warns(UserWarning, match=r"played without the metric none \(3\)"):
         table = compare(metrics={"none": metrics.no_click}, out="out")
     assert table["none"].isna().tolist() == [True] * 3 + [False] * 3
     results = load_results("out")

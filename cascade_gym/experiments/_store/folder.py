@@ -208,8 +208,8 @@ class Folder:
             held = [records[run.key] for run in planned if run.key in records]
             if lacking := sum(metric.name not in each.metrics for each in held):
                 warnings.warn(
-                    f"{lacking:,} runs in {self.path} were played without the metric "
-                    f"{metric.name}, so it is missing for them. Use another folder to measure it.",
+                    f"{self.path} holds runs that were played without the metric {metric.name} "
+                    f"({lacking:,}), so it is missing for them. Use another folder to measure it.",
                     stacklevel=2,
                 )
 
