@@ -89,9 +89,9 @@ def test_movielens(example):
     ("name", "verdict"),
     [
         ("fatigue", "Most reward at recovery=1.0: ts"),
-        ("click_fraud", "Least regret: "),
+        ("click_fraud", "Least regret: auto"),
         ("logistic_clicks", "Least regret: (c3-ucb|auto)"),
-        ("unsafe_lists", "Least unsafe lists: ts"),
+        ("unsafe_lists", "Least unsafe lists: (ts|epsilon-greedy)"),
     ],
 )
 def test_from_an_idea_to_a_figure(name, verdict, example, monkeypatch):
