@@ -52,6 +52,7 @@ def command(
     ] = False,
 ) -> None:
     """Show a result folder's totals and paired differences, without playing anything."""
+    from cascade_gym.envs._rounds import TOTALS
     from cascade_gym.experiments.groups import agents_of, checked_labels
     from cascade_gym.experiments.latex import latex_table
     from cascade_gym.experiments.results import BY_REWARD, groups_in, load_results
@@ -65,15 +66,17 @@ def command(
     labels = checked_labels(groups, _labels(label or [], agents_of(groups)))
     if plot:
         from cascade_gym._figures.style import look
-        from cascade_gym.experiments.plots import Plot
+        from cascade_gym.experiments.plots import Plot, drawable
 
         kind = checks.choice("ending of --plot", plot.suffix.lower(), (".png", ".pdf", ".svg"))
-        drawing = Plot(groups, x, band, labels, logx, logy, lower_bound)
+        drawing = Plot(drawable(groups, x), x, band, labels, logx, logy, lower_bound)
         with look(), replacing(plot.expanduser()) as draft:
             drawing.in_panels().savefig(draft, format=kind[1:])
     if latex:
         write_text(latex.expanduser(), latex_table(groups, labels, prefer))
     _print(groups, baseline, prefer)
+    if groups[0].metric not in TOTALS and prefer is None and baseline is None:
+        print("If more of this metric is better, add --prefer more.")
     for written in filter(None, (plot, latex)):
         print(printable(f"Wrote {written}"))
 

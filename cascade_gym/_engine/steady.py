@@ -2,11 +2,12 @@
 
 import copy
 import inspect
+import pickle
 from collections.abc import Collection
 from contextlib import suppress
 from numbers import Number
 from types import MethodType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,16 @@ from cascade_gym.envs.user_model import UserModel
 
 _CONTAINERS = np.ndarray | list | dict | set
 _DATA = _CONTAINERS | Number | np.generic | str | tuple | None
+
+
+class _Pickled(NamedTuple):
+    data: bytes | None  # None for what cannot be pickled, such as a lambda
+
+    @classmethod
+    def of(cls, value: Any) -> "_Pickled":
+        with suppress(Exception):
+            return cls(pickle.dumps(value))
+        return cls(None)
 
 
 class Steady:
@@ -32,6 +43,8 @@ class Steady:
                     self.__at_first[name] = copy.deepcopy(value)
             elif isinstance(value, _DATA):
                 self.__at_first[name] = value
+            elif isinstance(target, UserModel):  # an object of the user's, which may hold a state
+                self.__at_first[name] = _Pickled.of(value)
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:  # so that isinstance and super() work as on the target
@@ -42,8 +55,8 @@ class Steady:
         if name in self.__varying or self.__has_changed(name):
             raise ValueError(
                 f"it reads {self.__path}.{name}, which changes from round to round, while a metric "
-                "gets many rounds at once. Compute it from the rankings and observations, or let a "
-                "UserModel count it, or return it as its regret"
+                "gets many rounds at once. Compute it from the rankings and observations, or let "
+                "the UserModel add it up in an attribute, and read that after cascade_gym.run"
             )
         if name == "unwrapped":
             return self
@@ -58,6 +71,8 @@ class Steady:
         now = vars(self.__target)
         if name not in self.__at_first:
             return name in now and isinstance(now[name], _DATA)
+        if isinstance(first := self.__at_first[name], _Pickled):
+            return first != _Pickled.of(now.get(name))
         try:
             np.testing.assert_equal(now.get(name), self.__at_first[name])
         except AssertionError:

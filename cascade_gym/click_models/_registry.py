@@ -62,6 +62,8 @@ def _build(given: Any, parameters: dict[str, Any]) -> ClickModel:
     if isinstance(given, str):
         given = MODELS[checks.choice("click_model", given, MODELS)]
     cls = given if isinstance(given, type) else type(given)
+    if hasattr(cls, "visit") and not issubclass(cls, ClickModel):
+        raise ValueError(f"{cls.__name__} is a UserModel. Give it to Cascade-Custom-v0, as users=.")
     if not issubclass(cls, ClickModel):
         raise ValueError(
             f"click_model must be one of {', '.join(MODELS)}, or derive from "

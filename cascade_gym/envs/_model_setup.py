@@ -3,16 +3,17 @@
 import copy
 import dis
 import inspect
+import warnings
 from itertools import pairwise
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from cascade_agents._compiler import blame, declared
+from cascade_agents._compiler import declared
 from cascade_gym._base import checks, limits
 from cascade_gym.envs._given import given_problem
-from cascade_gym.envs._model_users import ModelProblem, overrides
+from cascade_gym.envs._model_users import ModelProblem, call_in_python, overrides
 from cascade_gym.envs.user_model import UserModel
 
 _EXAMPLE = "Derive a class from cascade_gym.UserModel, and write its visit(self, ranking, clicks)."
@@ -32,6 +33,12 @@ def class_of(users: Any) -> type[UserModel]:
         raise ValueError(
             f"{cls.__name__} has no visit, which round 1 needs. Write visit(self, ranking, clicks)."
         )
+    for name in ("n_items", "list_size", "horizon", "rng"):
+        if hasattr(cls, name):
+            fix = "Draw from self.rng" if name == "rng" else f"Give {name}= to the environment"
+            raise ValueError(
+                f"{cls.__name__} sets {name}, which the environment would overwrite. {fix}."
+            )
     _refuse_new_array(cls, "visit", 2)
     _refuse_new_array(cls, "arrive", 1)
     return cls
@@ -58,10 +65,7 @@ def prepared(
         raise ValueError(
             f"{name}.prepare gets a generator. Write it as prepare(self, rng)."
         ) from None
-    try:
-        model.prepare(rng)
-    except Exception as error:
-        raise blame(error, f"{name}.prepare", "before round 1") from error
+    call_in_python(model, "prepare", rng)
     for size, value in sizes.items():
         if getattr(model, size) != value:
             raise ValueError(f"{name}.prepare sets {size}. Give it to the environment instead.")
@@ -78,6 +82,12 @@ def parameter_names(users: Any) -> list[str]:
 def _checked_shape(model: UserModel) -> tuple[int, ...] | None:
     name, given = type(model).__name__, model.context_shape
     if given is None:
+        if _uses_argument(type(model).arrive, 1):
+            warnings.warn(
+                f"{name}.arrive uses its context, but that is empty, so agents see none. Set "
+                "self.context_shape in prepare.",
+                stacklevel=2,
+            )
         return None
     if not overrides(model, "arrive"):
         raise ValueError(
@@ -100,6 +110,14 @@ def _checked_features(model: UserModel) -> Any:
             f"each of the n_items={model.n_items} items."
         )
     return given_problem(np.zeros(model.n_items), model.features).features
+
+
+def _uses_argument(method: Any, place: int) -> bool:
+    code = getattr(method, "__code__", None)
+    if code is None or code.co_argcount <= place:
+        return False
+    loads = (each for each in dis.get_instructions(code) if "LOAD_FAST" in each.opname)
+    return any(code.co_varnames[place] in each.argrepr.split(", ") for each in loads)
 
 
 def _refuse_new_array(cls: type, method: str, place: int) -> None:

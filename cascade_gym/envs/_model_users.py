@@ -1,6 +1,8 @@
 """Runs a `UserModel` as an environment's users."""
 
 import copy
+import pickle
+import random
 import warnings
 from dataclasses import dataclass
 from math import inf, nan
@@ -131,6 +133,8 @@ class ModelUsers(Users):
     def start(self, instance: Instance, rng: np.random.Generator) -> None:
         if self.problem is not instance.problem:
             self._take_model(instance.problem)
+        elif self._started and not overrides(self.model, "reset"):
+            self._warn_of_carried_state()
         shape = None if self.context_space is None else self.context_space.shape
         vars(self.model)["rng"] = np.random.default_rng(rng.integers(2**63))
         _reset(self.model)
@@ -202,6 +206,18 @@ class ModelUsers(Users):
             state, model._clock, self._method, shape, last_arrival, overrides(model, "regret")
         )
 
+    def _warn_of_carried_state(self) -> None:
+        """Arrays are left out, since scratch space cannot be told from a state."""
+        prepared: Any = self.problem
+        for name in self.translation.source.assigned:
+            first, now = (getattr(each, name, None) for each in (prepared.model, self.model))
+            if isinstance(first, int | float) and first != now:
+                warnings.warn(
+                    f"{self.name} has no reset, so self.{name} carries over from the episode "
+                    "before, and a seed does not repeat a run. Make the state in reset(self).",
+                    stacklevel=2,
+                )
+
     def _warn_of_other_generators(self) -> None:
         """One that `reset` makes may well come from `self.rng`."""
         for name in self.translation.source.attributes.keys() - {"rng"}:
@@ -217,10 +233,27 @@ def overrides(model: UserModel, method: str) -> bool:
     return getattr(type(model), method) is not getattr(UserModel, method)
 
 
+def call_in_python(model: UserModel, method: str, *arguments: Any) -> None:
+    """Calls `prepare` or `reset`."""
+    name, before = f"{type(model).__name__}.{method}", _global_generators()
+    try:
+        getattr(model, method)(*arguments)
+    except Exception as error:
+        raise blame(error, name, "before round 1") from error
+    if _global_generators() != before:
+        warnings.warn(
+            f"{name} draws from a global generator, which no seed of the environment fixes, so a "
+            f"run cannot be repeated. Draw from {'rng' if arguments else 'self.rng'}.",
+            stacklevel=2,
+        )
+
+
+def _global_generators() -> tuple[Any, ...]:
+    numpys: Any = np.random.get_state(legacy=False)  # noqa: NPY002 (it is only looked at)
+    return random.getstate(), pickle.dumps(numpys)
+
+
 def _reset(model: UserModel) -> UserModel:
     model._clock[0] = 1
-    try:
-        model.reset()
-    except Exception as error:
-        raise blame(error, f"{type(model).__name__}.reset", "before round 1") from error
+    call_in_python(model, "reset")
     return model

@@ -68,7 +68,10 @@ class CustomEnv(CascadeEnv):
                 f"{name} is a parameter of both the users and the environment. Rename the users'."
             )
         for name in sorted(common.keys() - {*ours, *own}):
-            raise checks.unknown("environment parameter", name, [*ours, *own])
+            error = checks.unknown("environment parameter", name, [*ours, *own])
+            if hasattr(users, name):
+                error = ValueError(f"{error} To make it one, annotate it: {name}: float = ...")
+            raise error
         parameters = {name: common.pop(name) for name in own if name in common}
         self._unprepared = _model_setup.built(users, parameters)
         self._n_items = checks.whole_number("n_items", n_items, 1, limits.MAX_ITEMS)

@@ -1,6 +1,7 @@
 """The plots of results: a metric against rounds, and its total against a setting or the agents."""
 
 import re
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -49,6 +50,20 @@ def draw_comparison(main: list[Group], others: list[list[Group]], folder: Path) 
     with look():
         for name, plot in plots.items():
             charts.save(plot.in_panels(), folder / name)
+
+
+def drawable(groups: list[Group], x: str) -> list[Group]:
+    """Against rounds, without those that lack a curve where others have one."""
+    with_curves = [group for group in groups if group.curves]
+    if x != "round" or len(with_curves) in (0, len(groups)):
+        return groups
+    lacking = ", ".join(dict.fromkeys(each.agent for each in groups if not each.curves))
+    warnings.warn(
+        f"{lacking}: left out, since runs were stored without a curve of the {groups[0].metric}. "
+        "A plot against agent shows every total.",
+        stacklevel=3,
+    )
+    return with_curves
 
 
 def usual_x(groups: list[Group]) -> str:

@@ -257,9 +257,9 @@ class Results:
         import matplotlib.pyplot as plt
 
         from cascade_gym._figures.style import look
-        from cascade_gym.experiments.plots import Plot, usual_x
+        from cascade_gym.experiments.plots import Plot, drawable, usual_x
 
-        groups = self._groups(metric)
+        groups = drawable(self._groups(metric), x or "round")
         labels = checked_labels(self._all_groups(None), labels)
         plot = Plot(groups, x or usual_x(groups), band or "none", labels, logx, logy, lower_bound)
         if ax is not None:

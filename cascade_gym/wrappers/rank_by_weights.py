@@ -31,7 +31,8 @@ class Weighing:
         if not has_features(observations, features):
             raise ValueError(
                 "Acting by weights needs item features, and this environment has none. Give it "
-                "features=, use Cascade-Linear-v0, or act by scores."
+                "features= (a UserModel sets self.features in prepare), use Cascade-Linear-v0, or "
+                "act by scores."
             )
         self._context, self._list_size = context_space(observations), list_size
         self.by_context = _has_row_per_item(self._context)

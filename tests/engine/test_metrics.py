@@ -157,3 +157,48 @@ def test_regret_is_taken_before_a_subclass_moves_on():
     env.played = 0
     result = run(env, Oracle())
     assert (result.regret[-1], result.reward, result.metrics["clicks"][-1]) == (0, 30, 30)
+
+
+def changed_list(env, rankings, observations):
+    return np.r_[False, np.any(rankings[1:] != rankings[:-1], axis=1)]
+
+
+class ChangedList:
+    last = None
+
+    def __call__(self, env, rankings, observations):
+        before = np.vstack([rankings[:1] if self.last is None else self.last, rankings[:-1]])
+        self.last = rankings[-1:]
+        return np.any(rankings != before, axis=1)
+
+
+def test_a_metric_that_looks_at_other_rows_is_refused():
+    with pytest.raises(ValueError, match=r"round \d+ another value when its block is cut"):
+        play(tabular(), changed_list)
+
+
+def test_an_object_gets_every_round_once():
+    whole = play(tabular(), ChangedList(), record=True)
+    changes = np.any(whole.rankings[1:] != whole.rankings[:-1], axis=1).sum()
+    assert whole.metrics["it"][-1] == changes
+
+
+class Tally:
+    count = 0
+
+
+class Tallying(Tiring):
+    def reset(self):
+        super().reset()
+        self.tally = Tally()
+
+    def visit(self, ranking, clicks):
+        self.tally.count += 1
+        return 0.0
+
+
+def test_a_state_inside_an_object_is_refused_too():
+    with pytest.warns(UserWarning, match="Python"):
+        env = gym.make("Cascade-Custom-v0", users=Tallying, **SMALL)
+    with pytest.raises(ValueError, match=r"reads env\.users\.tally"):
+        play(env, lambda env, rankings, _: np.full(len(rankings), env.users.tally.count))

@@ -320,3 +320,63 @@ def test_a_click_model_with_a_state_is_reported_but_scratch_is_not(carries_over,
 
     CascadeEnv([0.5, 0.4], 1, click_model=Wearing)
     assert ["UserModel" in str(each.message) for each in recwarn] == [True] * carries_over
+
+
+class Unreset(UserModel):
+    rate = 0.5
+
+    def prepare(self, rng):
+        self.visits = 0
+
+    def visit(self, ranking, clicks):
+        self.visits += 1
+        return 0.0
+
+
+def test_a_state_without_reset_is_warned_of():
+    env = make(Unreset)
+    env.reset(seed=0)
+    env.reset(seed=0)
+    env.step([0, 1, 2])
+    with pytest.warns(UserWarning, match="self.visits carries over"):
+        env.reset(seed=0)
+
+
+@pytest.mark.parametrize("name", ["n_items", "list_size", "horizon", "rng"])
+def test_what_the_environment_sets_is_not_the_users_to_set(name):
+    with pytest.raises(ValueError, match=f"sets {name}, which the environment would overwrite"):
+        make(type("Sized", (Unreset,), {name: 4}))
+
+
+@pytest.mark.parametrize("method", ["prepare", "reset"])
+def test_a_global_generator_is_warned_of(method):
+    def draw(self, rng=None):
+        self.visits = np.random.randint(9)  # noqa: NPY002 (the mistake under test)
+
+    with pytest.warns(UserWarning, match=f"{method} draws from a global generator"):
+        make(type("Unseeded", (Unreset,), {method: draw}))
+
+
+def test_a_context_without_a_shape_is_warned_of():
+    class Shapeless(Unreset):
+        def arrive(self, context):
+            context[:] = 1.0
+
+    with pytest.warns(UserWarning, match="Set self.context_shape"):
+        make(Shapeless)
+
+
+def test_a_misplaced_argument_is_told_where_it_belongs():
+    with pytest.raises(ValueError, match="annotate it: rate"):
+        make(Unreset, rate=0.1)
+    with pytest.raises(ValueError, match="Give it to Cascade-Custom-v0"):
+        gym.make("Cascade-Tabular-v0", click_model=Unreset)
+
+
+def test_super_is_told_what_compiles():
+    class Child(Unreset):
+        def visit(self, ranking, clicks):
+            return super().visit(ranking, clicks)
+
+    with pytest.warns(UserWarning, match="Name the class"):
+        make(Child)

@@ -155,6 +155,10 @@ def test_a_folder_of_format_2_extends_and_has_no_clicks():
     assert extended.clicks.notna().tolist() == [False, False, False, True] * 2
     assert extended.query("run < 3").reward.tolist() == whole.reward.tolist()
     assert pd.read_csv("out/summary.csv").clicks_mean.isna().all()
+    compare(agents="ts", out="out")
+    with pytest.warns(UserWarning, match="ucb1, random: left out"):
+        lines = load_results("out").plot(metric="reward").get_lines()
+    assert [line.get_label() for line in lines] == ["ts"]
 
 
 @pytest.mark.usefixtures("no_plots")
@@ -235,3 +239,20 @@ def test_a_sweep_reaches_the_users_and_an_agent_with_that_parameter():
     )
     assert (table.reward > 0).tolist() == (table.quit == 0).tolist() == [True, True, False, False]
     assert set(told) == {0.0, 1.0}
+
+
+@pytest.mark.parametrize(
+    "misplaced",
+    [{"users": "people:Tiring"}, {"click_model": "people:Tiring"}, {"env": "people:Tiring"}],
+)
+def test_a_user_model_in_the_wrong_place_is_pointed_to_the_right_one(misplaced):
+    with pytest.raises(ValueError, match="--env custom"):
+        compare(**misplaced)
+
+
+def test_a_users_parameter_called_batch_is_refused():
+    class Batched(user_models.Tiring):
+        batch: int = 3
+
+    with pytest.raises(ValueError, match="Rename the users' parameter"):
+        compare("custom", users=Batched, batch=5)

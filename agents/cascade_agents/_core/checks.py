@@ -106,7 +106,8 @@ def features(agent: str, values: Any, *, unit_ball: bool = True) -> Floats:
     if values is None:
         raise ValueError(
             f"{agent} needs item features, and there are none. Use an environment that has them "
-            "(linear or movielens), or an agent that needs none, such as kl-ucb."
+            "(linear, movielens, or a UserModel whose prepare sets self.features), or an agent "
+            "that needs none, such as kl-ucb."
         )
     array = finite_array("features", values)
     if array.ndim != 2 or not array.size:

@@ -47,6 +47,7 @@ def resolve_setting(name: str, value: Any) -> Any:
     reference, parameters = parse_call(kind, value, "module:name(key=value)")
     found = find(kind, reference, fits)
     if name == "click_model" and not fits(found):
+        refuse_user_model(reference, found)
         raise ValueError(f"{reference} is not a click model. Derive it from ClickModel.")
     if name == "users" and not parameters:
         return found  # the environment builds it, and names what is wrong with it
@@ -58,6 +59,11 @@ def resolve_setting(name: str, value: Any) -> Any:
     except TypeError as error:
         raise ValueError(f"Cannot build {value}: {error}.") from None
     return partial(found, **parameters) if parameters else found
+
+
+def refuse_user_model(reference: str, found: Any) -> None:
+    if is_user_model(found):
+        raise ValueError(f"{reference} is a UserModel. Use --env custom --set users={reference}.")
 
 
 def model_class(name: str, value: Any) -> Any:

@@ -20,6 +20,7 @@ from cascade_gym.experiments._plan.references import (
     find,
     import_users_module,
     is_environment,
+    refuse_user_model,
     resolve_setting,
 )
 from cascade_gym.experiments._plan.sources import Survey, package_of
@@ -46,7 +47,9 @@ def env_spec(name: Any) -> EnvSpec:
     module, _, id_ = name.rpartition(":")
     own = import_users_module(module) if module else None
     if own and id_.isidentifier() and id_ not in (*gym.registry, *IDS):
-        return EnvSpec(id_, find("environment", name, is_environment))
+        found = find("environment", name, is_environment)
+        refuse_user_model(name, found)
+        return EnvSpec(id_, found)
     id_ = IDS.get(id_.lower(), id_)
     if id_ not in gym.registry:
         raise checks.unknown("environment", name, [*IDS, *IDS.values()])

@@ -62,6 +62,11 @@ def plan_sweep(
 
     env_names = [*env_defaults(spec), "batch"]
     settings, sweep, of_users = _with_users_parameters(spec, settings, sweep)
+    if "batch" in of_users and "batch" in (*settings, *sweep):
+        raise ValueError(
+            "batch is a parameter of your users, but compare takes it for the number of rounds "
+            "between an agent's updates. Rename the users' parameter."
+        )
     _warn_of_shared_names([name for name in of_users if name in (*settings, *sweep)], named)
     env_names += of_users
     measures = metric_specs(metrics, env_names)
@@ -157,6 +162,10 @@ def _owners(name: str, agents: list[AgentSpec], env_names: list[str]) -> list[in
     else:
         offered = [each.parameter_names() for each in agents]
         found = [position for position, known in enumerate(offered) if parameter in known]
+        if not found and name == "users":
+            raise ValueError(
+                'users= belongs to the environment "custom". Name it, as --env custom.'
+            )
         if not found:
             raise checks.unknown("parameter", name, [*env_names, *(p for o in offered for p in o)])
     # An agent's own brackets win over a setting for all agents of its name.

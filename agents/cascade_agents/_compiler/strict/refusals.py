@@ -51,6 +51,11 @@ _TRANSLATIONS = (
         "the array on the left is read-only, or cannot hold the result",
         "Change a copy, or make it an array of floats",
     ),
+    (
+        r"Untyped global name '(?:super|__class__)'",
+        "it cannot use super",
+        "Name the class, as in Base.visit(self, ranking, clicks)",
+    ),
     (r"Untyped global name '(\w+)'", r"it cannot use \1", WHAT_COMPILES),
     (
         r"Unknown attribute '(\w+)' of type (?:<yours>|.*StructRef|numba\.<yours>)",
