@@ -59,6 +59,11 @@ def _variance_of_logarithm(estimate: Estimate, log: ClickLog) -> Floats:
     shared = sparse.block_diag([among_shared, among_coefficients]) - across.T @ (
         across * own[:, None]
     )
-    covariance = np.linalg.inv(shared.toarray() + np.eye(shared.shape[0]) / 2)  # their flat prior
+    information = shared.toarray() + np.eye(shared.shape[0]) / 2  # with their flat prior
+    covariance = np.linalg.inv(information)
+    if prior.regression is not None:
+        # The prior's strength already holds the doubt that a known examination would leave.
+        last = slice(-design.shape[1], None)
+        covariance[last, last] -= np.linalg.inv(information[last, last])
     blocks = (across[start : start + _BLOCK].toarray() for start in range(0, n_pairs, _BLOCK))
     return 1 / own + np.concatenate([(each @ covariance * each).sum(axis=1) for each in blocks])
