@@ -25,6 +25,14 @@ def test_for_env_takes_the_goal_from_the_reward(model):
     assert "goal='satisfaction'" in repr(zoo.make("auto", env, goal="satisfaction"))
 
 
+def test_goal_and_restart_can_be_read_but_not_set(tmp_path):
+    zoo.AutoRanker(8, 3, goal="clicks", restart=False).save(tmp_path / "agent")
+    agent = zoo.load(tmp_path / "agent")
+    assert (agent.goal, agent.restart) == ("clicks", False)
+    with pytest.raises(AttributeError, match="goal is fixed"):
+        agent.goal = "satisfaction"
+
+
 def test_an_unknown_goal_is_refused():
     with pytest.raises(ValueError, match=r"Unknown goal 'x'.*satisfaction, clicks"):
         zoo.AutoRanker(8, 3, goal="x")
@@ -35,6 +43,18 @@ def test_where_clicks_pay_the_item_that_ends_visits_goes_last():
     env = make(click_model="ccm", **reads_on)
     rankings = cascade_gym.run(env, zoo.make("auto", env), record=True).rankings
     assert (rankings[20_000:] == [4, 3, 1]).all(axis=1).mean() > 0.9
+
+
+@pytest.mark.slow
+def test_among_attractive_items_it_finds_the_order_that_keeps_users_reading():
+    attraction = [0.85, 0.78, 0.7, 0.6, 0.55, 0.3, 0.2, 0.1]
+    reads_on = {"after_skip": 0.82, "after_irrelevant_click": 1, "after_relevant_click": 0.47}
+    env = make(300_000, attraction=attraction, list_size=5, click_model="ccm", **reads_on)
+    for seed in range(5):
+        agent = zoo.make("auto", env, seed)
+        rankings = cascade_gym.run(env, agent, seed, record=True).rankings
+        assert np.isin(rankings[200_000:, 0], [3, 4]).mean() > 0.8
+        assert agent.restarts == 0  # many users leave without a click, and that is no collapse
 
 
 @pytest.mark.parametrize("model", ["pbm", "ubm", "ccm", "dcm", "dbn"])
@@ -92,7 +112,6 @@ def test_against_grab_with_published_parameters(real_data, model):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="an aim that auto still misses: the ratio is 5.8")
 def test_under_ccm_ten_times_the_rounds_cost_at_most_five_times_the_regret(real_data):
     short, long = (fitted_envs(real_data, "ccm", 5, horizon) for horizon in (10**5, 10**6))
     assert mean_regret("auto", long) <= 5 * mean_regret("auto", short)

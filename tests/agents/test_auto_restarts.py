@@ -20,7 +20,8 @@ def catalogue(seed):
 
 
 def serve(agent, attraction, pages, seed=0, **how):
-    env = gym.make("Cascade-Tabular-v0", attraction=attraction, list_size=K, horizon=pages)
+    sizes = {"list_size": agent.list_size, "horizon": pages}
+    env = gym.make("Cascade-Tabular-v0", attraction=attraction, **sizes)
     return cascade_gym.run(env, agent, seed, **how)
 
 
@@ -57,6 +58,63 @@ def test_pages_without_a_click_cost_no_click_and_little_regret():
         after += serve(agent, catalogue(seed), 5000, seed + 10).regret[-1]
         cold += serve(zoo.AutoRanker(L, K, seed=seed), catalogue(seed), 5000, seed).regret[-1]
     assert after < cold / 2
+
+
+# Each is a series of spells: so many pages, with this share of the usual clicks.
+OUTAGES = {
+    "short": [(100, 0)],
+    "medium": [(1000, 0)],
+    "long": [(5000, 0)],
+    "a quarter left": [(3000, 0.25)],
+    "half left": [(5000, 0.5)],
+    "partial, then whole": [(3000, 0.25), (3000, 0)],
+    "repeated": [(1500, 0), (500, 1), (1500, 0), (500, 1), (1500, 0)],
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("n_items", "list_size", "highest"),
+    [(200, 10, 0.0035), (200, 10, 0.01), (500, 5, 0.05), (50, 3, 0.2), (20, 2, 0.6)],
+    ids=["2% of pages clicked", "6%", "16%", "35%", "60%"],
+)
+def test_any_outage_costs_less_than_half_a_cold_start(n_items, list_size, highest):
+    cold, after = 0, dict.fromkeys(OUTAGES, 0)
+    for seed in range(8):
+        attraction = highest * np.random.default_rng(seed).beta(1, 3, n_items)
+        known = zoo.AutoRanker(n_items, list_size, goal="clicks", seed=seed)
+        cold += serve(known, attraction, 5000, seed).regret[-1]
+        serve(known, attraction, 25_000, seed + 100)
+        for name, spells in OUTAGES.items():
+            agent, told = copy.deepcopy(known), known.clicks.sum()
+            for spell, (pages, share) in enumerate(spells):
+                told += serve(agent, share * attraction, pages, seed + 200 + 10 * spell).reward
+            assert agent.clicks.sum() == told
+            after[name] += serve(agent, attraction, 5000, seed + 300).regret[-1]
+    assert max(after.values()) < cold / 2, after
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_with_rare_clicks_it_goes_back_though_the_outage_ends_at_the_fresh_start(seed, caplog):
+    attraction = 0.01 * np.random.default_rng(seed).beta(1, 3, L)
+    agent = zoo.AutoRanker(L, K, seed=seed)
+    serve(agent, attraction, 30_000, seed)
+    while not agent.restarts:
+        crawl(agent, 1)
+    with caplog.at_level(logging.INFO, "cascade_agents.auto"):
+        serve(agent, attraction, 5000, seed + 10)
+    assert "back at what it knew" in caplog.text
+
+
+def test_it_goes_back_when_feedback_is_late():
+    agent = trained()
+    known = agent.estimates()
+    serve(agent, np.zeros(L), 3000, batch=100)
+    assert agent.estimates().max() < known.max() / 10
+    serve(agent, catalogue(0), 3000, seed=1, batch=100)
+    best = np.argsort(known)[-K:]
+    np.testing.assert_allclose(agent.estimates()[best], known[best], atol=0.02)
+    assert agent.restarts == 1
 
 
 def test_it_goes_back_to_what_it_knew_after_every_outage():

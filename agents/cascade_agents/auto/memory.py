@@ -1,4 +1,9 @@
-"""What `auto` knew before it started afresh, and the evidence on whether users have changed."""
+"""What `auto` knew before it started afresh, and the evidence on whether users have changed.
+
+When clicks collapse, the alarm rings and all that is in use goes on a shelf. Whenever clicks
+recover, a shelf is put back in use on trial, and the same alarm judges it. It has to show its own
+lists for that, because it predicts other lists no better than a fresh start does.
+"""
 
 from math import log
 from typing import NamedTuple
@@ -12,28 +17,33 @@ from cascade_agents.auto.reading import Reading
 from cascade_agents.auto.timetable import Timetable
 
 STARTS, RETURNS = range(2)  # in `events`
-_SHELVES = 2  # so that a second alarm does not cost what the first one set aside
-_COLLAPSE = 0.6  # the alarm listens for clicks falling to this share of those expected
+_NO_TRIAL = -1
+_COLLAPSE = 0.6  # clicks collapse if they fall by this factor, and recover if they rise by it
 # Log-likelihood ratios. By chance, one of size x comes about once in eˣ rounds or less.
-_ALARM_LEVEL, _RETURN_LEVEL, _CALM = 25, 15, 3
+_ALARM_LEVEL = 18
+# A trial starts with the alarm at the first level. It passes at 0, and fails at the second.
+_TRIAL_STARTS, _TRIAL_FAILS = 8, 9.5
+_STEP = 0.6  # each trial needs this much more evidence of a recovery, so that they become rare
 
 
 @compiled
 class Memory(NamedTuple):
-    """Each shelf can hold all that was learnt between two changes."""
+    """It has two shelves, so that a second alarm does not cost what the first one set aside."""
 
-    alarm: Floats  # one number: a CUSUM statistic of the evidence that users have changed
+    # One number each. The first two are CUSUM statistics.
+    alarm: Floats  # the evidence that lists are clicked less than expected
+    recovery: Floats  # the evidence that they are clicked more
+    recovery_level: Floats  # at which the next trial begins
+    trial: Ints  # the shelf whose contents are in use on trial
+    turn: Ints  # the shelf to try next
     events: Ints
-    newest: Ints  # one number: the shelf that was filled last
     aside: Counts  # the totals of all that is not in use
     # By shelf.
     records: Floats  # the arrays of `_learnt`, end to end
     means: Floats  # by item
     shares: Floats  # of the prior's components
     weights: Floats  # by item and component
-    looks: Floats  # by position
-    clicks: Floats
-    likeness: Floats  # a CUSUM statistic of the evidence that users are again as they were then
+    clicks: Floats  # how much it knows; 0 if it is not worth going back to
 
     @classmethod
     def new(cls, beliefs: Beliefs, reading: Reading, timetable: Timetable) -> "Memory":
@@ -41,94 +51,93 @@ class Memory(NamedTuple):
         size = sum(each.size for each in _learnt(beliefs, reading, timetable))
         return cls(
             alarm=np.zeros(1),
+            recovery=np.zeros(1),
+            recovery_level=np.zeros(1),
+            trial=np.full(1, _NO_TRIAL),
+            turn=np.zeros(1, np.int64),
             events=np.zeros(2, np.int64),
-            newest=np.zeros(1, np.int64),
             aside=Counts.new(n_items),
-            records=np.zeros((_SHELVES, size)),
-            means=np.zeros((_SHELVES, n_items)),
-            shares=np.zeros((_SHELVES, len(beliefs.shares))),
-            weights=np.zeros((_SHELVES, *beliefs.weights.shape)),
-            looks=np.zeros((_SHELVES, len(reading.chances))),
-            clicks=np.zeros(_SHELVES),
-            likeness=np.zeros(_SHELVES),
+            records=np.zeros((2, size)),
+            means=np.zeros((2, n_items)),
+            shares=np.zeros((2, len(beliefs.shares))),
+            weights=np.zeros((2, *beliefs.weights.shape)),
+            clicks=np.zeros(2),
         )
 
     def listen(
         self, beliefs: Beliefs, reading: Reading, ranking: Ints, observation: Ints, weight: float
     ) -> None:
-        """Weigh a visit, before it is learnt from, as evidence of a change."""
-        if observation[to_first_click(observation) - 1] == CLICKED:
-            evidence = log(_COLLAPSE)
-        else:
-            miss = 1.0
+        """Weigh a visit, before it is learnt from, as evidence of a collapse or a recovery."""
+        clicked = observation[to_first_click(observation) - 1] == CLICKED
+        miss, staying = 1.0, 1.0  # `miss` is the chance of no click
+        if self.events[STARTS] or not clicked:  # otherwise it is not needed
             for k, item in enumerate(ranking):
-                if observation[k] != UNSEEN:  # not a repeat
+                if clicked or observation[k] != UNSEEN:
                     # The lower of the two, so that mere hope never raises the alarm.
                     rate = min(beliefs.means[item], beliefs.counts.of(item)[0])
-                    miss *= 1 - rate * reading.looks_at(k)
-            miss = max(miss, 0.02)  # no single round counts for much
-            evidence = log((1 - _COLLAPSE * (1 - miss)) / miss)
-        self.alarm[0] = max(self.alarm[0] + weight * evidence, 0.0)
-
-    def compare_shelves(
-        self, beliefs: Beliefs, reading: Reading, ranking: Ints, observation: Ints, weight: float
-    ) -> None:
-        """Weigh a visit, before it is learnt from, as evidence that users are as they once were."""
-        first = to_first_click(observation)
-        for shelf in range(_SHELVES):
-            if self.clicks[shelf]:
-                ratio = 1.0
-                for k in range(first):
-                    then = self.means[shelf, ranking[k]] * self.looks[shelf, k]
-                    now = beliefs.means[ranking[k]] * reading.looks_at(k)
-                    if observation[k] != UNSEEN:
-                        ratio *= then / now if observation[k] == CLICKED else (1 - then) / (1 - now)
-                evidence = log(min(max(ratio, 0.02), 50.0))
-                self.likeness[shelf] = max(self.likeness[shelf] + weight * evidence, 0.0)
+                    look = staying * reading.looks_at(k)
+                    miss *= 1 - rate * look
+                    staying *= reading.after_skip(k, look, rate)
+        miss = max(miss, 0.02)  # no single round counts for much
+        fewer = log(_COLLAPSE) if clicked else log((1 - _COLLAPSE * (1 - miss)) / miss)
+        self.alarm[0] = max(self.alarm[0] + weight * fewer, 0.0)
+        if self.events[STARTS]:
+            # As for Poisson counts, since a chance cannot always rise by the whole factor.
+            more = -log(_COLLAPSE) * clicked - (1 / _COLLAPSE - 1) * (1 - miss)
+            self.recovery[0] = max(self.recovery[0] + weight * more, 0.0)
 
     def respond(self, beliefs: Beliefs, reading: Reading, timetable: Timetable) -> None:
-        """Go back to a shelf, or start afresh, if the evidence is enough."""
-        for shelf in range(_SHELVES):
-            # After an outage every shelf beats the fresh start, and the newest is the best guess.
-            if self.likeness[shelf] > _RETURN_LEVEL * (1 if shelf == self.newest[0] else 2):
-                self.likeness[shelf] = 0.0
-                # Never to one that knows less, such as what was learnt while no clicks came. And
-                # while clicks collapse, any shelf that promises fewer looks good.
-                knows_more = self.clicks[shelf] > total_of(beliefs.counts.clicks)
-                if knows_more and self.alarm[0] < _CALM:
-                    self.trade(shelf, beliefs, reading, timetable)
-                    self.events[RETURNS] += 1
-        if self.alarm[0] > _ALARM_LEVEL:
-            poorest = 0
-            for shelf in range(_SHELVES):
-                if self.clicks[shelf] < self.clicks[poorest]:
-                    poorest = shelf
-            self.records[poorest] = 0.0
-            self.clicks[poorest] = 0.0
-            self.trade(poorest, beliefs, reading, timetable)
+        """End a trial, start afresh or begin a trial, if the evidence is enough."""
+        if self.trial[0] != _NO_TRIAL:
+            if self.alarm[0] == 0:
+                self.clicks[self.trial[0]] = 0.0  # it holds what was learnt during the outage
+                self.trial[0] = _NO_TRIAL
+                self.events[RETURNS] += 1
+            elif self.alarm[0] > _TRIAL_FAILS:
+                self.trade(self.trial[0], beliefs, reading, timetable)
+                self.trial[0] = _NO_TRIAL
+        elif self.alarm[0] > _ALARM_LEVEL:
+            poorer = 0 if self.clicks[0] <= self.clicks[1] else 1
+            self.clear(poorer, beliefs)
+            self.trade(poorer, beliefs, reading, timetable)
+            self.turn[0], self.recovery_level[0] = poorer, 0.0
             self.events[STARTS] += 1
+        elif self.recovery[0] > self.recovery_level[0]:
+            self.recovery[0] = 0.0
+            self.recovery_level[0] += _STEP
+            for shelf in (self.turn[0], 1 - self.turn[0]):
+                if self.clicks[shelf] > total_of(beliefs.counts.clicks):  # it knows more
+                    self.trade(shelf, beliefs, reading, timetable)
+                    self.trial[0], self.turn[0] = shelf, 1 - shelf
+                    self.alarm[0] = _TRIAL_STARTS
+                    break
+
+    def clear(self, shelf: int, beliefs: Beliefs) -> None:
+        """Put a fresh start on the shelf. Its first refit starts from today's guesses."""
+        self.records[shelf] = 0.0
+        for item in range(len(beliefs.means)):
+            self.means[shelf, item] = beliefs.means[item]
+        for c in range(len(beliefs.shares)):
+            self.shares[shelf, c] = beliefs.shares[c]
+            for item in range(len(beliefs.means)):
+                self.weights[shelf, item, c] = beliefs.weights[item, c]
 
     @out_of_line
     def trade(self, shelf: int, beliefs: Beliefs, reading: Reading, timetable: Timetable) -> None:
         """Put what is in use on the shelf, and use what was there. A refit does the rest."""
-        going_back = self.clicks[shelf] > 0
         self.clicks[shelf] = total_of(beliefs.counts.clicks)
-        _trade_guesses(beliefs.means, self.means[shelf], going_back)
-        _trade_guesses(beliefs.shares, self.shares[shelf], going_back)
-        for item in range(len(beliefs.means)):
-            _trade_guesses(beliefs.weights[item], self.weights[shelf, item], going_back)
-        for k in range(len(reading.chances)):
-            self.looks[shelf, k] = reading.looks_at(k)
         self.count_aside(beliefs.counts, 1.0)
-        record, place = self.records[shelf], 0
+        place = 0
         for array in _learnt(beliefs, reading, timetable):
-            for i in range(len(array)):
-                array[i], record[place + i] = record[place + i], array[i]
+            _swap(array, self.records[shelf, place:])
             place += len(array)
         self.count_aside(beliefs.counts, -1.0)
-        self.alarm[0], self.newest[0] = 0.0, shelf
-        self.likeness[:] = 0.0
-        timetable.refit_now()
+        _swap(beliefs.means, self.means[shelf])
+        _swap(beliefs.shares, self.shares[shelf])
+        for item in range(len(beliefs.means)):
+            _swap(beliefs.weights[item], self.weights[shelf, item])
+        self.alarm[0] = self.recovery[0] = 0.0
+        timetable.turn_over()
 
     def count_aside(self, counts: Counts, sign: float) -> None:
         for item in range(len(counts.clicks)):
@@ -137,12 +146,10 @@ class Memory(NamedTuple):
 
 
 @kernel
-def _trade_guesses(in_use: Floats, shelved: Floats, going_back: bool) -> None:
-    """A refit improves on these, so a fresh start keeps the ones that it has."""
+def _swap(in_use: Floats, shelved: Floats) -> None:
+    """Over the length of `in_use`."""
     for i in range(len(in_use)):
-        earlier, shelved[i] = shelved[i], in_use[i]
-        if going_back:
-            in_use[i] = earlier
+        in_use[i], shelved[i] = shelved[i], in_use[i]
 
 
 @kernel

@@ -23,6 +23,7 @@ _SHUFFLE = 0.55  # the largest relative noise in an item's place in the order
 _SHUFFLE_CLICKS = 400  # the item's clicks over which that noise fades
 # In standard deviations of a position's satisfaction: its draws, and a handicap per step down.
 _DARING, _TOP_FIRST = 0.5, 0.5
+_LEAST_LOSS = 0.01  # of users at one position; an estimate can be 0 or less
 
 
 @compiled
@@ -88,33 +89,22 @@ class Order(NamedTuple):
         """Thompson sampling of κ: the best order if the draw were true."""
         positions = reading.positions
         positions.draw_looks(reading.looks, rng, self.drawn)
+        reach = 1.0  # the share of users whom the clicks above have not sent away
         for k, item in enumerate(ranking):
             believed = 1 + beliefs.counts.examinations[item]
             supposed = 1 + reading.unplaced.examinations[item]
             supposed += positions.exposure(item, self.drawn)
             self.merits[k] = beliefs.means[item] * believed / supposed
-            if reading.habits[ITEMS_SATISFY] and not reading.clicks_pay:
+            self.worths[k] = reach * self.drawn[positions.cell(k, -1)]
+            if reading.habits[ITEMS_SATISFY] and reading.clicks_pay:
+                # Swapping neighbours shows that the best order is by clicks per user lost.
+                kept = 1 - self.merits[k] * reading.by_item.departure(item)
+                self.merits[k] /= max(1 - reading.decay[0] * kept, _LEAST_LOSS)
+                reach *= kept
+            elif reading.habits[ITEMS_SATISFY]:
                 self.merits[k] *= reading.by_item.belief(item)[0]
-            self.worths[k] = self.drawn[positions.cell(k, -1)]
         _sort(ranking, self.merits)
         self.place(ranking)
-        if reading.habits[ITEMS_SATISFY] and reading.clicks_pay:
-            self.keep_users_reading(beliefs, reading, ranking)
-
-    def keep_users_reading(self, beliefs: Beliefs, reading: Reading, ranking: Ints) -> None:
-        """Swap neighbours where the upper one ends more visits than its place gains it clicks."""
-        positions, by_item = reading.positions, reading.by_item
-        for start in range(1, len(ranking)):
-            for k in range(start, 0, -1):
-                upper, lower = ranking[k - 1], ranking[k]
-                above = self.drawn[positions.cell(k - 1, -1)]
-                here = self.drawn[positions.cell(k, -1)]
-                gain = (beliefs.means[lower] - beliefs.means[upper]) * (above - here)
-                kept = by_item.departure(upper) - by_item.departure(lower)
-                gain += beliefs.means[lower] * beliefs.means[upper] * here * kept
-                if gain <= 0:
-                    break
-                ranking[k - 1], ranking[k] = lower, upper
 
     @out_of_line
     def by_satisfaction(self, beliefs: Beliefs, reading: Reading, ranking: Ints) -> None:

@@ -78,6 +78,7 @@ class AutoRanker(RuleAgent):
         self._expect_context(context_shape)
         if features is not None or (self._context is not None and self._context.ndim == 1):
             features = checks.item_features(self.name, features, self.n_items)
+        self.goal, self.restart = goal, restart
         self._keep(horizon=horizon, features=features, goal=goal, restart=restart)
         self._logged = [0, 0]  # fresh starts and returns
         design = design_matrix(self.n_items, features)

@@ -1,7 +1,7 @@
 """How users read a list, as far as their clicks tell.
 
 A click needs a look and an attractive item. A user may glance past a position, leave after a skip,
-or leave after a click. So the chance of a look depends on the position, on how far above it the
+or leave after a click. So the chance of a look depends on the position, on where and on what the
 latest click was, and on the items skipped since. Each show counts as that much of an examination.
 """
 
@@ -21,6 +21,7 @@ BIASED = 1  # positions differ in how often they are looked at
 ITEMS_SATISFY = 2  # items differ in how often a click on them ends the visit
 
 _THOROUGH = 0.8  # a chance of a look, for a user who has not left
+_WELL_MEASURED = 3000  # the information at which an item's own departures count for half
 _LIKELY = 2.5  # standard errors
 _SLIGHT, _STRONG = 2, 5  # log Bayes factors
 
@@ -37,6 +38,7 @@ class Reading(NamedTuple):
     wary: bool
     looks: Floats  # the chance of a look, by cell
     persistence: Floats  # one number: the chance that a user stays after a skip
+    decay: Floats  # one number: the mean factor by which looks fall from a position to the next
     glances: Floats  # the chance of a look, by position, for a user who has not left
     chances: Floats  # that of each position of the latest list; 0 where it cannot tell
     unplaced: Counts  # learnt by earlier revisions, which kept no cells
@@ -53,6 +55,7 @@ class Reading(NamedTuple):
             wary=has_features,
             looks=(np.arange(len(positions.logs)) >= positions.top_cell()).astype(np.float64),
             persistence=np.ones(1),
+            decay=np.ones(1),
             glances=np.ones(list_size),
             chances=np.zeros(list_size),
             unplaced=Counts.new(n_items),
@@ -61,6 +64,10 @@ class Reading(NamedTuple):
     def looks_at(self, position: int) -> float:
         """The chance of a look, with no click above."""
         return self.looks[self.positions.cell(position, -1)]
+
+    def reads_in_order(self) -> bool:
+        """Whether users look at nearly every position until they leave."""
+        return self.glances[min(LAST_SURE_BAND, len(self.glances) - 1)] >= _THOROUGH
 
     def watch(self, ranking: Ints, observation: Ints, means: Floats) -> None:
         """Learn from one visit, and set `chances`. `means` are the items' estimated attractions."""
@@ -77,16 +84,27 @@ class Reading(NamedTuple):
             self.chances[k] = weight * self.looks[cell]
             if observation[k] == CLICKED:
                 self.habits[READ_ON] |= latest_click >= 0
-                latest_click, weight = k, 1.0
+                latest_click, weight = k, self.after_click(item)
             elif self.chances[k]:
                 weight *= self.after_skip(k, self.chances[k], means[item])
+
+    def after_click(self, item: int) -> float:
+        """The factor on the looks below: the users that it keeps, relative to the average click.
+
+        Without it, the items below one that ends many visits would look worse than they are.
+        """
+        if not (self.clicks_pay and self.habits[ITEMS_SATISFY]):
+            return 1.0
+        average = max(1 - self.by_band.overall()[0], 0.1)
+        information = self.by_item.information[item]
+        kept = information - self.by_item.departures[item]
+        return (kept / average + _WELL_MEASURED) / (information + _WELL_MEASURED)
 
     def after_skip(self, position: int, chance: float, attraction: float) -> float:
         """The factor on the looks below. To skip an attractive item hints at having left."""
         glance = self.glances[position]
         # Where users glance past many positions, a skip says too little to correct for.
-        lower_down = self.glances[min(LAST_SURE_BAND, len(self.glances) - 1)]
-        if chance >= glance or lower_down < _THOROUGH:
+        if chance >= glance or not self.reads_in_order():
             return 1.0
         return (1 - attraction * glance) / (1 - attraction * chance)
 
@@ -135,18 +153,20 @@ class Reading(NamedTuple):
         self.looks[:first_cell] = 0.0
         may_leave = habits[BIASED] and habits[READ_ON]
         self.persistence[0] = positions.staying_chance() if may_leave else 1.0
-        still_there = 1.0
+        still_there = least = 1.0
         for k in range(len(self.glances)):
             self.glances[k] = self.looks_at(k) / max(still_there, self.looks_at(k))
             still_there *= self.persistence[0]
+            least = min(least, self.looks_at(k))
+        self.decay[0] = least ** (1 / max(len(self.glances) - 1, 1))
 
     def fit_departures(self) -> None:
         by_item, by_band = self.by_item.learn_prior(), self.by_band.learn_prior()
         satisfaction, error = self.by_band.overall()
         if self.clicks_pay:
-            # A steady list cannot tell items from positions. Here a mistake only swaps neighbours,
-            # so the items get the benefit of the doubt.
-            differ = by_item > max(by_band - _STRONG, 0.0)
+            # A steady list cannot tell items from positions, so waiting for proof would keep it
+            # steady for good. Here a mistake only changes the order.
+            differ = self.habits[READ_ON] and self.reads_in_order()
         else:
             differ = satisfaction > _LIKELY * error and by_item > by_band + _SLIGHT
         self.habits[ITEMS_SATISFY] = differ

@@ -26,7 +26,6 @@ from cascade_agents.auto.reading import ITEMS_SATISFY, Reading
 from cascade_agents.auto.timetable import Timetable
 
 _TELLING = 0.3  # about the information on its item's satisfaction that one click brings
-_FIRST_GUESSES = 100  # rounds in which any old knowledge predicts better than a fresh start
 _NO_LIST = -1
 
 
@@ -82,8 +81,6 @@ class Rule(NamedTuple):
         timeliness = self.timetable.timeliness()
         if self.restart and timeliness:
             self.memory.listen(beliefs, reading, ranking, observation, timeliness)
-            if self.timetable.age() > _FIRST_GUESSES:
-                self.memory.compare_shelves(beliefs, reading, ranking, observation, timeliness)
         reading.watch(ranking, observation, beliefs.means)
         for k, item in enumerate(ranking):
             if reading.chances[k] or observation[k] == CLICKED:

@@ -14,6 +14,7 @@ IN_BULK = 3  # 1 while rows that came in one call are learnt
 NEXT_OWN_REFIT = 4
 _WAITING = 5  # the unanswered lists whose feedback may still come
 _BACKLOG = 6  # the most that were waiting lately
+_STALE = 7  # the waiting lists that were chosen by knowledge that is now on a shelf
 # In `since_start`, of own rounds.
 ROUNDS, CLICKS, LOOKS = range(3)
 
@@ -33,7 +34,7 @@ class Timetable(NamedTuple):
 
     @classmethod
     def new(cls, horizon: int) -> "Timetable":
-        return cls(horizon, np.zeros(7), np.zeros(3))
+        return cls(horizon, np.zeros(8), np.zeros(3))
 
     def count_list(self) -> None:
         status = self.status
@@ -46,6 +47,7 @@ class Timetable(NamedTuple):
         if status[UNANSWERED]:
             status[UNANSWERED] -= 1
             status[_WAITING] = max(status[_WAITING] - 1, 0.0)
+            status[_STALE] = max(status[_STALE] - 1, 0.0)
             status[PLAYED] += 1
             self.since_start[ROUNDS] += 1
             self.since_start[LOOKS] += looks
@@ -57,7 +59,7 @@ class Timetable(NamedTuple):
         Answers to waiting lists may come in any order, such as all those without a click together.
         So a whole backlog counts as a few rounds, and a log, whose order is unknown, as none.
         """
-        if self.status[IN_BULK] or not self.status[UNANSWERED]:
+        if self.status[IN_BULK] or self.status[_STALE] or not self.status[UNANSWERED]:
             return 0.0
         return _HARMLESS_BACKLOG / max(self.status[_BACKLOG], _HARMLESS_BACKLOG)
 
@@ -87,5 +89,7 @@ class Timetable(NamedTuple):
         self.status[NEXT_OWN_REFIT] = self.status[PLAYED] + max(int(wait), 1)
         self.status[NEXT_REFIT] = t + max(int(_REFIT_GROWTH * t), 1)
 
-    def refit_now(self) -> None:
+    def turn_over(self) -> None:
+        """Other knowledge is now in use. It needs a refit, and is judged by its own lists only."""
         self.status[NEXT_REFIT] = 0
+        self.status[_STALE] = self.status[_WAITING]
