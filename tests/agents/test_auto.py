@@ -126,7 +126,7 @@ def test_a_short_list_takes_the_best_of_its_positions():
 
 
 @pytest.mark.parametrize(
-    ("model", "runs", "share"), [("pbm", 1, 0.35), ("dcm", 3, 0.75), ("cascade", 3, 0.75)]
+    ("model", "runs", "share"), [("pbm", 5, 0.35), ("dcm", 3, 0.75), ("cascade", 3, 0.75)]
 )
 def test_against_ts_on_users_fitted_to_real_searches(real_data, model, runs, share):
     fitted = json.loads(real_data("click-parameters/yandex.json").read_text())
