@@ -58,7 +58,7 @@ def prepared(
 ) -> ModelProblem:
     """`sizes` are `n_items`, `list_size` and `horizon`."""
     model, name = copy.deepcopy(unprepared), type(unprepared).__name__
-    vars(model).update(sizes, rng=rng, _clock=np.ones(1, np.int64))
+    vars(model).update(sizes, rng=rng, _round_now=np.ones(1, np.int64))
     try:
         inspect.signature(model.prepare).bind(rng)
     except TypeError:

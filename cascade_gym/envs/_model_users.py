@@ -203,7 +203,7 @@ class ModelUsers(Users):
         last_arrival = model.horizon - 1 if overrides(model, "arrive") else -1
         shape = model.context_shape or (0,)
         return _Hosted(
-            state, model._clock, self._method, shape, last_arrival, overrides(model, "regret")
+            state, model._round_now, self._method, shape, last_arrival, overrides(model, "regret")
         )
 
     def _warn_of_carried_state(self) -> None:
@@ -254,6 +254,6 @@ def _global_generators() -> tuple[Any, ...]:
 
 
 def _reset(model: UserModel) -> UserModel:
-    model._clock[0] = 1
+    model._round_now[0] = 1
     call_in_python(model, "reset")
     return model

@@ -51,7 +51,7 @@ class UserModel(Declares, ABC):
     list_size: int
     horizon: int
     rng: np.random.Generator
-    _clock: Ints
+    _round_now: Ints  # one number, which compiled code advances
 
     def __init__(self, **parameters: Any) -> None:
         self._take(parameters)
@@ -59,7 +59,7 @@ class UserModel(Declares, ABC):
     @property
     def round(self) -> int:
         """The number of the round that is being played, from 1."""
-        return int(self._clock[0])
+        return int(self._round_now[0])
 
     def prepare(self, rng: np.random.Generator) -> None:  # type: ignore[override]
         """Make what lasts for all episodes. `instance_seed` fixes `rng`."""

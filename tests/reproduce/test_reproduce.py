@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from cascade_gym._reproduce import measures, presets
 from cascade_gym._reproduce.claims import CLAIMS
 from cascade_gym._reproduce.presets import GENRES, PRESETS
 from cascade_gym._reproduce.report import Finding, Report, Section
+from cascade_gym.experiments._store.record import Record
 from cascade_gym.experiments.tables import Cell
 
 
@@ -116,14 +116,10 @@ def made_up(name, regret, power=0.5, size=lambda point: 64):
         final = regret(agent, point)
         clicks = GENRES.index(point) / 20 if point in GENRES else 0.8
         facts = {"rounds": rounds, "horizon": 100, "n_items": size(point), "optimal_reward": clicks}
-        return Cell(
-            [
-                SimpleNamespace(
-                    regret=noise * final * (rounds / 100) ** power, seconds=1 / final, **facts
-                )
-                for noise in (0.99, 1, 1.01)
-            ]
-        )
+        facts |= {"seconds": 1 / final, "reward": 0.0, "metrics": {}}
+        unused = dict.fromkeys(Record.__dataclass_fields__)
+        curve = final * (rounds / 100) ** power
+        return Cell([Record(**unused | facts | {"regret": x * curve}) for x in (0.99, 1, 1.01)])
 
     return {
         axis: {point: {agent: cell(agent, point) for agent in grid.agents} for point in grid.points}
