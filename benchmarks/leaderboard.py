@@ -10,7 +10,6 @@ from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
-import cascade_agents
 from cascade_gym._leaderboard import shipped
 from cascade_gym._leaderboard.standings import Standings
 from cascade_gym._leaderboard.suite import SUITES, VERSION
@@ -35,7 +34,7 @@ def regenerate(agents: list[str], jobs: int | None, out: Path | None) -> None:
     if execution.failures:
         raise SystemExit(execution.failure_summary())
     fresh = [shipped.Result.of(execution.of(runs), name, quick) for (quick, name), runs in plans]
-    others = set(cascade_agents.names()) - set(agents)
+    others = set(shipped.agent_names()) - set(agents)
     shipped.write(fresh + [each for each in shipped.read() if each.agent in others])
     start, _ = PAGE.read_text("utf-8").split(MARK)
     PAGE.write_text(start + MARK + tables(), "utf-8")
@@ -43,7 +42,7 @@ def regenerate(agents: list[str], jobs: int | None, out: Path | None) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("agents", nargs="*", default=cascade_agents.names(), help="default: all")
+    parser.add_argument("agents", nargs="*", default=shipped.agent_names(), help="default: all")
     parser.add_argument("--jobs", type=int, help="worker processes; default: one per core")
     parser.add_argument("--out", type=Path, help="a folder that keeps the runs, to resume from")
     regenerate(**vars(parser.parse_args()))

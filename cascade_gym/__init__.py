@@ -1,8 +1,7 @@
 """Gymnasium environments for cascading bandits, and the tools to compare agents on them.
 
-Importing the package registers `Cascade-Tabular-v0`, `Cascade-Linear-v0`, `Cascade-MovieLens-v0`,
-`Cascade-Contextual-v0`, `Cascade-Personal-v0` and `Cascade-Custom-v0`. Everything heavy loads on
-first use.
+Importing the package registers `Cascade-Tabular-v0` and the other IDs, which `cascade-gym list`
+shows. Everything heavy loads on first use.
 """
 
 from typing import TYPE_CHECKING
@@ -23,9 +22,11 @@ if TYPE_CHECKING:
     from cascade_gym.envs.cascade import CascadeEnv
     from cascade_gym.envs.contextual import ContextualEnv
     from cascade_gym.envs.custom import CustomEnv
+    from cascade_gym.envs.diverse import DiverseEnv
     from cascade_gym.envs.linear import LinearEnv
     from cascade_gym.envs.movielens import MovieLensEnv
     from cascade_gym.envs.personal import PersonalEnv
+    from cascade_gym.envs.session import SessionEnv
     from cascade_gym.envs.tabular import TabularEnv
     from cascade_gym.envs.user_model import UserModel
     from cascade_gym.experiments.comparison import compare
@@ -38,12 +39,14 @@ __all__ = [
     "ClickModel",
     "ContextualEnv",
     "CustomEnv",
+    "DiverseEnv",
     "Feedback",
     "LinearEnv",
     "MovieLensEnv",
     "PersonalEnv",
     "Results",
     "RunResult",
+    "SessionEnv",
     "TabularEnv",
     "UserModel",
     "check_agent",
@@ -62,11 +65,13 @@ _HOMES = {
     "ClickModel": "click_models",
     "ContextualEnv": "envs",
     "CustomEnv": "envs",
+    "DiverseEnv": "envs",
     "LinearEnv": "envs",
     "MovieLensEnv": "envs",
     "PersonalEnv": "envs",
     "Results": "experiments",
     "RunResult": "_engine.run",
+    "SessionEnv": "envs",
     "TabularEnv": "envs",
     "UserModel": "envs",
     "check_agent": "_teaching.check",

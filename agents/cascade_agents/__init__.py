@@ -15,12 +15,15 @@ from cascade_agents.linear import (
     C3UCB,
     CascadeLinTS,
     CascadeLinUCB,
+    CascadeLSB,
     CascadeWOFUL,
     LinTSCascade,
     WeightedLinTS,
 )
 from cascade_agents.positional import DCMKLUCB, GRAB, PBMTS, PBMUCB, RankedKLUCB, TopRank
+from cascade_agents.sessions import PSRL, SlateQ
 from cascade_agents.tabular import (
+    GLRUCB,
     MOSSV,
     BayesUCB,
     CascadeKLUCB,
@@ -37,14 +40,17 @@ from cascade_agents.tabular import (
 __all__ = [
     "C3UCB",
     "DCMKLUCB",
+    "GLRUCB",
     "GRAB",
     "MOSSV",
     "PBMTS",
     "PBMUCB",
+    "PSRL",
     "Agent",
     "AutoRanker",
     "BayesUCB",
     "CascadeKLUCB",
+    "CascadeLSB",
     "CascadeLinTS",
     "CascadeLinUCB",
     "CascadeTS",
@@ -60,6 +66,7 @@ __all__ = [
     "LinTSCascade",
     "RandomRanker",
     "RankedKLUCB",
+    "SlateQ",
     "SlidingWindowUCB",
     "TSCascade",
     "TopRank",

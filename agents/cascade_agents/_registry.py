@@ -10,12 +10,15 @@ from cascade_agents.linear import (
     C3UCB,
     CascadeLinTS,
     CascadeLinUCB,
+    CascadeLSB,
     CascadeWOFUL,
     LinTSCascade,
     WeightedLinTS,
 )
 from cascade_agents.positional import DCMKLUCB, GRAB, PBMTS, PBMUCB, RankedKLUCB, TopRank
+from cascade_agents.sessions import PSRL, SlateQ
 from cascade_agents.tabular import (
+    GLRUCB,
     MOSSV,
     BayesUCB,
     CascadeKLUCB,
@@ -55,6 +58,10 @@ _AGENTS: dict[str, Any] = {
         GRAB,
         DiscountedUCB,
         SlidingWindowUCB,
+        GLRUCB,
+        CascadeLSB,
+        PSRL,
+        SlateQ,
         AutoRanker,
     )
 }

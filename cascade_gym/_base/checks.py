@@ -54,7 +54,8 @@ def probabilities(name: str, values: Any) -> NDArray[np.float64]:
     array = numbers(name, values)
     outside = np.flatnonzero(~((array >= 0) & (array <= 1)))
     if outside.size:
-        where = f"{name}[{outside[0]}]" if array.ndim else name
+        place = ", ".join(map(str, np.unravel_index(outside[0], array.shape or (1,))))
+        where = f"{name}[{place}]" if array.ndim else name
         raise ValueError(
             f"{where} is {array.flat[outside[0]]:g}, but it is a probability: "
             "give a number in [0, 1], not NaN or a percentage."

@@ -99,11 +99,17 @@ def _list_all() -> None:
     for name in cascade_agents.names():
         agent = cascade_agents.get(name)
         needs = " Needs features." if agent.needs_features else ""
+        needs = f" For {agent.only_for}." if agent.only_for else needs
         _print_entry(name, _first_line(agent) + needs, agent.parameters())
     for name in rl.NAMES:
         summary = f"{name.upper()} from stable-baselines3, learning online. Needs the extra rl."
         _print_entry(name, summary, rl.parameters(name))
-    _print_entry("module:Class", "Your own, from the current folder or an installed package.", {})
+    _print_entry(
+        "module:Class",
+        "Your own, from the current folder or an installed package. Or any algorithm of "
+        "stable-baselines3 or sb3-contrib, as in sb3_contrib:MaskablePPO.",
+        {},
+    )
     print(
         "\nNone means that the default depends on the problem. For details: cascade-gym list NAME"
     )

@@ -50,6 +50,7 @@ class _Blocks:
         self._draws = np.empty((longest, *self.simulation.users.draws_shape))
         self._rankings = np.empty((longest + episode.batch, agent.list_size), np.int64)
         self._observations, self._waiting = np.empty_like(self._rankings), 0
+        self._shown = np.empty(agent.list_size if self._driver.may_repeat else 0, np.int64)
         self._curves = np.empty((longest, len(TOTALS)))
         self._tally = np.zeros(1, Driver.TALLY)
         context = self._driver.context
@@ -71,6 +72,7 @@ class _Blocks:
             waiting_contexts=self._contexts,
             rankings=self._rankings,
             observations=self._observations,
+            shown=self._shown,
             curves=self._curves,
             tally=self._tally,
         )

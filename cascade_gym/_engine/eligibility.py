@@ -32,4 +32,6 @@ def obstacle(env: Any, agent: Any) -> str | None:
     for layer in layers(env):
         if type(layer) not in _TRANSPARENT or "step" in vars(layer):
             return f"it would skip the wrapper {type(layer).__name__}"
+    if driver.may_repeat and env.unwrapped.strict:
+        return "it would skip the check of strict=True"
     return needs_stepping(env.unwrapped) or driver.obstacle()

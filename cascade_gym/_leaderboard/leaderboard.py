@@ -36,7 +36,12 @@ def choose_suite(number: int | None, out: Path | None) -> Suite:
 def leaderboard(
     suite: Suite, agents: str | None, runs: int | None, out: Path, quick: bool, workers: Workers
 ) -> tuple["Standings", Execution]:
-    specs = agent_specs(cascade_agents.names() if agents is None else agents)
+    specs = agent_specs(shipped.agent_names() if agents is None else agents)
+    for name in {spec.name for spec in specs if spec.is_built_in} - set(shipped.agent_names()):
+        raise ValueError(
+            f"{name} is for {cascade_agents.get(name).only_for}, which is in no suite. Leave it "
+            "out, and play it with cascade-gym compare."
+        )
     runs = checks.whole_number("runs", suite.default_runs(quick) if runs is None else runs, 1)
     check_size(len(suite.problems) * len(specs) * runs)
     plans = suite.plans(specs, runs, quick)
@@ -81,7 +86,7 @@ def _among_the_zoo(
 
 def _remarks(results: list[shipped.Result], quick: bool, skipped: bool) -> list[str]:
     remarks = []
-    if absent := sorted(set(cascade_agents.names()) - {each.agent for each in results}):
+    if absent := sorted(set(shipped.agent_names()) - {each.agent for each in results}):
         remarks.append(
             f"No results came with the package for today's {', '.join(absent)}. "
             "To play an agent, name it in --agents."

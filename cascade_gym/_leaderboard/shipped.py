@@ -36,6 +36,11 @@ class Result:
         return cls(records[0].agent, records[0].revision, quick, problem, microseconds, regrets)
 
 
+def agent_names() -> list[str]:
+    """The built-in agents that can play the suites."""
+    return [name for name in cascade_agents.names() if not cascade_agents.get(name).only_for]
+
+
 def read() -> list[Result]:
     _, *rows = csv.reader(FILE.read_text("utf-8").splitlines())
     return [
@@ -57,7 +62,7 @@ def write(results: Iterable[Result]) -> None:
 
 def for_suite(suite: Suite, runs: int, quick: bool) -> list[Result]:
     """Up to `runs` runs of every rule that is still at the revision that played them."""
-    agents = {name: AgentSpec(name) for name in cascade_agents.names()}
+    agents = {name: AgentSpec(name) for name in agent_names()}
     return [
         replace(each, regrets={run: each.regrets[run] for run in each.regrets if run < runs})
         for each in read()

@@ -50,6 +50,8 @@ class Suite:
 
     def plays(self, agent: AgentSpec, problem: str) -> bool:
         rule = cascade_agents.get(agent.name) if agent.is_built_in else agent.factory
+        if getattr(rule, "only_for", None):
+            return False
         if not self.problems[problem].has_features:
             return not getattr(rule, "needs_features", False)
         if self.yardstick in (None, agent.name) or not agent.is_built_in:

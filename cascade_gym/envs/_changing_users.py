@@ -1,16 +1,26 @@
-"""`change_every`: users of a click model whose attractions are shuffled from time to time."""
+"""`change_every`: users of a click model whose attractions change from time to time."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cascade_gym._base.arrays import Floats
+from cascade_gym._base.problem import Problem
 from cascade_gym.click_models.base import ClickModel
 from cascade_gym.envs._click_users import ClickModelUsers
 from cascade_gym.envs._users import NEVER, Instance
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ScheduledProblem(Problem):
+    schedule: Floats  # a row of attractions for each span
+
+
 class ChangingUsers(ClickModelUsers):
-    """`change_every` may be set in mid-episode. While it is None, nothing changes."""
+    """The attractions follow the problem's schedule, or else are shuffled among the items.
+
+    `change_every` may be set in mid-episode. While it is None, nothing changes.
+    """
 
     def __init__(self, instance: Instance, model: ClickModel, change_every: int | None) -> None:
         super().__init__(instance, model)
@@ -27,5 +37,8 @@ class ChangingUsers(ClickModelUsers):
 
     def change(self, round_: int) -> None:
         problem, seed = self._instance
-        rng = np.random.default_rng([seed, round_])
-        self._adopt(replace(problem, attraction=rng.permutation(problem.attraction)))
+        if isinstance(problem, ScheduledProblem) and self.change_every:
+            attraction = problem.schedule[round_ // self.change_every % len(problem.schedule)]
+        else:
+            attraction = np.random.default_rng([seed, round_]).permutation(problem.attraction)
+        self._adopt(replace(problem, attraction=attraction))

@@ -1,5 +1,6 @@
 """Turns the attractions and features that a user passes into a checked Problem."""
 
+import os
 import warnings
 from typing import Any
 
@@ -21,18 +22,8 @@ def given_problem(
     attraction: Any, features: Any = None, theta: Any = None, options: ReadOptions | None = None
 ) -> Problem:
     """Either `attraction` or `theta` is given; `theta` needs `features`."""
-    ids = names = feature_names = None
-    if is_table(attraction) or is_table(features):
-        from cascade_gym._datasets.catalogue import load_catalogue
-
-        catalogue = load_catalogue(attraction, features, options)
-        attraction, features, ids, names, feature_names = catalogue
-    if features is not None:
-        features = _checked_features(features)
+    attraction, features, theta, ids, names = _read(attraction, features, theta, options)
     if theta is not None:
-        if is_labelled(theta):
-            theta = in_order("theta", theta, "feature", feature_names or range(features.shape[1]))
-        theta = checks.numbers("theta", theta)
         attraction = _linear_attraction(features, theta)
     attraction = checks.probabilities("attraction", attraction)
     if attraction.ndim != 1 or not attraction.size:
@@ -50,6 +41,34 @@ def given_problem(
     return Problem(attraction, features, ids, names)
 
 
+def given_coverage(features: Any, theta: Any, options: ReadOptions) -> tuple[Problem, Floats]:
+    """The problem whose `features` cover topics, and the topics' weights."""
+    _, features, theta, ids, names = _read(None, features, theta, options)
+    checks.whole_number("n_items", len(features), 1, limits.MAX_ITEMS)
+    for item, topic in np.argwhere((features < 0) | (features > 1)).tolist():
+        raise ValueError(
+            f"features[{item}, {topic}] is {features[item, topic]:g}, but it says how far an item "
+            "covers a topic. Give a number from 0 to 1, not a percentage."
+        )
+    if not (np.isfinite(theta) & (theta >= 0)).all():
+        raise ValueError(f"theta is {theta.tolist()}. Give each topic a weight of at least 0.")
+    return Problem(_linear_attraction(features, theta), features, ids, names), theta
+
+
+def given_probabilities(name: str, values: Any, axes: tuple[str, ...]) -> Floats:
+    """From an array or a .npy file. `axes` says what lies along each axis."""
+    if isinstance(values, str | os.PathLike):
+        if not os.fspath(values).lower().endswith(".npy"):
+            raise ValueError(f"{name} must be an array, or a .npy file that numpy.save wrote.")
+        from cascade_gym._datasets.catalogue import opened
+
+        values = opened(values, ReadOptions())
+    array = checks.probabilities(name, values)
+    if array.ndim != len(axes) or not array.size:
+        raise ValueError(f"{name} has shape {array.shape}. Give it as {name}[{', '.join(axes)}].")
+    return array
+
+
 def read_options(sources: list[Any], **given: Any) -> ReadOptions:
     """The options for reading those of `sources` that are tables."""
     stated = [name for name, value in given.items() if value is not None]
@@ -63,6 +82,25 @@ def read_options(sources: list[Any], **given: Any) -> ReadOptions:
 def check_agrees(name: str, stated: Any, actual: int, source: str) -> None:
     if stated is not None and stated != actual:
         raise ValueError(f"{name}={stated!r}, but {source} has {actual}. Leave {name} out.")
+
+
+def _read(
+    attraction: Any, features: Any, theta: Any, options: ReadOptions | None
+) -> tuple[Any, Any, Any, Any, Any]:
+    """The first three as arrays, and the items' ids and names."""
+    ids = names = feature_names = None
+    if is_table(attraction) or is_table(features):
+        from cascade_gym._datasets.catalogue import load_catalogue
+
+        catalogue = load_catalogue(attraction, features, options)
+        attraction, features, ids, names, feature_names = catalogue
+    if features is not None:
+        features = _checked_features(features)
+    if theta is not None:
+        if is_labelled(theta):
+            theta = in_order("theta", theta, "feature", feature_names or range(features.shape[1]))
+        theta = checks.numbers("theta", theta)
+    return attraction, features, theta, ids, names
 
 
 def _checked_features(values: Any) -> Floats:
@@ -119,4 +157,9 @@ def _linear_attraction(features: Floats, theta: Floats) -> Floats:
     attraction = features @ theta
     clipped = attraction.clip(0, 1)
     attraction = np.where(np.abs(attraction - clipped) < _ROUNDING, clipped, attraction)
+    for item in np.flatnonzero(attraction > 1).tolist():
+        raise ValueError(
+            f"the attraction (features @ theta)[{item}] is {attraction[item]:g}, but it is a "
+            f"probability, at most 1. Divide theta by {attraction.max():g} or more."
+        )
     return checks.probabilities("the attraction (features @ theta)", attraction)

@@ -30,6 +30,10 @@ ENVIRONMENTS = {
         "Cascade-Contextual-v0", "cascade_gym:ContextualEnv", _CONTEXT_AGENTS
     ),
     "personal": Environment("Cascade-Personal-v0", "cascade_gym:PersonalEnv", _CONTEXT_AGENTS),
+    "session": Environment(
+        "Cascade-Session-v0", "cascade_gym:SessionEnv", ("psrl", "slate-q", "ts", "random")
+    ),
+    "diverse": Environment("Cascade-Diverse-v0", "cascade_gym:DiverseEnv", ("lsb", "kl-ucb")),
     "custom": Environment("Cascade-Custom-v0", "cascade_gym:CustomEnv", TABULAR_AGENTS),
 }
 IDS = {name: each.id for name, each in ENVIRONMENTS.items()}

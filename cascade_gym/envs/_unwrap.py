@@ -48,7 +48,7 @@ def varying_attributes(env: "CascadeEnv") -> set[str]:
 
     names = {"np_random", "reset", "step", "render"}
     if env._simulation.users.has_state:
-        names |= {"attraction", "context", *SCORING}
+        names |= {"attraction", "context", "state", *SCORING}
     if overridden(env, ("step",)) and overridden(env, SCORING):
         names |= {*SCORING}
     return names

@@ -85,6 +85,10 @@ class Users(ABC):
         if self.problem is not instance.problem:
             self._adopt(instance.problem)
 
+    def state_in_words(self, round_: int) -> str:
+        """A line for the renderer after so many rounds, or nothing."""
+        return ""
+
     def next_change(self, round_: int) -> int:
         """The first round beyond this one after which `change` must be called."""
         return NEVER

@@ -38,7 +38,8 @@ class CascadeEnv(gym.Env[Any, Any]):
     """A user scans a ranked list and clicks the first attractive item.
 
     `TabularEnv`, `LinearEnv` and `MovieLensEnv` are subclasses that draw the problem for you.
-    `ContextualEnv` and `PersonalEnv` also observe a context. `CustomEnv` takes your own users.
+    `ContextualEnv` and `PersonalEnv` also observe a context. `SessionEnv` and `DiverseEnv` have
+    users of other kinds, and `CustomEnv` takes your own.
 
     ## Action space
     `MultiDiscrete([n_items] * list_size)`: the items to show, top first. A repeated item wastes
@@ -69,7 +70,8 @@ class CascadeEnv(gym.Env[Any, Any]):
             Bayesian network), "ccm" (click chain), "ubm" (user browsing), or your own `ClickModel`.
         examination, termination, satisfaction, persistence: Parameters of a click model that is
             given by name or as a class, as are further keywords. See `cascade_gym.click_models`.
-        change_every: Shuffle the attractions among the items after each such span of rounds.
+        change_every: Shuffle the attractions among the items after each such span of rounds, or
+            take the next row of the tabular environment's `schedule`.
         render_mode: None, "ansi", "rgb_array" or "human".
 
     Example:

@@ -38,6 +38,7 @@ class Frame(NamedTuple):
     totals: str
     rows: list[Row]  # the list of the latest round, top first; empty after a reset
     list_size: int
+    state: str = ""  # of the users
 
 
 class Renderer:
@@ -121,6 +122,7 @@ def frame_of(simulation: Simulation, names: Sequence[str]) -> Frame:
         totals,
         rows,
         simulation.users.list_size,
+        simulation.users.state_in_words(simulation.round),
     )
 
 
@@ -130,17 +132,21 @@ def _text_frame(frame: Frame) -> str:
         f"{'>' if state == 'clicked' else ' '} {position:>{digits}}. {state:<7}  {name}"
         for position, name, state in frame.rows
     ]
-    return "\n".join([f"{frame.title}   {frame.totals}", *(lines or ["  No list yet."])]) + "\n"
+    heading = [f"{frame.title}   {frame.totals}", *filter(None, [frame.state])]
+    return "\n".join([*heading, *(lines or ["  No list yet."])]) + "\n"
 
 
 def _picture_frame(frame: Frame) -> NDArray[np.uint8]:
-    height = _ROW_HEIGHT * (2 + min(frame.list_size, PICTURE_ROWS)) + _MARGIN
+    heading_rows = 3 if frame.state else 2
+    height = _ROW_HEIGHT * (heading_rows + min(frame.list_size, PICTURE_ROWS)) + _MARGIN
     image = Image.new("RGB", (_WIDTH, height), "white")
     draw = ImageDraw.Draw(image)
     draw.text((_MARGIN, 20), frame.title, _INK, _font("DejaVuSans-Bold"), "lm")
     draw.text((_MARGIN, 44), frame.totals, _INK, _font("DejaVuSans"), "lm")
+    if frame.state:
+        draw.text((_MARGIN, 72), frame.state, _INK, _font("DejaVuSans"), "lm")
     for slot, row in enumerate(fold(frame.rows) or [Row("", "No list yet.", "")]):
-        image.paste(_row_picture(row), (_MARGIN, _ROW_HEIGHT * (2 + slot)))
+        image.paste(_row_picture(row), (_MARGIN, _ROW_HEIGHT * (heading_rows + slot)))
     return np.array(image)
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from cascade_gym._base import checks, limits
 from cascade_gym._base.problem import Problem
-from cascade_gym.envs._given import check_agrees, given_problem, read_options
+from cascade_gym.envs._changing_users import ScheduledProblem
+from cascade_gym.envs._given import check_agrees, given_probabilities, given_problem, read_options
 from cascade_gym.envs.cascade import CascadeEnv
 from cascade_gym.envs.instances import family
 
@@ -36,6 +37,8 @@ class TabularEnv(CascadeEnv):
         beta_prior: For "beta", its shape parameters (a, b). Default: (1, 1), which is uniform.
         attraction: Your own attractions, kept in your order: an array, a Series, a dict, or a
             table (a path or a DataFrame) with click rates, or with clicks and impressions.
+        schedule: Your own attractions for users who change: an array or a .npy file, with a row
+            for each span of `change_every` rounds. After the last row comes the first.
         clicks: A click log (a path or a DataFrame) to fit the items and users to. `click_model` is
             then "best" unless given, and `list_size` at most that of the log. See `fit_clicks`.
         query: The log's query to play, if it has several.
@@ -68,6 +71,7 @@ class TabularEnv(CascadeEnv):
         gap: float | None = None,
         beta_prior: Any = None,
         attraction: Any = None,
+        schedule: Any = None,
         clicks: Any = None,
         query: Any = None,
         columns: Any = None,
@@ -88,9 +92,16 @@ class TabularEnv(CascadeEnv):
         if query is not None:
             raise ValueError("query= chooses from a click log. Give clicks= too, or leave it out.")
         shape = (p, gap, beta_prior)
+        source = "attraction" if schedule is None else "schedule"
+        if schedule is not None:
+            if attraction is not None:
+                raise ValueError("schedule= and attraction= each give the problem. Leave one out.")
+            rows = given_probabilities("schedule", schedule, ("span", "item"))
+            checks.whole_number("n_items", rows.shape[1], 1, limits.MAX_ITEMS)
+            attraction = ScheduledProblem(rows[0], schedule=rows)
         if attraction is not None and any(each is not None for each in (instance, *shape)):
             raise ValueError(
-                "attraction= gives the problem, so instance, p, gap and beta_prior do not apply. "
+                f"{source}= gives the problem, so instance, p, gap and beta_prior do not apply. "
                 "Leave out one or the other."
             )
         self._recipe = (
@@ -109,7 +120,14 @@ class TabularEnv(CascadeEnv):
         if not isinstance(attraction, Problem | None):
             attraction = given_problem(attraction, options=options)
         super().__init__(attraction, list_size, **common)
-        check_agrees("n_items", n_items, self.n_items, "attraction")
+        check_agrees("n_items", n_items, self.n_items, source)
+
+    def _checked_setting(self, name: str, value: Any) -> Any:
+        if name == "change_every" and value is None and isinstance(self._given, ScheduledProblem):
+            raise ValueError(
+                "schedule= needs change_every=, the number of rounds for which each row holds."
+            )
+        return super()._checked_setting(name, value)
 
     def _draw_problem(self, rng: np.random.Generator) -> Problem:
         n_items, instance, shape = self._recipe

@@ -59,7 +59,8 @@ def fit_of(
     """The fit that an environment's arguments ask for. `clicks` may be one already."""
     from cascade_gym.fitting.fit import ClickFit, fit_clicks
 
-    for name in ("attraction", "instance", "p", "gap", "beta_prior", *parameter_names()):
+    of_the_problem = ("attraction", "schedule", "instance", "p", "gap", "beta_prior")
+    for name in (*of_the_problem, *parameter_names()):
         if arguments.get(name) is not None:
             raise ValueError(
                 f"clicks= gives the problem and the users, so {name} does not apply. Leave it out."

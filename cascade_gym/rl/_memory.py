@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def check_fits(name: str, env: "CascadeEnv", view: "View", settings: dict[str, Any]) -> None:
     needed = 0.0
-    with suppress(AttributeError, TypeError, ValueError):  # SB3 explains malformed settings
+    with suppress(AttributeError, KeyError, TypeError, ValueError):  # SB3 explains bad settings
         needed = peak_bytes(name, view, env.horizon * view.steps_per_round, settings)
     limits.check_memory(
         f"{name} with n_items={env.n_items:,} and list_size={env.list_size:,}",
@@ -30,7 +30,7 @@ def peak_bytes(name: str, view: "View", steps: int, settings: dict[str, Any]) ->
     stored = inputs + sum(view.action_space.shape)  # numbers kept of a step
     hidden = (settings.get("policy_kwargs") or {}).get("net_arch")
     if hidden is None:
-        hidden = [256, 256] if name == "sac" else [64, 64]
+        hidden = [256, 256] if name.lower() == "sac" else [64, 64]
     hidden = [
         float(width) for width in (hidden.get("pi", []) if isinstance(hidden, dict) else hidden)
     ]

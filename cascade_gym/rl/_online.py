@@ -1,7 +1,8 @@
-"""PPO, A2C, SAC and DQN as agents that learn while they play."""
+"""The algorithms of stable-baselines3 as agents that learn while they play."""
 
 import warnings
 import weakref
+from contextlib import suppress
 from functools import partial
 from typing import Any, NoReturn
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from cascade_gym._base import checks
 from cascade_gym._base.feedback import Feedback
 from cascade_gym.envs._unwrap import cascade_env, pays_own_reward
+from cascade_gym.rl import _algorithms
 from cascade_gym.rl._coroutine import Coroutine, Pause
 from cascade_gym.rl._memory import check_fits
 from cascade_gym.rl._settings import resolve
@@ -19,6 +21,8 @@ from cascade_gym.rl._torch import PrivateGenerators
 from cascade_gym.rl._view import Fixed, View
 
 _FLAGS = ("scores", "weights", "statistics", "context")
+_SHORT_EPISODE = 50  # rounds, for an algorithm that learns only from whole episodes
+_ACTION_NOISE = 0.3  # for TD3 and DDPG, which do not explore without it
 
 
 class OnlineAgent(Fixed):
@@ -30,7 +34,9 @@ class OnlineAgent(Fixed):
     horizon.
 
     Args:
-        name: "ppo", "a2c", "sac", or "dqn", which acts as under `SlotBySlot`.
+        name: "ppo", "a2c", "sac", "dqn", or any algorithm class of stable-baselines3 or
+            sb3-contrib. One with continuous actions acts as under `RankByScores`. One with a
+            single discrete action, or with masks, acts as under `SlotBySlot`.
         env: A cascade environment. The agent keeps its sizes and horizon, not the environment.
         seed: Fixes the network's weights and every draw.
         **parameters: Any argument of the algorithm's constructor; `scores=True` or `weights=True`
@@ -52,26 +58,37 @@ class OnlineAgent(Fixed):
 
     takes_late_feedback = False
 
-    def __init__(self, name: str, env: gym.Env[Any, Any], seed: int = 0, **parameters: Any) -> None:
-        algorithm, settings = resolve(name, parameters)
+    def __init__(self, name: Any, env: gym.Env[Any, Any], seed: int = 0, **parameters: Any) -> None:
+        algorithm, settings = resolve(name, env, parameters)
+        self.name = name = getattr(name, "__name__", name)
         cascade = cascade_env(env, name)
-        self.name, self.n_items, self.list_size = name, cascade.n_items, cascade.list_size
-        ours = {key: checks.flag(key, settings.pop(key)) for key in _FLAGS}
-        acts_by = _way_to_act(name, ours, parameters)
+        self.n_items, self.list_size = cascade.n_items, cascade.list_size
+        flags = {key: checks.flag(key, settings.pop(key)) for key in _FLAGS}
+        acts_by = _way_to_act(name, _algorithms.ways_to_act(algorithm), flags, parameters)
         if cascade.strict and acts_by in ("ranking", "slots"):
-            fix = "Use ppo with" if name == "dqn" else "Give the agent"
-            raise ValueError(
-                f"{name} may repeat an item, which strict=True forbids. "
-                f"{fix} scores=True, or leave out strict."
-            )
-        self._view = View(cascade, acts_by, statistics=ours["statistics"], context=ours["context"])
+            _refuse_repeats(name, algorithm, acts_by)
+        for_dicts = _algorithms.policy_of(algorithm, "MultiInput")
+        self._view = View(
+            cascade,
+            acts_by,
+            statistics=flags["statistics"],
+            context=flags["context"],
+            flat=for_dicts is None,
+        )
         self._view.check_features_last(cascade)
-        if self._view.observes_context and settings["policy"] == "MlpPolicy":
-            settings["policy"] = "MultiInputPolicy"
-        check_fits(name, cascade, self._view, settings)
+        is_dict = isinstance(self._view.observation_space, gym.spaces.Dict)
+        if is_dict and settings["policy"] == _algorithms.policy_of(algorithm, "Mlp"):
+            settings["policy"] = for_dicts
+        session_length = getattr(cascade, "session_length", None)
+        if acts_by == "slots" and "gamma" in settings.keys() - parameters.keys():
+            # Its steps are positions, and a list's reward comes with the last.
+            settings["gamma"] = settings["gamma"] ** (1 / self.list_size) if session_length else 1.0
+        _add_noise(algorithm, settings, self._view.action_space)
+        check_fits(name, cascade, self._view, _algorithms.arguments_of(algorithm) | settings)
         self.takes_reward = pays_own_reward(cascade)
         self._generators = PrivateGenerators(seed)
-        proxy = _Proxy(self._view, cascade.horizon, cascade.pays_every_click)
+        episode = session_length or _episode_rounds(algorithm, acts_by)
+        proxy = _Proxy(self._view, cascade.horizon, episode, cascade.pays_every_click)
         build = partial(algorithm, env=proxy, seed=self._generators.seed, **settings)
         self._learner = Coroutine(partial(_learn, build, proxy))
         self._finalizer = weakref.finalize(self, self._learner.close)
@@ -167,23 +184,58 @@ class OnlineAgent(Fixed):
             ) from error
 
 
-def make(name: str, env: gym.Env[Any, Any], seed: int = 0, **parameters: Any) -> OnlineAgent:
-    """Build an agent of `NAMES` for `env`, as `cascade_agents.make` builds a bandit agent."""
+def make(name: Any, env: gym.Env[Any, Any], seed: int = 0, **parameters: Any) -> OnlineAgent:
+    """Build an agent that learns online, as `cascade_agents.make` builds a bandit agent.
+
+    `name` is one of `NAMES`, or an algorithm class of stable-baselines3 or sb3-contrib.
+    """
     return OnlineAgent(name, env, seed, **parameters)
 
 
-def _way_to_act(name: str, flags: dict[str, bool], given: dict[str, Any]) -> str:
-    if name == "dqn":
-        if flags["scores"] or flags["weights"]:
-            raise ValueError("dqn picks one item at a time. Leave out scores and weights.")
-        return "slots"
-    if flags["weights"]:
-        if given.get("scores"):
+def _way_to_act(
+    name: str, possible: tuple[str, ...], flags: dict[str, bool], given: dict[str, Any]
+) -> str:
+    if flags["scores"] or flags["weights"]:
+        if "scores" not in possible:
+            raise ValueError(f"{name} picks one item at a time. Leave out scores and weights.")
+        if flags["weights"] and given.get("scores"):
             raise ValueError(f"{name} acts by scores or by weights. Give only one of them.")
-        return "weights"
-    if not flags["scores"] and name == "sac":
-        raise ValueError("sac has continuous actions only. Leave scores=True, or use weights=True.")
-    return "scores" if flags["scores"] else "ranking"
+        return "weights" if flags["weights"] else "scores"
+    others = [way for way in possible if way != "scores" or "scores" not in given]
+    if not others:
+        raise ValueError(
+            f"{name} has continuous actions only. Leave scores=True, or use weights=True."
+        )
+    return others[0]
+
+
+def _refuse_repeats(name: str, algorithm: Any, acts_by: str) -> None:
+    if not _algorithms.takes_masks(algorithm):
+        fix = "Use ppo with" if acts_by == "slots" else "Give the agent"
+        raise ValueError(
+            f"{name} may repeat an item, which strict=True forbids. "
+            f"{fix} scores=True, or leave out strict."
+        )
+
+
+def _add_noise(algorithm: Any, settings: dict[str, Any], actions: Any) -> None:
+    from stable_baselines3 import TD3
+    from stable_baselines3.common.noise import NormalActionNoise
+
+    if issubclass(algorithm, TD3):
+        spread = np.full(actions.shape, _ACTION_NOISE)
+        settings.setdefault("action_noise", NormalActionNoise(np.zeros(actions.shape), spread))
+
+
+def _episode_rounds(algorithm: Any, acts_by: str) -> int | None:
+    """Outside sessions: after how many rounds the algorithm is told that an episode has ended."""
+    if _algorithms.scores_whole_episodes(algorithm):
+        return _SHORT_EPISODE
+    return 1 if acts_by == "slots" else None  # so that no later click is credited to this list
+
+
+class _HorizonReached(BaseException):
+    """Ends the learning of an algorithm that takes no notice of its callback."""
 
 
 class _Proxy(gym.Env[Any, Any]):
@@ -192,16 +244,22 @@ class _Proxy(gym.Env[Any, Any]):
     pause: Pause
     reward: float | None = None  # of the latest round, where the clicks do not tell it
 
-    def __init__(self, view: View, horizon: int, counts_clicks: bool) -> None:
+    def __init__(self, view: View, horizon: int, episode: int | None, counts_clicks: bool) -> None:
         self.action_space, self.observation_space = view.action_space, view.observation_space
         self.rounds_left, self.steps = horizon, horizon * view.steps_per_round
         self._chosen: list[int] = []
+        self._horizon, self._episode = horizon, episode
         self._view, self._counts_clicks = view, counts_clicks
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         return self._view.observation([]), {}
 
+    def action_masks(self) -> NDArray[np.bool_]:
+        return self._view.slots.free(self._chosen)
+
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        if not self.rounds_left:
+            raise _HorizonReached
         view = self._view
         self._chosen = view.extended(self._chosen, action)
         if len(self._chosen) < len(view.feedback):
@@ -213,7 +271,8 @@ class _Proxy(gym.Env[Any, Any]):
         reward = self.reward
         if reward is None:
             reward = clicks if self._counts_clicks else min(clicks, 1)
-        ends = view.acts_by == "slots"  # so that no later user's click is credited to this list
+        played = self._horizon - self.rounds_left
+        ends = self._episode is not None and played % self._episode == 0
         return view.observation([]), float(reward), ends, not self.rounds_left, {}
 
 
@@ -227,4 +286,5 @@ def _learn(build: Any, proxy: _Proxy, pause: Pause) -> None:
         model.set_logger(Logger(None, []))  # the default one leaves a folder behind
     pause(model)
     # Without the callback, learn() would go on to the end of its rollout.
-    model.learn(proxy.steps, callback=lambda *_: proxy.rounds_left > 0)
+    with suppress(_HorizonReached):
+        model.learn(proxy.steps, callback=lambda *_: proxy.rounds_left > 0)

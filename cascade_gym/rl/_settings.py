@@ -1,13 +1,13 @@
-"""Settings that suit a bandit. docs/rl.md says how they were chosen."""
+"""Settings that suit our problems. docs/rl.md says how they were chosen."""
 
 import copy
-import inspect
 from typing import Any
 
 from cascade_gym._base import checks
+from cascade_gym.rl._algorithms import arguments_of, is_algorithm, policy_of
 from cascade_gym.rl._torch import stable_baselines3
 
-# A list has no effect on later users, so there is nothing to plan for: gamma is 0.
+# Outside sessions a list has no effect on later rounds, so there is nothing to plan for.
 _SHARED = {
     "scores": False,
     "statistics": False,
@@ -55,21 +55,61 @@ _OWN: dict[str, dict[str, Any]] = {
     },
 }
 NAMES = tuple(_OWN)
+# Further classes, by their names in lower case. Each takes only the settings that it knows.
+_FURTHER: dict[str, dict[str, Any]] = {
+    "maskableppo": _OWN["ppo"] | {"gamma": 1.0, "n_steps": 256, "batch_size": 256},
+    "recurrentppo": _OWN["ppo"]
+    | {"learning_rate": 0.01, "policy_kwargs": {"net_arch": [], "lstm_hidden_size": 16}},
+    "trpo": {"n_steps": 256, "target_kl": 0.05, "policy_kwargs": {"net_arch": []}},
+    "qrdqn": _OWN["dqn"] | {"policy_kwargs": {"net_arch": [64], "n_quantiles": 8}},
+    "td3": _OWN["sac"] | {"learning_rate": 0.001},  # and DDPG, which derives from it
+    "tqc": _OWN["sac"],
+    "crossq": _OWN["sac"],
+}
+SESSION_DISCOUNT = 0.9  # for each round
+_IN_SESSIONS: dict[str, dict[str, Any]] = {
+    "ppo": {},
+    "a2c": {},
+    "dqn": {},
+}
 _WHERE_OFFERED = {"weights": False, "context": True}  # these need features, or a context
 
 
-def parameters(name: str) -> dict[str, Any]:
-    """The settings that `make` gives this agent. All others are stable-baselines3's defaults."""
-    return copy.deepcopy(_SHARED | _OWN[checks.choice("RL agent", name, NAMES)])
+def parameters(name: Any, env: Any = None) -> dict[str, Any]:
+    """The settings that `make` gives this agent. All others are stable-baselines3's defaults.
+
+    Args:
+        name: One of `NAMES`, or a class of stable-baselines3 or sb3-contrib.
+        env: The environment to play. On sessions, some settings differ.
+    """
+    if is_algorithm(name):
+        kin = (cls.__name__.lower() for cls in name.__mro__)
+        family = next((each for each in kin if each in _OWN | _FURTHER), "")
+    else:
+        family = checks.choice("RL agent", name, NAMES)
+    settings = _SHARED | (_OWN | _FURTHER).get(family, {})
+    if hasattr(getattr(env, "unwrapped", env), "session_length"):
+        settings |= {"gamma": SESSION_DISCOUNT} | _IN_SESSIONS.get(family, {})
+    if is_algorithm(name):
+        known = [*arguments_of(name), "scores", "statistics"]
+        settings = {key: settings[key] for key in settings if key in known}
+        settings["policy"] = policy_of(name, "Mlp")
+    return copy.deepcopy(settings)
 
 
-def resolve(name: str, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+def parameter_names(name: Any) -> list[str]:
+    """Of one of `NAMES`, only our own, since the others would need torch to be imported."""
+    if not is_algorithm(name):
+        return list(parameters(name))
+    return list(parameters(name) | _WHERE_OFFERED | arguments_of(name))
+
+
+def resolve(name: Any, env: Any, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """The algorithm's class, and our settings with the user's laid over them."""
-    ours = parameters(name) | _WHERE_OFFERED
-    algorithm = getattr(stable_baselines3(), name.upper())
-    theirs = inspect.signature(algorithm).parameters
-    known = [*ours, *(key for key in theirs if key not in ("env", "seed", "_init_setup_model"))]
+    ours = parameters(name, env) | _WHERE_OFFERED
+    algorithm = name if is_algorithm(name) else getattr(stable_baselines3(), name.upper())
+    known = parameter_names(algorithm)
     for key in given:
         if key not in known:
-            raise checks.unknown(f"{name} parameter", key, known)
+            raise checks.unknown(f"{getattr(name, '__name__', name)} parameter", key, known)
     return algorithm, ours | copy.deepcopy(given)

@@ -13,8 +13,9 @@ from cascade_agents._core import checks
 # All that an agent may learn from an environment besides clicks. Attractions are not among it.
 FROM_ENV = (
     "n_items", "list_size", "horizon", "features", "context_shape", "examination", "termination",
+    "session_length",
 )  # fmt: skip
-_NOT_TUNABLE = ("n_items", "list_size", "features", "context_shape", "seed")
+_NOT_TUNABLE = ("n_items", "list_size", "features", "context_shape", "session_length", "seed")
 
 
 class Agent(ABC):
@@ -42,6 +43,8 @@ class Agent(ABC):
     # Raised whenever the rule's seeded results change, so that stored runs of it are not mixed.
     revision: ClassVar[int] = 1
     needs_features: ClassVar[bool] = False
+    # The ID of the environment that it is made for, if it cannot play the usual problems.
+    only_for: ClassVar[str | None] = None
     # The parameters with a value per item. `for_env` matches a Series or a dict by its labels.
     per_item: ClassVar[tuple[str, ...]] = ("features",)
     # The positions it learns from: down to the "first click", down to the "last click", or "all",
@@ -93,8 +96,8 @@ def build(factory: Callable[..., Any], env: Any, seed: int | None = 0, **paramet
     """Build any agent class for `env`, whether or not it derives from `Agent`.
 
     Its `for_env` is used if it has one. Otherwise it is called with whichever of `n_items`,
-    `list_size`, `horizon`, `features`, `context_shape`, `examination`, `termination` and `seed` it
-    names.
+    `list_size`, `horizon`, `features`, `context_shape`, `examination`, `termination`,
+    `session_length` and `seed` it names.
     """
     if hasattr(factory, "for_env"):
         return factory.for_env(env, seed=seed, **parameters)
@@ -148,6 +151,8 @@ def _construct(
     offered = {name: getattr(source, name, None) for name in FROM_ENV} | {"seed": seed}
     if getattr(offered["examination"], "ndim", 0) > 1:  # a table, not a chance per position
         offered["examination"] = None
+    if offered["session_length"] is None:  # so that a parameter of that name keeps its default
+        del offered["session_length"]
     arguments = {name: value for name, value in offered.items() if name in named} | parameters
     missing = [n for n, each in named.items() if n not in arguments and each.default is each.empty]
     if missing:

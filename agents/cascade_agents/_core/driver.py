@@ -36,6 +36,10 @@ class Driver:
         return self._agent._context
 
     @property
+    def may_repeat(self) -> bool:
+        return self._agent._may_repeat
+
+    @property
     def rng(self) -> Rng:
         return self._agent._rng
 

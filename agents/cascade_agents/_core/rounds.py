@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cascade_agents._compiler import Floats, Ints, Rng, call, call_for_pair, kernel
+from cascade_agents._core.feedback import is_repeat
 
 N_TOTALS = 3  # known when compiling, so that copying them needs no loop
 
@@ -35,6 +36,7 @@ class Block(NamedTuple):
     waiting_contexts: Any  # a float32 row for each round of a batch, if there are several
     rankings: Ints
     observations: Ints
+    shown: Ints  # scratch, and empty unless the rule may repeat an item
     curves: Floats  # the totals after each round played
     tally: Any  # one TALLY
 
@@ -42,7 +44,8 @@ class Block(NamedTuple):
     def example(cls) -> "Block":
         rows, flat, tally = np.empty((0, 0), np.int64), np.empty(0), np.zeros(1, TALLY)
         draws, waiting, curves = np.empty((0, 0, 0)), np.empty((0, 0), np.float32), np.empty((0, 0))
-        return cls((0, 0), 1, draws, flat, flat, flat, waiting, rows, rows, curves, tally)
+        row = np.empty(0, np.int64)
+        return cls((0, 0), 1, draws, flat, flat, flat, waiting, rows, rows, row, curves, tally)
 
 
 def play(act: Any, update: Any, rule: Any, clock: Ints, rng: Rng, arguments: tuple[Block]) -> None:
@@ -58,8 +61,12 @@ def play(act: Any, update: Any, rule: Any, clock: Ints, rng: Rng, arguments: tup
                 _copy(block.context, waiting[row - learnt])
         call(act, rule, (clock[0], rng, rankings[row]))
         tally["with_users"] = True
-        # Rules never repeat an item, so there are no repeats to mark.
-        call_for_pair(visit, users, (rankings[row], block.draws[i], observations[row]))
+        shown = rankings[row]
+        if len(block.shown):
+            for k in range(len(shown)):
+                block.shown[k] = ~shown[k] if is_repeat(shown, k) else shown[k]
+            shown = block.shown
+        call_for_pair(visit, users, (shown, block.draws[i], observations[row]))
         row += 1
         tally["played"], tally["with_users"] = row, False
         for total in range(N_TOTALS):

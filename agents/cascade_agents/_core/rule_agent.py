@@ -62,6 +62,7 @@ class RuleAgent(Agent):
     """Subclasses set `_rule` to a compiled object with these methods, which both engines call.
 
     - `act(t, rng, ranking)` writes the list for round t.
+    - `choose(t, rng, available, ranking)`, which is optional, does so under a mask.
     - `update(t, ranking, observation)` learns. Any position may be unseen, and a repeat always is.
 
     `_jobs` lists them, with any others that Python calls. All are compiled together, at first use.
@@ -74,6 +75,7 @@ class RuleAgent(Agent):
     _context: Floats | None = None
     _DERIVED: tuple[str, ...] = ("_lock", "_entries", "_closures")  # what a copy makes anew
     _watched = False  # whether the rule holds a user's code, which may be edited, or fail
+    _may_repeat = False  # whether it fills up a shorter list with repeats
     clicks, examinations = _Count(), _Count()
 
     def __init__(self, n_items: int, list_size: int, seed: int | None) -> None:
@@ -103,6 +105,7 @@ class RuleAgent(Agent):
 
         `available` has a boolean per item. The list then holds only those, and is shorter if too
         few are left. `context` is the round's; an agent built without `context_shape` ignores it.
+        An agent for sessions may choose fewer items, and then fills the list up with repeats.
         """
         with self._lock:
             if self._context is not None:
@@ -153,7 +156,7 @@ class RuleAgent(Agent):
         )
         if self._context is not None:
             for each in contexts:
-                checks.context(each, self._context.shape)
+                self._checked_context(each)
         with self._lock:
             self._expect_rows(many=len(contexts) > 1)
             try:
@@ -233,7 +236,11 @@ class RuleAgent(Agent):
     def _see(self, context: ArrayLike | None) -> None:
         """Hand the round's context to a rule that uses one. The caller holds the lock."""
         if self._context is not None:
-            self._context[...] = checks.context(context, self._context.shape)
+            self._context[...] = self._checked_context(context)
+
+    def _checked_context(self, context: ArrayLike | None) -> Floats:
+        assert self._context is not None
+        return checks.context(context, self._context.shape)
 
     def _act(self) -> Ints:
         ranking = np.empty(self.list_size, np.int64)
@@ -242,7 +249,13 @@ class RuleAgent(Agent):
 
     def _act_among(self, available: Mask, size: int) -> Ints:
         """The best `size` of the available items, in the order in which to show them."""
-        raise ValueError(f"{type(self).__name__} cannot leave items out. Derive from CountIndex.")
+        if "choose" not in self._jobs():
+            raise ValueError(
+                f"{type(self).__name__} cannot leave items out. Derive from CountIndex."
+            )
+        ranking = np.empty(size, np.int64)
+        self._call("choose", self._rng, np.array(available), ranking)
+        return ranking
 
     def _learn(self, n_items: int, ranking: Ints, observation: Ints) -> int:
         """0, or the fault in the feedback, from which it then learns nothing."""
@@ -282,7 +295,11 @@ class RuleAgent(Agent):
 
     def _jobs(self) -> dict[str, Job]:
         """What is called of the rule, by name. Each takes the round after the rule."""
-        return self._methods(act=(self._rng, NO_ROW), update=(NO_ROW, NO_ROW))
+        return self._methods(
+            act=(self._rng, NO_ROW),
+            update=(NO_ROW, NO_ROW),
+            choose=(self._rng, np.empty(0, bool), NO_ROW),
+        )
 
     def _methods(self, **examples: tuple[Any, ...]) -> dict[str, Job]:
         """Jobs for those of these methods that the rule has."""

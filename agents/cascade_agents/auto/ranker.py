@@ -1,5 +1,6 @@
 """AutoRanker, the Python face of `auto`."""
 
+import inspect
 import logging
 from typing import Any, Self
 
@@ -93,9 +94,13 @@ class AutoRanker(RuleAgent):
     @classmethod
     def for_env(cls, env: Any, seed: int | None = 0, **parameters: Any) -> Self:
         """Build the agent with the sizes, horizon and features of `env`, and aim at its reward."""
-        pays_every_click = getattr(getattr(env, "unwrapped", env), "pays_every_click", False)
+        source = getattr(env, "unwrapped", env)
+        pays_every_click = getattr(source, "pays_every_click", False)
         if pays_every_click and "goal" in cls.parameters():  # a subclass may not take it
             parameters = {"goal": "clicks"} | parameters
+        is_session = hasattr(source, "session_length") and "features" not in parameters
+        if is_session and "context_shape" in inspect.signature(cls).parameters:
+            parameters = {"context_shape": None} | parameters  # it cannot plan, so it plays blind
         return super().for_env(env, seed, **parameters)
 
     @property

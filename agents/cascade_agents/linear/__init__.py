@@ -3,11 +3,13 @@
 from cascade_agents.linear.c3_ucb import C3UCB
 from cascade_agents.linear.lin_ts import CascadeLinTS, LinTSCascade
 from cascade_agents.linear.lin_ucb import CascadeLinUCB
+from cascade_agents.linear.lsb import CascadeLSB
 from cascade_agents.linear.weighted_lin_ts import WeightedLinTS
 from cascade_agents.linear.woful import CascadeWOFUL
 
 __all__ = [
     "C3UCB",
+    "CascadeLSB",
     "CascadeLinTS",
     "CascadeLinUCB",
     "CascadeWOFUL",

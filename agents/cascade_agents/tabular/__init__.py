@@ -3,6 +3,7 @@
 from cascade_agents.tabular.bayes_ucb import BayesUCB
 from cascade_agents.tabular.discounted_ucb import DiscountedUCB
 from cascade_agents.tabular.epsilon_greedy import EpsilonGreedy
+from cascade_agents.tabular.glr_ucb import GLRUCB
 from cascade_agents.tabular.kl_ucb import CascadeKLUCB
 from cascade_agents.tabular.moss_v import MOSSV
 from cascade_agents.tabular.random_ranker import RandomRanker
@@ -13,6 +14,7 @@ from cascade_agents.tabular.ucb1 import CascadeUCB1
 from cascade_agents.tabular.ucb_v import CascadeUCBV
 
 __all__ = [
+    "GLRUCB",
     "MOSSV",
     "BayesUCB",
     "CascadeKLUCB",

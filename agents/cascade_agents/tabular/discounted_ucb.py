@@ -1,6 +1,6 @@
-"""Discounted KL-UCB."""
+"""Discounted UCB."""
 
-from math import expm1, log
+from math import expm1, inf, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from cascade_agents._compiler import Floats, Ints, Rng, compiled
 from cascade_agents._core import checks
 from cascade_agents._core.counts import Counts, to_first_click
+from cascade_agents._core.hoeffding import checked_bound, hoeffding_index
 from cascade_agents._core.index_agent import IndexAgent
 from cascade_agents._core.kl import kl_index, log_f
 from cascade_agents._speed.lazy import Lazy
@@ -23,6 +24,7 @@ class _Rule(NamedTuple):
     counts: Counts
     discount: float
     origin: Ints  # the round of weight 1
+    hoeffding: bool = False
 
     def weight_of(self, t: int) -> float:
         return min(self.discount ** float(self.origin[0] - t), 1e200)
@@ -30,9 +32,12 @@ class _Rule(NamedTuple):
     def level(self, t: int) -> float:
         rate = log(self.discount)
         remembered = expm1(t * rate) / expm1(rate) if rate else t  # 1 + γ + γ² + ...
-        return log_f(remembered) * self.weight_of(t - 1)
+        level = 2 * log(max(remembered, 1.0)) if self.hoeffding else log_f(remembered)
+        return level * self.weight_of(t - 1)
 
     def upper_bound(self, item: int, level: float) -> float:
+        if self.hoeffding:
+            return hoeffding_index(self.counts, item, level)
         return kl_index(self.counts, item, level)
 
     def update(self, t: int, ranking: Ints, observation: Ints) -> None:
@@ -67,14 +72,16 @@ class DiscountedUCB(IndexAgent):
     """KL-UCB on counts that fade, for users who change (after Garivier and Moulines 2011).
 
     Every round, every item's counts shrink by the factor γ. The t in log f(t) fades likewise: it
-    is 1 + γ + ... + γ^(t − 1).
+    is T = 1 + γ + ... + γ^(t − 1). With `bound="hoeffding"` it is the rule of Li and de Rijke
+    (2019), whose index is ŵ + 2√(½ log T / N).
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
-        horizon: The number of rounds; it only sets the default discount.
+        horizon: The number of rounds n; it only sets the default discount.
         discount: γ. The memory is about 1/(1 − γ) rounds; aim at the time between changes.
-            Default: a memory of a fifth of the horizon.
+            Default: a memory of n/5, or of 4√n under "hoeffding".
+        bound: "kl" or "hoeffding".
         order: "descending", or "ascending" for the same items, least promising first.
         seed: Seeds the tie-breaks.
 
@@ -95,15 +102,18 @@ class DiscountedUCB(IndexAgent):
         horizon: int = 100_000,
         *,
         discount: float | None = None,
+        bound: str = "kl",
         order: str = "descending",
         seed: int | None = 0,
     ) -> None:
         super().__init__(n_items, list_size, order, seed)
-        default = 1 - 1 / max(checks.horizon(horizon) / 5, 20)
+        horizon, bound = checks.horizon(horizon), checked_bound(bound)
+        default = 1 - 1 / (max(horizon / 5, 20) if bound == "kl" else 4 * sqrt(horizon))
         discount = checks.number("discount", default if discount is None else discount, 0.001, 1)
-        self._keep(discount=discount)
-        rule = _Rule(Counts.new(self.n_items), discount, np.zeros(1, np.int64))
-        self._rule = _Rescaling(Lazy.around(rule, self.n_items, self._slots))
+        self._keep(discount=discount, bound=bound)
+        rule = _Rule(Counts.new(self.n_items), discount, np.zeros(1, np.int64), bound != "kl")
+        cap = 1.0 if bound == "kl" else inf
+        self._rule = _Rescaling(Lazy.around(rule, self.n_items, self._slots, cap))
 
     def _counts(self) -> Counts:
         rule = self._rule.lazy.rule

@@ -1,14 +1,15 @@
-"""Sliding-window KL-UCB."""
+"""Sliding-window UCB."""
 
+from math import log, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from cascade_agents._compiler import Floats, Ints, Rng, compiled
 from cascade_agents._core import checks
-from cascade_agents._core.counts import Counts, to_first_click
+from cascade_agents._core.counts import to_first_click
+from cascade_agents._core.hoeffding import checked_bound, lazy_index
 from cascade_agents._core.index_agent import IndexAgent
-from cascade_agents._core.kl import KLRule
 from cascade_agents._speed.lazy import Lazy
 
 _LONGEST_DEFAULT = 2_000_000  # positions remembered, so that memory is bounded at any horizon
@@ -16,7 +17,7 @@ _LONGEST_DEFAULT = 2_000_000  # positions remembered, so that memory is bounded 
 
 @compiled
 class _Rule(NamedTuple):
-    lazy: Lazy  # plain KL-UCB
+    lazy: Lazy  # the index without a window
     rankings: Ints  # of the last τ rounds, in a ring
     observations: Ints
 
@@ -42,14 +43,16 @@ class _Rule(NamedTuple):
 class SlidingWindowUCB(IndexAgent):
     """KL-UCB on the last τ rounds, for users who change (after Garivier and Moulines 2011).
 
-    The level is log f(min(t, τ)).
+    The level is log f(min(t, τ)). With `bound="hoeffding"` it is the rule of Li and de Rijke
+    (2019), whose index is ŵ + √(½ log min(t, τ) / N).
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
-        horizon: The number of rounds; it only sets the default window.
-        window: τ. Aim at the time between changes. Default: a fifth of the horizon, but no more
-            than 2,000,000 / list_size.
+        horizon: The number of rounds n; it only sets the default window.
+        window: τ. Aim at the time between changes. Default: n/5, or 2√(n log n) under "hoeffding",
+            but no more than 2,000,000 / list_size.
+        bound: "kl" or "hoeffding".
         order: "descending", or "ascending" for the same items, least promising first.
         seed: Seeds the tie-breaks.
 
@@ -70,14 +73,20 @@ class SlidingWindowUCB(IndexAgent):
         horizon: int = 100_000,
         *,
         window: int | None = None,
+        bound: str = "kl",
         order: str = "descending",
         seed: int | None = 0,
     ) -> None:
         super().__init__(n_items, list_size, order, seed)
-        default = min(max(checks.horizon(horizon) // 5, 20), _LONGEST_DEFAULT // self.list_size)
+        horizon, bound = checks.horizon(horizon), checked_bound(bound)
+        if bound == "kl":
+            default = max(horizon // 5, 20)
+        else:
+            default = max(int(2 * sqrt(horizon * log(horizon))), 1)
+        default = min(default, _LONGEST_DEFAULT // self.list_size)
         window = checks.integer("window", default if window is None else window, 1)
         checks.table_fits(self.name, "window × list_size", window * self.list_size)
-        self._keep(window=window)
-        lazy = Lazy.around(KLRule(Counts.new(self.n_items)), self.n_items, self._slots)
+        self._keep(window=window, bound=bound)
+        lazy = lazy_index(bound, 0.5, self.n_items, self._slots)
         shape = (window, self.list_size)
         self._rule = _Rule(lazy, np.zeros(shape, np.int64), np.zeros(shape, np.int64))

@@ -13,6 +13,8 @@ from cascade_gym.experiments._plan.fingerprint import callable_name, fingerprint
 from cascade_gym.experiments._plan.references import find, is_agent
 from cascade_gym.experiments._plan.sources import Survey, package_of
 from cascade_gym.experiments._plan.values import copied, parse_call, split_commas
+from cascade_gym.rl._algorithms import is_algorithm, is_from_library
+from cascade_gym.rl._settings import parameter_names as rl_parameter_names
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class AgentSpec:
     Attributes:
         name: A built-in or RL agent's name, or the name of `factory`.
         parameters: What to pass besides the environment's sizes and the seed.
-        factory: A user's class or function.
+        factory: A user's class or function, or an algorithm class of stable-baselines3.
         title: The user's own label, if any.
     """
 
@@ -38,13 +40,14 @@ class AgentSpec:
         return {"name": self.name, "parameters": parameters}
 
     def survey(self) -> Survey:
-        if self.factory is None:
+        if not self.is_users:
             rule = cascade_agents.get(self.name) if self.is_built_in else rl.OnlineAgent
             given = {name: each for name, each in self.parameters.items() if not is_data(each)}
             return Survey({self.name: rule, **given})
         given = {  # text may name a file that the agent opens
             name: each for name, each in self.parameters.items() if not hasattr(each, "__array__")
         }
+        given |= {"rl": rl.OnlineAgent} if self.is_rl else {}
         return Survey({self.name: self.factory, **given}, package_of(self.factory))
 
     @cached_property
@@ -74,12 +77,21 @@ class AgentSpec:
     def is_built_in(self) -> bool:
         return self.factory is None and self.name not in rl.NAMES
 
+    @property
+    def is_rl(self) -> bool:
+        return self.name in rl.NAMES if self.factory is None else is_algorithm(self.factory)
+
+    @property
+    def is_users(self) -> bool:
+        """Whether it is a user's own code."""
+        return self.factory is not None and not (self.is_rl and is_from_library(self.factory))
+
     def parameter_names(self) -> list[str]:
         """The parameters that the agent is known to take. RL agents and **kwargs take more."""
         if self.is_built_in:
             return list(cascade_agents.get(self.name).parameters())
-        if self.factory is None:
-            return list(rl.parameters(self.name))
+        if self.factory is None or self.is_rl:
+            return rl_parameter_names(self.factory or self.name)
         return [
             each.name
             for each in inspect.signature(self.factory).parameters.values()
@@ -132,10 +144,11 @@ def make_agent(spec: Any, env: Any, seed: int = 0) -> Any:
     """Build the agent that `spec` names; see `agent_spec`. Call its `close()`, if it has one."""
     spec = agent_spec(spec)
     parameters = {name: copied(value) for name, value in spec.parameters.items()}
+    if spec.is_rl:
+        return rl.make(spec.factory or spec.name, env, seed=seed, **parameters)
     if spec.factory is not None:
         return cascade_agents.build(copied(spec.factory), env, seed=seed, **parameters)
-    make: Any = cascade_agents.make if spec.is_built_in else rl.make
-    return make(spec.name, env, seed=seed, **parameters)
+    return cascade_agents.make(spec.name, env, seed=seed, **parameters)
 
 
 def close_agent(agent: Any) -> None:

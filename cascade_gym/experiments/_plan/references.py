@@ -11,10 +11,12 @@ from typing import Any
 
 from cascade_gym._base import checks
 from cascade_gym.experiments._plan.values import parse_call
+from cascade_gym.rl._algorithms import is_algorithm
 
 
 def is_agent(thing: Any) -> bool:
-    return hasattr(thing, "act") and hasattr(thing, "update") and not inspect.isabstract(thing)
+    plays = hasattr(thing, "act") and hasattr(thing, "update")
+    return (plays or is_algorithm(thing)) and not inspect.isabstract(thing)
 
 
 def is_environment(thing: Any) -> bool:

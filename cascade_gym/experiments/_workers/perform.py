@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from cascade_gym import rl
 from cascade_gym._datasets import movielens
 from cascade_gym.envs._unwrap import cascade_env
 from cascade_gym.experiments._plan.agents import close_agent, make_agent
@@ -196,7 +195,8 @@ def _perform(run: Run, progress: Callable[[int], None]) -> Record:
         reward=np.nan if run.replay == "start" else result.reward,
         seconds=float(result.seconds),
         engine=result.engine,
-        versions=_versions(_PACKAGES + _RL_PACKAGES if spec.name in rl.NAMES else _PACKAGES),
+        versions=_versions(_PACKAGES + _RL_PACKAGES if spec.is_rl else _PACKAGES)
+        | _version_of_contrib(spec.factory),
         rounds=result.rounds,
         regret=regret,
         metrics=curves,
@@ -210,3 +210,9 @@ def _perform(run: Run, progress: Callable[[int], None]) -> Record:
 @cache
 def _versions(packages: tuple[str, ...]) -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in packages}}
+
+
+def _version_of_contrib(factory: Any) -> dict[str, str]:
+    modules = [each.__module__ for each in getattr(factory, "__mro__", ())]
+    used = any(module.startswith("sb3_contrib.") for module in modules)
+    return {"sb3-contrib": version("sb3-contrib")} if used else {}
