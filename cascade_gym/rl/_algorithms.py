@@ -44,6 +44,11 @@ def policy_of(algorithm: Any, kind: str) -> str | None:
     return next((name for name in algorithm.policy_aliases if name.startswith(kind)), None)
 
 
+def needs_flat_observations(algorithm: Any, policy: Any) -> bool:
+    """Some have no policy for a Dict, and sb3-contrib cannot build an LSTM on a MultiDiscrete."""
+    return policy == "MlpLstmPolicy" or policy_of(algorithm, "MultiInput") is None
+
+
 def takes_masks(algorithm: Any) -> bool:
     return "action_masks" in inspect.signature(algorithm.predict).parameters
 

@@ -67,18 +67,17 @@ class OnlineAgent(Fixed):
         acts_by = _way_to_act(name, _algorithms.ways_to_act(algorithm), flags, parameters)
         if cascade.strict and acts_by in ("ranking", "slots"):
             _refuse_repeats(name, algorithm, acts_by)
-        for_dicts = _algorithms.policy_of(algorithm, "MultiInput")
         self._view = View(
             cascade,
             acts_by,
             statistics=flags["statistics"],
             context=flags["context"],
-            flat=for_dicts is None,
+            flat=_algorithms.needs_flat_observations(algorithm, settings["policy"]),
         )
         self._view.check_features_last(cascade)
         is_dict = isinstance(self._view.observation_space, gym.spaces.Dict)
         if is_dict and settings["policy"] == _algorithms.policy_of(algorithm, "Mlp"):
-            settings["policy"] = for_dicts
+            settings["policy"] = _algorithms.policy_of(algorithm, "MultiInput")
         session_length = getattr(cascade, "session_length", None)
         if acts_by == "slots" and "gamma" in settings.keys() - parameters.keys():
             # Its steps are positions, and a list's reward comes with the last.
