@@ -70,6 +70,10 @@ def round_microseconds(name: str, env_id: str, engine: str) -> float:
     return (process_time() - start) / horizon * 1e6
 
 
+def agent_names() -> list[str]:
+    return [name for name in cascade_agents.names() if not getattr(cascade_agents.get(name), "only_for", None)]
+
+
 def serve() -> None:
     """Answer each line of standard input, which names one of the functions above."""
     for line in sys.stdin:
@@ -115,8 +119,8 @@ def compare_compilation(release: Path) -> None:
             row(f"`{name}`", version, *cells, f"{sum(times) / sum(before):.2f}")
 
 
-def cases() -> Iterator[tuple[str, str, str]]:
-    for name in cascade_agents.names():
+def cases(names: list[str]) -> Iterator[tuple[str, str, str]]:
+    for name in names:
         linear = cascade_agents.get(name).needs_features
         yield name, LINEAR if linear else TABULAR, "compiled"
     yield "auto", LINEAR, "compiled"

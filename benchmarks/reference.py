@@ -165,3 +165,43 @@ def play(agent: Agent, attraction: Floats, rounds: int, likes: NDArray[np.bool_]
         examined = attractive.argmax() + 1 if attractive.any() else agent.k
         agent.update(ranking[:examined], attractive[:examined].astype(float))
     return regret
+
+
+class LSB:
+    """CascadeLSB (Hiranandani et al. 2019), with σ = 0.1."""
+
+    def __init__(self, coverage: Floats, list_size: int, alpha: float) -> None:
+        self.coverage, self.k, self.alpha = coverage, list_size, alpha
+        self.gram, self.target = np.eye(coverage.shape[1]), np.zeros(coverage.shape[1])
+
+    def act(self) -> Ints:
+        inverse = np.linalg.inv(self.gram)
+        theta, gains, ranking = inverse @ self.target, self.coverage, np.empty(self.k, np.int64)
+        for k in range(self.k):
+            index = gains @ theta + self.alpha * np.sqrt((gains @ inverse * gains).sum(axis=1))
+            index[ranking[:k]] = -np.inf
+            ranking[k] = index.argmax()
+            gains = gains * (1 - self.coverage[ranking[k]])
+        return ranking
+
+    def gains(self, items: Ints) -> Floats:
+        gains = self.coverage[items]
+        gains[1:] *= np.cumprod(1 - gains[:-1], axis=0)
+        return gains
+
+    def update(self, items: Ints, clicks: NDArray[np.bool_]) -> None:
+        gains = self.gains(items)
+        self.gram += 100 * gains.T @ gains
+        self.target += 100 * clicks @ gains
+
+
+def _published_schedule() -> Floats:
+    """The instance of Wang et al. (2019): in every other span, three items rise to 0.9."""
+    schedule = np.tile([0.65, 0.55, 0.5, 0.2, 0.18, 0.25, 0.3, 0.15, 0.2, 0.32], (10, 1))
+    rising = [(3, 4, 5), (4, 6, 8), (3, 5, 7), (5, 7, 9), (6, 8, 9)]
+    for span, items in zip(range(1, 10, 2), rising, strict=True):
+        schedule[span, items] = 0.9
+    return schedule
+
+
+PUBLISHED_CHANGES = {"schedule": _published_schedule(), "change_every": 2500, "list_size": 3}

@@ -79,6 +79,11 @@ def builder(factory: Any) -> Callable[[LinearEnv, int], Any]:
     """A function from an environment and a seed to a new agent, whatever form `factory` has."""
     if isinstance(factory, str):
         factory = cascade_agents.get(factory)
+    if only_for := getattr(factory, "only_for", None):
+        raise ValueError(
+            f"This agent is for {only_for}, and check_agent's problems are of another kind. Play "
+            "it there with cascade_gym.compare."
+        )
     if not callable(factory):
         raise ValueError(
             "check_agent builds several fresh agents, so it needs the class or a function, such "

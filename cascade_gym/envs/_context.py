@@ -64,7 +64,7 @@ class ArrivingUsers(ClickModelUsers):
 class ContextEnv(CascadeEnv):
     """Each observation also holds the context of the coming round."""
 
-    _NOT_TAKEN = ("attraction", "features", "click_model", "change_every")
+    _NOT_TAKEN: tuple[str, ...] = ("attraction", "features", "click_model", "change_every")
 
     @property
     def context(self) -> NDArray[np.float32]:

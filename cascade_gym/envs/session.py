@@ -143,7 +143,8 @@ def _gains_by_top_item(chance: Floats, gain: Floats, list_size: int) -> list[Flo
 
 
 def _best_items(chance: Floats, gain: Floats, list_size: int) -> list[int]:
-    order, items, first = np.argsort(-gain, kind="stable"), [], 0
+    order, first = np.argsort(-gain, kind="stable"), 0
+    items: list[int] = []
     for table in reversed(_gains_by_top_item(chance[order], gain[order], list_size)):
         if first == len(order) or (items and table[first:].max() <= 0):
             break
@@ -157,8 +158,8 @@ def _trust(quality: Floats) -> tuple[Floats, Floats]:
     """The default instance's attractions and transitions."""
     levels = np.arange(_TRUST_LEVELS)
     transition = np.zeros((_TRUST_LEVELS, len(quality) + 1, _TRUST_LEVELS))
-    for level in levels:
-        transition[level, :-1, min(level + 1, levels[-1])] += quality
+    for level in range(_TRUST_LEVELS):
+        transition[level, :-1, min(level + 1, _TRUST_LEVELS - 1)] += quality
         transition[level, :-1, max(level - 1, 0)] += 1 - quality
         transition[level, -1, level] = 1
     return np.outer((levels + 1) / _TRUST_LEVELS, 0.6 - 0.4 * quality), transition

@@ -12,9 +12,10 @@ from scipy import stats
 
 import cascade_agents as zoo
 import cascade_gym
+from general_agents import GENERAL
 
-INDEX_AGENTS = [name for name in zoo.names() if issubclass(zoo.get(name), zoo.IndexAgent)]
-every_agent = pytest.mark.parametrize("name", zoo.names())
+INDEX_AGENTS = [name for name in GENERAL if issubclass(zoo.get(name), zoo.IndexAgent)]
+every_agent = pytest.mark.parametrize("name", GENERAL)
 
 
 def small_env(**settings):
@@ -103,8 +104,8 @@ ORDER_MATTERS = ("discounted-ucb", "auto")
 
 @pytest.mark.parametrize(
     ("name", "looks"),
-    [(name, 0) for name in zoo.names()]
-    + [(name, 200) for name in zoo.names() if name not in ORDER_MATTERS],
+    [(name, 0) for name in GENERAL]
+    + [(name, 200) for name in GENERAL if name not in ORDER_MATTERS],
 )
 def test_ties_break_uniformly(name, looks):
     env = gym.make("Cascade-Linear-v0", features=np.ones((9, 1)), theta=[0], list_size=1)

@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 
 import cascade_agents as zoo
 import cascade_gym
+from general_agents import GENERAL
 
 pytestmark = pytest.mark.filterwarnings("error")
 L, K = 12, 3
-INDEX_AGENTS = [name for name in zoo.names() if issubclass(zoo.get(name), zoo.IndexAgent)]
+INDEX_AGENTS = [name for name in GENERAL if issubclass(zoo.get(name), zoo.IndexAgent)]
 
 
 class Fading(zoo.CountIndex):
@@ -29,7 +30,7 @@ def env(horizon=300):
     return gym.make("Cascade-Linear-v0", n_items=L, list_size=K, dim=4, horizon=horizon)
 
 
-@pytest.mark.parametrize("name", [*zoo.names(), Fading, Gaussian])
+@pytest.mark.parametrize("name", [*GENERAL, Fading, Gaussian])
 @settings(max_examples=10)
 @given(masks=st.lists(st.lists(st.booleans(), min_size=L, max_size=L), min_size=1, max_size=20))
 def test_with_any_mask_it_shows_the_top_of_what_is_available(name, masks):
@@ -47,7 +48,7 @@ def test_with_any_mask_it_shows_the_top_of_what_is_available(name, masks):
 
 
 @pytest.mark.filterwarnings("ignore:toprank is learning")
-@pytest.mark.parametrize("name", zoo.names())
+@pytest.mark.parametrize("name", GENERAL)
 def test_clicks_teach_what_observations_do(name):
     played = cascade_gym.run(env(), zoo.make("random", env()), record=True)
     told, logged = zoo.make(name, env()), zoo.make(name, env())
@@ -126,7 +127,7 @@ def test_toprank_does_not_rule_out_an_item_while_it_is_sold_out():
     assert {int(agent.act()[0]) for _ in range(50)} == {0, 2}
 
 
-@pytest.mark.parametrize("name", zoo.names())
+@pytest.mark.parametrize("name", GENERAL)
 @pytest.mark.parametrize("batch", [7, 1000])
 def test_both_engines_agree_on_batches(name, batch):
     outcomes = []

@@ -6,11 +6,12 @@ import pytest
 
 import cascade_agents as zoo
 import cascade_gym
+from general_agents import GENERAL
 
 pytestmark = pytest.mark.filterwarnings("error")
 COUNTING = [
     name
-    for name in zoo.names()
+    for name in GENERAL
     if not zoo.get(name).needs_features and name not in ("random", "toprank")
 ]
 

@@ -13,6 +13,7 @@ from numba.core import event
 import cascade_agents as zoo
 import cascade_gym
 from cascade_agents._compiler import closures, jit, notices
+from general_agents import GENERAL
 
 
 class Sampler(zoo.CountSampler):
@@ -38,7 +39,7 @@ def use_in_every_way(agent, env):
 @pytest.mark.parametrize(
     ("kind", "cls"),
     [
-        *(("Linear", zoo.get(name)) for name in zoo.names()),
+        *(("Linear", zoo.get(name)) for name in GENERAL),
         ("Linear", Sampler),
         ("Contextual", zoo.AutoRanker),
         ("Contextual", zoo.C3UCB),

@@ -10,6 +10,7 @@ import cascade_agents as zoo
 import cascade_gym
 from cascade_gym.envs._unwrap import simulation_of
 from cascade_gym.wrappers import RecordRegret
+from general_agents import GENERAL
 
 SMALL = {"n_items": 20, "list_size": 3}
 ENVIRONMENTS = {
@@ -21,7 +22,7 @@ ENVIRONMENTS = {
 }
 PAIRS = [
     (name, kind)
-    for name in zoo.names()
+    for name in GENERAL
     for kind, (family, _) in ENVIRONMENTS.items()
     if family != "Tabular" or not zoo.get(name).needs_features
 ]

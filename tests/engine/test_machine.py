@@ -101,6 +101,8 @@ import json, gymnasium as gym, cascade_agents as zoo, cascade_gym
 regrets = []
 for name in zoo.names():
     env = gym.make("Cascade-Linear-v0", n_items=12, dim=3, horizon=40, click_model="dbn")
+    if zoo.get(name).only_for:
+        env = gym.make(zoo.get(name).only_for, horizon=40)
     regrets.append(cascade_gym.run(env, zoo.make(name, env)).regret[-1])
 env = gym.make("Cascade-MovieLens-v0", dataset="ml-sample", n_items=30, dim=2, horizon=40)
 regrets.append(cascade_gym.run(env, zoo.make("ts", env), engine="gym").regret[-1])

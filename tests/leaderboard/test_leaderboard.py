@@ -13,6 +13,7 @@ from cascade_gym._leaderboard.shipped import Result
 from cascade_gym._leaderboard.standings import Standings
 from cascade_gym._leaderboard.suite import SUITE, SUITES
 from cascade_gym.experiments._plan.hashes import digest
+from general_agents import GENERAL
 
 QUICK = "leaderboard --quick --jobs 1 --out out"
 WITH_FEATURES = ["linear", "spread", "misleading"]
@@ -75,7 +76,7 @@ def test_a_users_agent_is_ranked_among_the_zoo_on_the_same_runs(cli, suite):
     assert "unequal" not in out
     assert len(list(Path("out/runs").iterdir())) == 1
     table = pd.read_csv("out/leaderboard.csv").set_index(["agent", "problem"])
-    assert set(table[table.shipped].index.unique("agent")) == set(cascade_agents.names())
+    assert set(table[table.shipped].index.unique("agent")) == set(GENERAL)
     assert set(table.runs) == {1}
     pd.testing.assert_series_equal(
         table.regret_mean["twin:Twin"].sort_index(), table.regret_mean["kl-ucb"], atol=1e-3

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-import cascade_agents
 from cascade_gym._leaderboard import shipped
 from cascade_gym._leaderboard.suite import SUITE
 from cascade_gym.experiments._workers.execute import Workers, execute
+from general_agents import GENERAL
 
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "leaderboard.py"))
 STALE = "Run: python benchmarks/leaderboard.py {}"
@@ -25,7 +25,7 @@ def assert_replays(agent, quick, problem):
     assert record.regret[-1] == pytest.approx(stored, abs=1e-3), STALE.format(agent)
 
 
-@pytest.mark.parametrize("agent", cascade_agents.names())
+@pytest.mark.parametrize("agent", GENERAL)
 def test_every_agent_has_all_its_runs_at_its_revision(agent):
     needed = {at: (runs[0].agent.revision, len(runs)) for at, runs in shipped.plans(agent).items()}
     held = {at: (each.revision, len(each.regrets)) for at, each in results_of(agent).items()}

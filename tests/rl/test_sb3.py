@@ -47,6 +47,12 @@ def test_check_env_passes_without_a_warning(env_id):
     check_env(ObserveStatistics(RankByScores(env)))
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("env_id", ["Cascade-Session-v0", "Cascade-Diverse-v0"])
+def test_check_env_passes_on_sessions_and_topics(env_id):
+    check_env(gym.make(env_id, render_mode="rgb_array"), skip_render_check=False)
+
+
 @pytest.mark.parametrize("vec_env_cls", [DummyVecEnv, SubprocVecEnv])
 def test_make_vec_env(vec_env_cls):
     envs = make_vec_env(TABULAR, 2, seed=0, env_kwargs=SMALL, vec_env_cls=vec_env_cls)

@@ -11,6 +11,7 @@ import pytest
 
 import cascade_agents
 from cascade_gym import Feedback, check_agent
+from general_agents import GENERAL
 from threads import in_threads
 
 
@@ -386,7 +387,7 @@ def test_good_agents_pass_in_any_form(factory, capsys):
     assert not capsys.readouterr().out
 
 
-@pytest.mark.parametrize("name", cascade_agents.names())
+@pytest.mark.parametrize("name", GENERAL)
 @pytest.mark.slow
 def test_built_in_agents_raise_no_false_alarm(name):
     assert list(check_agent(name).faults) == (["random"] if name == "random" else [])
