@@ -71,7 +71,9 @@ def round_microseconds(name: str, env_id: str, engine: str) -> float:
 
 
 def agent_names() -> list[str]:
-    return [name for name in cascade_agents.names() if not getattr(cascade_agents.get(name), "only_for", None)]
+    """Those that play the usual problems."""
+    agents = {name: cascade_agents.get(name) for name in cascade_agents.names()}
+    return [name for name in agents if not getattr(agents[name], "only_for", None)]
 
 
 def serve() -> None:
@@ -138,7 +140,7 @@ def cases(names: list[str]) -> Iterator[tuple[str, str, str]]:
 def compare_rounds(release: Path) -> None:
     header("Agent", "Problem", "Engine", "Release, µs", "Checkout, µs", "Ratio")
     with worker(release) as old, worker(CHECKOUT) as new:
-        for name, env_id, engine in cases():
+        for name, env_id, engine in cases(old(agent_names)):
             case = (round_microseconds, name, env_id, engine)
             before, now = np.transpose([(old(*case), new(*case)) for _ in range(15)])
             # The machine's speed drifts, so each run is set against the one just before it.

@@ -1,8 +1,8 @@
-"""Plays the comparisons of docs/rl.md, prints their figures, and redraws its image.
+"""Plays the comparisons of docs/rl.md, prints their figures, and redraws its images.
 
 python benchmarks/against_rl.py [NAME ...] [--out FOLDER]
 
-All of it takes about an hour of processor time, and resumes if it is stopped.
+All of it takes about two hours of processor time, and resumes if it is stopped.
 """
 
 import argparse
@@ -13,7 +13,8 @@ import cascade_gym
 from cascade_gym._figures import charts
 from cascade_gym._figures.style import look
 
-IMAGE = Path(__file__).parents[1] / "docs" / "images" / "rl-comparison.png"
+IMAGES = Path(__file__).parents[1] / "docs" / "images"
+PLANNING_OR_NOT = ["auto", "ts", "ppo", "random"]
 BLIND = ["ts", "kl-ucb", "ucb1", "ppo", "a2c", "sac", "random"]
 BY_WEIGHTS = ["ppo(weights=true)", "a2c(weights=true)", "sac(weights=true)"]
 LINEAR = ["auto", "lin-ts", "woful", "lin-ucb", "ts", *BY_WEIGHTS, "ppo", "random"]
@@ -21,6 +22,9 @@ WITH_CONTEXT = [*LINEAR, "c3-ucb", "ppo(weights=true,context=false)"]
 SMALL = {"instance": "two-level", "n_items": 16, "list_size": 2, "p": 0.2, "gap": 0.15}
 
 COMPARISONS: dict[str, dict[str, Any]] = {
+    "tabular": {"agents": PLANNING_OR_NOT, "horizon": 50_000},
+    "session": {"env": "session", "agents": [*PLANNING_OR_NOT, "psrl"], "horizon": 50_000},
+    "others-in-sessions": {"env": "session", "agents": ["a2c", "dqn", "ts"], "horizon": 20_000},
     "small": {"agents": BLIND, "horizon": 20_000, **SMALL},
     "default": {"agents": BLIND, "horizon": 20_000},
     "fantasy": {
@@ -35,18 +39,29 @@ COMPARISONS: dict[str, dict[str, Any]] = {
     "contextual": {"env": "contextual", "agents": WITH_CONTEXT, "horizon": 10_000},
     "personal": {"env": "personal", "agents": WITH_CONTEXT, "horizon": 20_000},
 }
-PANELS = {"small": "2 of 16 items", "default": "10 of 100 items", "fantasy": "Fantasy: 4 of 68"}
+# Each image's comparisons, with their titles.
+FIGURES = {
+    "rl-when.png": {
+        "tabular": "Tabular: nothing to plan for",
+        "session": "Sessions: planning pays",
+    },
+    "rl-comparison.png": {
+        "small": "2 of 16 items",
+        "default": "10 of 100 items",
+        "fantasy": "Fantasy: 4 of 68",
+    },
+}
 
 
-def draw(results: dict[str, cascade_gym.Results]) -> None:
+def draw(results: dict[str, cascade_gym.Results], titles: dict[str, str], image: Path) -> None:
     with look():
-        figure, panels = charts.panels(len(PANELS), share_y=True)
-        for axes, (name, title) in zip(panels, PANELS.items(), strict=True):
+        figure, panels = charts.panels(len(titles), share_y=True)
+        for axes, (name, title) in zip(panels, titles.items(), strict=True):
             results[name].plot(axes)
             axes.get_legend().remove()
             axes.set_title(title)
         charts.legend(figure)
-        figure.savefig(IMAGE, dpi=110)
+        figure.savefig(image, dpi=110)
 
 
 def main(names: list[str], out: Path) -> None:
@@ -56,8 +71,9 @@ def main(names: list[str], out: Path) -> None:
         results[name] = cascade_gym.load_results(out / name)
         summary = results[name].summary()[["agent", "regret_mean", "regret_sem", "reward_mean"]]
         print(name, summary.round(1).to_string(index=False), results[name].verdict(), sep="\n")
-    if PANELS.keys() <= results.keys():
-        draw(results)
+    for image, titles in FIGURES.items():
+        if titles.keys() <= results.keys():
+            draw(results, titles, IMAGES / image)
 
 
 if __name__ == "__main__":

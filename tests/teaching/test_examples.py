@@ -114,6 +114,7 @@ def test_from_an_idea_to_a_figure(name, verdict, example, monkeypatch):
                 "docs/compiled-code.md",
                 "docs/user-models.md",
                 "docs/metrics.md",
+                "docs/sessions.md",
             )
         ),
     ],

@@ -202,7 +202,7 @@ class RuleAgent(Agent):
             return
         if built and self._is_fixed(name, value):
             raise AttributeError(
-                f"{name} is fixed once a {type(self).__name__} is built, so setting it would not "
+                f"{name} is fixed once {type(self).__name__} is built, so setting it would not "
                 "be obeyed. Build a new agent."
             )
         super().__setattr__(name, value)

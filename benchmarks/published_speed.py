@@ -1,6 +1,6 @@
 """The time of a round of `psrl`, `lsb` and `glr-ucb`, each as a ratio to a baseline's.
 
-Run `python benchmarks/sessions_topics_changes.py`. It fails if a ratio is over its target.
+Run `python benchmarks/published_speed.py`. It fails if a ratio is over its target.
 """
 
 import sys
