@@ -45,8 +45,10 @@ def _manual(name: str) -> str:
 
 
 def _own_manual(name: str) -> str:
+    from cascade_gym import rl
     from cascade_gym.experiments._plan import references
     from cascade_gym.experiments._plan.runs import env_class, env_defaults, env_spec
+    from cascade_gym.rl._algorithms import arguments_of, is_algorithm
 
     kinds = (
         references.is_agent,
@@ -60,6 +62,8 @@ def _own_manual(name: str) -> str:
         found = env_class(env_spec(name))
     if references.is_environment(found):
         parameters = env_defaults(env_spec(name))
+    elif is_algorithm(found):
+        parameters = arguments_of(found) | rl.parameters(found)
     else:
         parameters = {
             key: "(required)" if each.default is each.empty else each.default

@@ -60,9 +60,8 @@ def command(
     if out.suffix.lower() != ".gif" or out.is_dir():
         raise ValueError(f"--out is {str(out)!r}. Give the name of a file that ends in .gif.")
     arguments = with_small_sizes(env, {"horizon": horizon, **parse_settings(settings)}, 16, 4)
-    if env_spec(env).id == IDS["tabular"] and not {"instance", "attraction", "clicks"} & {
-        *arguments
-    }:
+    is_given = arguments.keys() & {"instance", "attraction", "schedule", "clicks"}
+    if env_spec(env).id == IDS["tabular"] and not is_given:
         arguments = _RARE_CLICKS | arguments
 
     setting = shared_setting(env, arguments)

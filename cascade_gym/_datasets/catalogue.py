@@ -125,6 +125,7 @@ def _read_features(table: Table) -> NDArray[np.float64]:
             for i in chosen
         ]
     )
+    _doubt_numbers_as_labels(table)
     first = features[:, 0]
     settled = id_role(table) or table.named("features") or (first % 1).any() or first.max() <= 1
     if not settled and table.tells_apart(chosen[0]):
@@ -134,6 +135,23 @@ def _read_features(table: Table) -> NDArray[np.float64]:
             f"with columns=item:{table.names[chosen[0]]} or columns=features:NAME.",
         )
     return features
+
+
+def _doubt_numbers_as_labels(table: Table) -> None:
+    """A topic called "movie" or "title" has a usual name for ids, but the values of a feature."""
+    for role in ("item", "name"):
+        column = table.roles.get(role)
+        if column is None or table.named(role) or column in table.feature_columns:
+            continue
+        texts = table.cells(column).texts
+        fractions = matches(texts, r"-?\d*[.,]\d*[1-9]\d*").any()
+        flags = len(table) > 2 and matches(texts, r"[01]([.,]0+)?").all()
+        if (fractions or flags) and holds_numbers(table, column):
+            roles.doubt(
+                table,
+                f"{table.label(column)} is taken as the {role}, but could be a feature. Confirm it "
+                f"with {roles.option(table, role, column)}, or rename the column.",
+            )
 
 
 def _likely_features(table: Table) -> list[int]:

@@ -157,6 +157,12 @@ def _check_fit(agent: Any, env: CascadeEnv, *, sizes: bool) -> None:
             f"The agent needs a context of shape {context.shape}, but the environment has "
             f"context_shape={env.context_shape}. Build it with for_env(env)."
         )
+    planned_for, length = Driver(agent).session_length, getattr(env, "session_length", None)
+    if planned_for and length and planned_for != length:
+        raise ValueError(
+            f"The agent plans for sessions of {planned_for} rounds, but the environment has "
+            f"session_length={length}. Build it with for_env(env)."
+        )
     if features is None or env.features is None:
         return
     if env.resample and not np.array_equal(features, env.features):

@@ -55,8 +55,8 @@ class Steady:
         if name in self.__varying or self.__has_changed(name):
             raise ValueError(
                 f"it reads {self.__path}.{name}, which changes from round to round, while a metric "
-                "gets many rounds at once. Compute it from the rankings and observations, or let "
-                "the UserModel add it up in an attribute, and read that after cascade_gym.run"
+                "gets many rounds at once. Compute it from the rankings and observations, or step "
+                "the environment yourself. A UserModel can also add it up in an attribute"
             )
         if name == "unwrapped":
             return self

@@ -45,8 +45,10 @@ def with_small_sizes(
     """`settings`, with these sizes, or smaller ones that fit, where the user left them open."""
     if "clicks" in settings:
         return settings
-    if "attraction" in settings or "features" in settings:
+    if settings.keys() & {"attraction", "features", "schedule"}:
         return {"list_size": 2, **settings}
+    if "n_items" not in env_defaults(env_spec(name)):
+        return settings
     n_items = checks.whole_number("n_items", settings.get("n_items", n_items), 1)
     sizes = {"n_items": n_items, "list_size": min(list_size, max(1, n_items // 3))}
     dim = env_defaults(env_spec(name)).get("dim")

@@ -99,6 +99,10 @@ def _read(
     if theta is not None:
         if is_labelled(theta):
             theta = in_order("theta", theta, "feature", feature_names or range(features.shape[1]))
+        if isinstance(theta, str):
+            raise ValueError(
+                f'theta is the text {theta!r}. Write [0.6, 0.4] or {{"news": 0.6, ...}}.'
+            )
         theta = checks.numbers("theta", theta)
     return attraction, features, theta, ids, names
 

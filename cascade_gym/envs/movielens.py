@@ -115,7 +115,7 @@ class MovieLensEnv(CascadeEnv):
         'Star Wars: Episode IV - A New Hope (1977)'
     """
 
-    _NOT_TAKEN = ("attraction", "features", "click_model", "change_every")
+    _NOT_TAKEN: tuple[str, ...] = ("attraction", "features", "click_model", "change_every")
 
     def __init__(
         self,

@@ -27,6 +27,7 @@ class _SessionProblem(Problem):
     transition: Floats
     start: int
     values: Floats  # [rounds left, state]: the best policy's expected clicks from there on
+    needs_short_lists: bool
 
 
 @compiled
@@ -96,8 +97,11 @@ class _SessionUsers(Users):
     def best_list(self) -> Ints:
         problem, left = self.problem, self._position["left"].item()
         worth = problem.transition[self.state] @ problem.values[left - 1]
-        items = _best_items(self.attraction, 1 + worth[:-1] - worth[-1], self.list_size)
-        return np.array(items + items[:1] * (self.list_size - len(items)), np.int64)
+        gain = 1 + worth[:-1] - worth[-1]
+        items = _best_items(self.attraction, gain, self.list_size)
+        harmless = np.setdiff1d(np.flatnonzero(self.attraction * gain >= 0), items).tolist()
+        filled = items + harmless + items[:1] * self.list_size
+        return np.array(filled[: self.list_size], np.int64)
 
     def state_in_words(self, round_: int) -> str:
         state, left, shown_in = self._position.item()
@@ -117,15 +121,21 @@ def _planned(
     attraction: Floats, transition: Floats, start: int, list_size: int, length: int
 ) -> _SessionProblem:
     """With the values of the best policy, from the end of the session backwards."""
-    values = np.zeros((length + 1, len(attraction)))
+    values, short = np.zeros((length + 1, len(attraction))), False
     for left in range(1, length + 1):
         worth = transition @ values[left - 1]
         gain = 1 + worth[:, :-1] - worth[:, -1:]  # of a click on each item, over no click
+        short |= bool((attraction * gain >= 0).sum(axis=1).min() < list_size and list_size > 1)
         order = np.argsort(-gain, axis=1)
         chance, gain = (np.take_along_axis(each, order, axis=1) for each in (attraction, gain))
         values[left] = worth[:, -1] + _gains_by_top_item(chance, gain, list_size)[-1].max(axis=1)
     return _SessionProblem(
-        attraction[start], by_state=attraction, transition=transition, start=start, values=values
+        attraction[start],
+        by_state=attraction,
+        transition=transition,
+        start=start,
+        values=values,
+        needs_short_lists=short,
     )
 
 
@@ -272,6 +282,7 @@ class SessionEnv(ContextEnv):
         if attraction is not None:
             given = _planned(attraction, transition, start, self.list_size, length)
         super().__init__(given, list_size, **common)
+        self._checked_setting("strict", self.strict)
 
     @property
     def session_length(self) -> int:
@@ -303,6 +314,16 @@ class SessionEnv(ContextEnv):
     def transition(self) -> Floats:
         """The chances of the next state, as in the argument of that name. For evaluation."""
         return np.array(self._problem.transition)
+
+    def _checked_setting(self, name: str, value: Any) -> Any:
+        value = super()._checked_setting(name, value)
+        built = "_simulation" in vars(self)
+        if name == "strict" and value and built and self._problem.needs_short_lists:
+            raise ValueError(
+                "The best policy for this problem shows some shorter lists, by repeating an item, "
+                "which strict=True forbids. No agent could then match it. Leave out strict."
+            )
+        return value
 
     def _draw_problem(self, rng: np.random.Generator) -> Problem:
         n_items, start, length = self._recipe

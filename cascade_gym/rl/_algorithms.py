@@ -39,6 +39,22 @@ def arguments_of(algorithm: type) -> dict[str, Any]:
     return {name: default for name, default in found.items() if name not in _SUPPLIED}
 
 
+def users_defaults(algorithm: type) -> dict[str, Any]:
+    """Those that a user's subclass states in its own constructor, which win over our settings."""
+    library = next(cls for cls in algorithm.__mro__ if is_from_library(cls))
+    own = [
+        cls
+        for cls in algorithm.__mro__[: algorithm.__mro__.index(library)]
+        if "__init__" in vars(cls)
+    ]
+    stated = {name for cls in own for name in inspect.signature(cls).parameters}
+    return {
+        name: default
+        for name, default in arguments_of(algorithm).items()
+        if name in stated and default is not inspect.Parameter.empty
+    }
+
+
 def policy_of(algorithm: Any, kind: str) -> str | None:
     """The name of its policy of the kind "Mlp" or "MultiInput", as "MlpLstmPolicy" is one."""
     return next((name for name in algorithm.policy_aliases if name.startswith(kind)), None)

@@ -16,7 +16,7 @@ from cascade_gym.envs._unwrap import cascade_env, pays_own_reward
 from cascade_gym.rl import _algorithms
 from cascade_gym.rl._coroutine import Coroutine, Pause
 from cascade_gym.rl._memory import check_fits
-from cascade_gym.rl._settings import resolve
+from cascade_gym.rl._settings import named_algorithm, resolve
 from cascade_gym.rl._torch import PrivateGenerators
 from cascade_gym.rl._view import Fixed, View
 
@@ -35,8 +35,9 @@ class OnlineAgent(Fixed):
 
     Args:
         name: "ppo", "a2c", "sac", "dqn", or any algorithm class of stable-baselines3 or
-            sb3-contrib. One with continuous actions acts as under `RankByScores`. One with a
-            single discrete action, or with masks, acts as under `SlotBySlot`.
+            sb3-contrib, also as "module:Class". One with continuous actions acts as under
+            `RankByScores`. One with a single discrete action, or with masks, acts as under
+            `SlotBySlot`.
         env: A cascade environment. The agent keeps its sizes and horizon, not the environment.
         seed: Fixes the network's weights and every draw.
         **parameters: Any argument of the algorithm's constructor; `scores=True` or `weights=True`
@@ -59,6 +60,7 @@ class OnlineAgent(Fixed):
     takes_late_feedback = False
 
     def __init__(self, name: Any, env: gym.Env[Any, Any], seed: int = 0, **parameters: Any) -> None:
+        name = named_algorithm(name)
         algorithm, settings = resolve(name, env, parameters)
         self.name = name = getattr(name, "__name__", name)
         cascade = cascade_env(env, name)
@@ -79,9 +81,12 @@ class OnlineAgent(Fixed):
         if is_dict and settings["policy"] == _algorithms.policy_of(algorithm, "Mlp"):
             settings["policy"] = _algorithms.policy_of(algorithm, "MultiInput")
         session_length = getattr(cascade, "session_length", None)
-        if acts_by == "slots" and "gamma" in settings.keys() - parameters.keys():
-            # Its steps are positions, and a list's reward comes with the last.
-            settings["gamma"] = settings["gamma"] ** (1 / self.list_size) if session_length else 1.0
+        if acts_by == "slots" and self.list_size > 1 and settings.get("gamma") == 0:
+            warnings.warn(
+                f"{name} takes a step for each position, so with gamma=0 no reward reaches the "
+                "upper ones. Leave gamma out, or raise it.",
+                stacklevel=2,
+            )
         _add_noise(algorithm, settings, self._view.action_space)
         check_fits(name, cascade, self._view, _algorithms.arguments_of(algorithm) | settings)
         self.takes_reward = pays_own_reward(cascade)
@@ -179,7 +184,7 @@ class OnlineAgent(Fixed):
             cause = f"{type(error).__name__}: {error}".splitlines()[0]
             raise ValueError(
                 f"{self.name} failed in stable-baselines3 ({cause}). "
-                f"Check its settings: {self._given or 'the defaults'}."
+                f"Check its settings: {self._given or 'those that rl.parameters gives'}."
             ) from error
 
 

@@ -1,10 +1,17 @@
 """Settings that suit our problems. docs/rl.md says how they were chosen."""
 
 import copy
+import pkgutil
 from typing import Any
 
 from cascade_gym._base import checks
-from cascade_gym.rl._algorithms import arguments_of, is_algorithm, policy_of
+from cascade_gym.rl._algorithms import (
+    arguments_of,
+    is_algorithm,
+    policy_of,
+    users_defaults,
+    ways_to_act,
+)
 from cascade_gym.rl._torch import stable_baselines3
 
 # Outside sessions a list has no effect on later rounds, so there is nothing to plan for.
@@ -43,7 +50,6 @@ _OWN: dict[str, dict[str, Any]] = {
         "policy_kwargs": {"net_arch": [64]},
     },
     "dqn": {
-        "gamma": 1.0,  # its episode is one list, whose reward comes with the last position
         "learning_rate": 0.001,
         "learning_starts": 500,
         "batch_size": 128,
@@ -57,7 +63,7 @@ _OWN: dict[str, dict[str, Any]] = {
 NAMES = tuple(_OWN)
 # Further classes, by their names in lower case. Each takes only the settings that it knows.
 _FURTHER: dict[str, dict[str, Any]] = {
-    "maskableppo": _OWN["ppo"] | {"gamma": 1.0, "n_steps": 256, "batch_size": 256},
+    "maskableppo": _OWN["ppo"] | {"n_steps": 256, "batch_size": 256},
     "recurrentppo": _OWN["ppo"]
     | {"learning_rate": 0.01, "policy_kwargs": {"net_arch": [], "lstm_hidden_size": 16}},
     "trpo": {"n_steps": 256, "target_kl": 0.05, "policy_kwargs": {"net_arch": []}},
@@ -66,35 +72,52 @@ _FURTHER: dict[str, dict[str, Any]] = {
     "tqc": _OWN["sac"],
     "crossq": _OWN["sac"],
 }
-SESSION_DISCOUNT = 0.9  # for each round
+_SESSION_DISCOUNT = 0.9  # for each round
 _IN_SESSIONS: dict[str, dict[str, Any]] = {
-    "ppo": {},
-    "a2c": {},
-    "dqn": {},
+    "ppo": {"gae_lambda": 0.8, "learning_rate": 0.02},
+    "a2c": {"gae_lambda": 0.8, "learning_rate": 0.03, "policy_kwargs": {"net_arch": []}},
+    "dqn": {"learning_rate": 0.002, "target_update_interval": 60, "train_freq": 12},
 }
 _WHERE_OFFERED = {"weights": False, "context": True}  # these need features, or a context
 
 
 def parameters(name: Any, env: Any = None) -> dict[str, Any]:
-    """The settings that `make` gives this agent. All others are stable-baselines3's defaults.
+    """The settings that `make` gives this agent. All others are the algorithm's own defaults.
 
     Args:
-        name: One of `NAMES`, or a class of stable-baselines3 or sb3-contrib.
-        env: The environment to play. On sessions, some settings differ.
+        name: As for `make`.
+        env: The environment to play. In sessions, some settings differ.
     """
-    if is_algorithm(name):
-        kin = (cls.__name__.lower() for cls in name.__mro__)
-        family = next((each for each in kin if each in _OWN | _FURTHER), "")
-    else:
-        family = checks.choice("RL agent", name, NAMES)
+    name, cascade = named_algorithm(name), getattr(env, "unwrapped", env)
+    kin = [cls.__name__.lower() for cls in name.__mro__] if is_algorithm(name) else [name]
+    family = next((each for each in kin if each in _OWN | _FURTHER), "")
     settings = _SHARED | (_OWN | _FURTHER).get(family, {})
-    if hasattr(getattr(env, "unwrapped", env), "session_length"):
-        settings |= {"gamma": SESSION_DISCOUNT} | _IN_SESSIONS.get(family, {})
+    by_slots = ways_to_act(name) == ("slots",) if is_algorithm(name) else name == "dqn"
+    if hasattr(cascade, "session_length"):
+        steps = cascade.list_size if by_slots else 1
+        settings |= {"gamma": _SESSION_DISCOUNT ** (1 / steps)} | _IN_SESSIONS.get(family, {})
+    elif by_slots:  # its episode is one list, whose reward comes with the last position
+        settings["gamma"] = 1.0
     if is_algorithm(name):
         known = [*arguments_of(name), "scores", "statistics"]
         settings = {key: settings[key] for key in settings if key in known}
-        settings["policy"] = policy_of(name, "Mlp")
+        settings |= {"policy": policy_of(name, "Mlp")} | users_defaults(name)
     return copy.deepcopy(settings)
+
+
+def named_algorithm(name: Any) -> Any:
+    """One of `NAMES`, or a class, which may be given as "module:Class"."""
+    if isinstance(name, str) and ":" in name:
+        try:
+            name = pkgutil.resolve_name(name)
+        except (AttributeError, ValueError) as error:
+            raise ValueError(f"Cannot find the algorithm {name!r}: {error}.") from None
+    if not is_algorithm(name) and name not in NAMES:
+        raise ValueError(
+            f"{checks.unknown('RL agent', name, NAMES)} Or give an algorithm class, such as "
+            "sb3_contrib:MaskablePPO."
+        )
+    return name
 
 
 def parameter_names(name: Any) -> list[str]:

@@ -205,8 +205,9 @@ def _policy_of(model: Any) -> Any:
     if not data or "policy_class" not in data or "policy" not in weights:
         raise ValueError(f"{path!r} holds no stable-baselines3 model. Write one with model.save().")
     settings = data["policy_kwargs"] | ({"use_sde": True} if data["use_sde"] else {})
-    policy = data["policy_class"](
-        data["observation_space"], data["action_space"], lambda _: 0.0, **settings
-    )
+    spaces = data["observation_space"], data["action_space"]
+    # ARS has no optimiser, so its policy takes no schedule for the learning rate.
+    schedule = [] if "n_delta" in data else [lambda _: 0.0]
+    policy = data["policy_class"](*spaces, *schedule, **settings)
     policy.load_state_dict(weights["policy"])
     return policy

@@ -175,3 +175,9 @@ def test_a_parameter_called_session_length_keeps_its_default_elsewhere():
         return session_length
 
     assert [zoo.build(factory, gym.make(each)) for each in (DIVERSE, SESSION)] == [7, 20]
+
+
+@planning
+def test_sessions_of_another_length_are_refused(name):
+    with pytest.raises(ValueError, match=r"sessions of 20 rounds.*session_length=10"):
+        run(home_of(name, session_length=10), zoo.make(name, home_of(name)))

@@ -107,3 +107,11 @@ def test_a_schedule_comes_round_again_and_regret_follows_it():
 def test_a_bad_schedule_names_the_cause(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         gym.make(TABULAR, **{"schedule": SCHEDULE, "change_every": 3, "list_size": 1} | arguments)
+
+
+@pytest.mark.parametrize(("topic", "values"), [("movie", [0, 0.1, 1]), ("title", [0, 1, 1])])
+def test_a_topic_with_the_name_of_an_id_is_not_dropped_in_silence(topic, values):
+    table = pd.DataFrame({"news": COVERAGE[:, 0], topic: values})
+    table = table.assign(id=["a", "b", "c"]) if topic == "title" else table
+    with pytest.warns(UserWarning, match=f"'{topic}' is taken as the .* could be a feature"):
+        gym.make(DIVERSE, features=table, theta=[0.5])

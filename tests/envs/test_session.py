@@ -140,3 +140,16 @@ OWN = random_problem(0)
 def test_bad_arguments_name_the_cause(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         gym.make(ID, **arguments)
+
+
+def test_strict_is_refused_only_where_the_best_policy_needs_a_repeat():
+    with pytest.raises(ValueError, match="Leave out strict"):
+        gym.make(ID, list_size=2, strict=True, **trap())
+    with pytest.raises(ValueError, match="Leave out strict"):
+        gym.make(ID, list_size=2, **trap()).unwrapped.strict = True
+    unattractive = {"attraction": [[0, 0.5, 0]], "transition": np.ones((1, 4, 1))}
+    for problem in ({}, unattractive):
+        env = RecordRegret(gym.make(ID, strict=True, **problem))
+        env.reset(seed=0)
+        for _ in range(50):
+            assert env.step(env.unwrapped.optimal_ranking)[-1]["regret"] < 1e-12

@@ -35,7 +35,8 @@ def test_each_plays_under_the_wrapper_that_it_needs_and_stops_at_the_horizon(alg
         assert run(env, agent).rounds[-1] == 530
         with pytest.raises(ValueError, match="reached its horizon"):
             agent.act()
-        assert run(env, rl.load(agent.model, env)).rounds[-1] == 530
+        agent.model.save("model.zip")
+        assert run(env, rl.load("model.zip", env)).rounds[-1] == 530
 
 
 @pytest.mark.parametrize("algorithm", [contrib.MaskablePPO, contrib.RecurrentPPO])
@@ -86,3 +87,17 @@ def test_ppo_beats_a_bandit_in_sessions():
     env = gym.make(SESSION, horizon=15_000)
     blind = run(env, cascade_agents.make("ts", env)).regret[-1]
     assert run(env, rl.make("ppo", env)).regret[-1] < 0.6 * blind
+
+
+def test_the_settings_that_are_reported_are_those_used_and_a_subclass_keeps_its_own():
+    class Slow(sb3.PPO):
+        def __init__(self, policy, env, learning_rate=1e-4, **keywords):
+            super().__init__(policy, env, learning_rate, **keywords)
+
+    env = gym.make(SESSION, horizon=10)
+    for name in ("dqn", "sb3_contrib:MaskablePPO", Slow):
+        told, model = rl.parameters(name, env), rl.make(name, env).model
+        assert (model.gamma, model.learning_rate) == (told["gamma"], told["learning_rate"])
+    assert (model.learning_rate, model.n_steps) == (1e-4, 128)
+    with pytest.warns(UserWarning, match="no reward reaches"):
+        rl.make("dqn", env, gamma=0)

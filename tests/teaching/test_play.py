@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import cascade_agents
 from cascade_gym import run
 from cascade_gym._teaching.game import Game, parse_list
+from cascade_gym._teaching.players import with_small_sizes
 
 SURE_THING = ["--set", "attraction=[0,1,0,0]", "--set", "list_size=2", "--agents", "kl-ucb"]
 
@@ -143,3 +144,11 @@ def test_any_text_is_a_valid_list_or_a_plain_error(text):
         assert len(items) == len(set(items) & set(range(6))) == 2
         return
     assert re.search("is not an item|you typed|twice", message)
+
+
+@pytest.mark.parametrize(
+    "problem", [{"env": "diverse"}, {"env": "tabular", "schedule": [[0.1, 0.2]]}]
+)
+def test_no_size_is_forced_on_a_problem_that_brings_its_own(problem):
+    settings = dict(problem)
+    assert "n_items" not in with_small_sizes(settings.pop("env"), settings, 6, 2)

@@ -31,6 +31,10 @@ class Driver:
         return self._agent._arguments.get("features")
 
     @property
+    def session_length(self) -> int | None:
+        return self._agent._arguments.get("session_length")
+
+    @property
     def context(self) -> Floats | None:
         """What a loop must fill before `act` and `update`, if the rule uses a context."""
         return self._agent._context

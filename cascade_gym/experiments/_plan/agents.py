@@ -161,6 +161,10 @@ def _from_text(text: str) -> AgentSpec:
     if "seed" in parameters:
         raise ValueError(f"{name} gets its seed from the run. Use the experiment's seed instead.")
     if ":" not in name:
-        checks.choice("agent", name, [*cascade_agents.names(), *rl.NAMES])
+        if name not in (known := [*cascade_agents.names(), *rl.NAMES]):
+            raise ValueError(
+                f"{checks.unknown('agent', name, known)} Name any other as module:Class, such as "
+                "sb3_contrib:MaskablePPO."
+            )
         return AgentSpec(name, parameters)
     return AgentSpec(name, parameters, find("agent", name, is_agent))
