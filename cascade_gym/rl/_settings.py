@@ -72,9 +72,10 @@ _FURTHER: dict[str, dict[str, Any]] = {
     "tqc": _OWN["sac"],
     "crossq": _OWN["sac"],
 }
-_SESSION_DISCOUNT = 0.9  # for each round
+# Here gamma is the discount of a round, whatever a step is.
+_SESSION_DISCOUNT = 0.9
 _IN_SESSIONS: dict[str, dict[str, Any]] = {
-    "ppo": {"gae_lambda": 0.8, "learning_rate": 0.02},
+    "ppo": {"gamma": 0.98, "gae_lambda": 0.4, "ent_coef": 0.02},
     "a2c": {"gae_lambda": 0.8, "learning_rate": 0.03, "policy_kwargs": {"net_arch": []}},
     "dqn": {"learning_rate": 0.002, "target_update_interval": 60, "train_freq": 12},
 }
@@ -93,9 +94,9 @@ def parameters(name: Any, env: Any = None) -> dict[str, Any]:
     family = next((each for each in kin if each in _OWN | _FURTHER), "")
     settings = _SHARED | (_OWN | _FURTHER).get(family, {})
     by_slots = ways_to_act(name) == ("slots",) if is_algorithm(name) else name == "dqn"
-    if hasattr(cascade, "session_length"):
-        steps = cascade.list_size if by_slots else 1
-        settings |= {"gamma": _SESSION_DISCOUNT ** (1 / steps)} | _IN_SESSIONS.get(family, {})
+    if cascade is not None and hasattr(cascade, "session_length"):
+        settings |= {"gamma": _SESSION_DISCOUNT} | _IN_SESSIONS.get(family, {})
+        settings["gamma"] **= 1 / cascade.list_size if by_slots else 1
     elif by_slots:  # its episode is one list, whose reward comes with the last position
         settings["gamma"] = 1.0
     if is_algorithm(name):
