@@ -76,7 +76,12 @@ _FURTHER: dict[str, dict[str, Any]] = {
 _SESSION_DISCOUNT = 0.9
 _IN_SESSIONS: dict[str, dict[str, Any]] = {
     "ppo": {"gamma": 0.98, "gae_lambda": 0.4, "ent_coef": 0.02},
-    "a2c": {"gae_lambda": 0.8, "learning_rate": 0.03, "policy_kwargs": {"net_arch": []}},
+    "a2c": {
+        "gamma": 0.98,
+        "gae_lambda": 0.4,
+        "learning_rate": 0.03,
+        "policy_kwargs": {"net_arch": []},
+    },
     "dqn": {"learning_rate": 0.002, "target_update_interval": 60, "train_freq": 12},
 }
 _WHERE_OFFERED = {"weights": False, "context": True}  # these need features, or a context

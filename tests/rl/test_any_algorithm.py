@@ -76,7 +76,7 @@ def test_compare_takes_classes_by_name_and_as_objects():
 def test_in_sessions_a_round_is_discounted_and_a_session_is_an_episode(name):
     env = gym.make(SESSION, horizon=45)
     agent, steps = rl.make(name, env), 3 if name == "dqn" else 1
-    assert agent.model.gamma**steps == pytest.approx(0.9)
+    assert agent.model.gamma**steps == pytest.approx(0.9 if name == "dqn" else 0.98)
     run(env, agent)
     assert [episode["l"] for episode in agent.model.ep_info_buffer][:2] == [20 * steps] * 2
     assert rl.make(name, env, gamma=0.5).model.gamma == 0.5

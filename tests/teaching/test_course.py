@@ -49,7 +49,7 @@ CLAIMS = {
         assert rl.parameters("ppo")["gamma"] == 0 and repeats["ppo"] > 0
         end = {name: result.regret[-1] for name, result in played.items()}
         assert end["psrl"] < end["ppo"] < end["random"] < end["ts"]
-        assert rl.parameters("ppo", sessions)["gamma"] == 0.9
+        assert rl.parameters("ppo", sessions)["gamma"] == 0.98
     """,
     "5_thompson_sampling.ipynb": """
         flat, right, wrong, kl_ucb = curves.iloc[-1][list(styles)]
