@@ -15,7 +15,7 @@ from cascade_gym.rl._algorithms import (
 from cascade_gym.rl._torch import stable_baselines3
 
 # Outside sessions a list has no effect on later rounds, so there is nothing to plan for.
-_SHARED = {
+_SHARED: dict[str, Any] = {
     "scores": False,
     "statistics": False,
     "policy": "MlpPolicy",
