@@ -8,7 +8,7 @@ from scipy.special import rel_entr
 import cascade_agents as zoo
 from cascade_gym import run
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("workplace")]
 
 
 def greatest_ratio(samples):
@@ -36,6 +36,7 @@ def test_it_restarts_exactly_when_a_scan_of_all_splits_would(seed):
 
 
 @pytest.mark.parametrize("bound", ["kl", "hoeffding"])
+@pytest.mark.slow
 def test_lists_are_forced_in_turn_and_otherwise_the_top_of_the_index(bound):
     schedule = [[0.7, 0.5, 0.2, 0.1, 0.1], [0.05, 0.5, 0.2, 0.9, 0.1]]
     env = gym.make("Cascade-Tabular-v0", schedule=schedule, change_every=600, list_size=2)
@@ -59,6 +60,7 @@ def test_lists_are_forced_in_turn_and_otherwise_the_top_of_the_index(bound):
 
 
 @pytest.mark.parametrize("name", ["discounted-ucb", "sliding-window-ucb"])
+@pytest.mark.slow
 def test_hoeffding_indices_are_the_published_ones(name):
     env = gym.make("Cascade-Tabular-v0", n_items=6, list_size=2, horizon=2500)
     agent = zoo.make(name, env, bound="hoeffding", horizon=100)

@@ -16,7 +16,7 @@ from cascade_agents.sessions._planner import Planner
 from cascade_gym import check_agent, compare, run
 from session_problems import trap
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("workplace")]
 SESSION, DIVERSE = "Cascade-Session-v0", "Cascade-Diverse-v0"
 SPECIAL = [name for name in zoo.names() if zoo.get(name).only_for]
 special = pytest.mark.parametrize("name", SPECIAL)
@@ -152,10 +152,12 @@ def test_an_agent_that_cannot_play_is_refused_before_any_run(name, env, problem,
     assert not list(tmp_path.glob("out/runs/*/*"))
 
 
-def test_strict_is_obeyed_by_an_agent_that_was_built_without_it():
-    agent = zoo.make("psrl", home_of("psrl", **trap()))
+def test_strict_is_obeyed_by_an_agent_that_learnt_elsewhere_to_repeat():
+    env = home_of("psrl", 4000, list_size=2, **trap())
+    agent, harmless = zoo.make("psrl", env), trap() | {"transition": np.full((3, 4, 3), 1 / 3)}
+    run(env, agent)
     with pytest.raises(ValueError, match="repeats an item"):
-        run(home_of("psrl", strict=True, **trap()), agent)
+        run(home_of("psrl", list_size=2, strict=True, **harmless), agent)
 
 
 @special
@@ -165,6 +167,7 @@ def test_check_agent_says_that_its_problems_do_not_fit(name):
 
 
 @pytest.mark.parametrize(("env", "best"), [("session", "psrl"), ("diverse", "lsb")])
+@pytest.mark.slow
 def test_compare_picks_agents_that_fit(env, best):
     table = compare(env, horizon=10_000, runs=2, jobs=1, progress=False)
     assert table.groupby("agent").regret.mean().idxmin() == best

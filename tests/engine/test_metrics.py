@@ -111,6 +111,7 @@ def test_bad_metrics_are_refused(given, message):
         run(env := tabular(), cascade_agents.make("ucb1", env), metrics=given)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_horizon():
     peaks = []
     for horizon in (100, 100_000, 1_000_000):  # the first pays for compiling

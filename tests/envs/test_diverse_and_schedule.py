@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import cascade_agents as zoo
 from cascade_gym import run
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("workplace")]
 DIVERSE, TABULAR = "Cascade-Diverse-v0", "Cascade-Tabular-v0"
 COVERAGE = np.array([[0.9, 0.0], [0.8, 0.3], [0.0, 0.5]])
 

@@ -74,6 +74,7 @@ def env_id(monkeypatch):
     del gym.registry[row.id]
 
 
+@pytest.mark.slow
 def test_it_plays_alike_everywhere(env_id):
     env = gym.make(env_id, horizon=200)
     check_env(env.unwrapped)

@@ -16,7 +16,7 @@ from cascade_gym import run
 from cascade_gym.wrappers import RecordRegret
 from session_problems import random_problem, trap, worth_of
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("workplace")]
 ID = "Cascade-Session-v0"
 
 
@@ -69,6 +69,7 @@ def test_where_every_click_does_harm_the_best_list_has_the_one_least_attractive_
 
 @pytest.mark.parametrize("name", ["random", "psrl"])
 @pytest.mark.parametrize("problem", [{}, random_problem(3)], ids=["default", "own"])
+@pytest.mark.slow
 def test_regret_plus_reward_averages_to_the_optimal_value(name, problem):
     env = gym.make(ID, horizon=20_000, **problem)
     results = [run(env, zoo.make(name, env, seed), seed) for seed in range(12)]

@@ -220,6 +220,7 @@ class Failing(UserModel):
         )
     ),
 )
+@pytest.mark.slow
 def test_errors_name_the_method_and_the_round(fault, message, engine):
     env, envs = make(Failing, fault=fault), gym.make_vec(ID, 2, users=Failing, fault=fault, **SMALL)
     envs.reset()

@@ -53,6 +53,7 @@ def test_a_folder_resumes_until_the_same_file_is_read_otherwise(monkeypatch):
         compare("tabular", ["random"], query="hats", runs=3, out="new", **ON_THE_LOG)
 
 
+@pytest.mark.slow
 def test_a_fit_stays_the_same_setting_whatever_is_asked_of_it():
     fit = fit_clicks("log.csv", "pbm")
     compare("tabular", ["random"], clicks=fit, query="hats", runs=1, out="new", **SETTINGS)

@@ -88,6 +88,7 @@ def test_a_wide_gap_over_few_runs_asks_for_more():
     assert "More runs are needed, as the gap is wide: c." in Results(table).verdict()
 
 
+@pytest.mark.slow
 def test_users_without_regret_are_ranked_by_reward(cli):
     words = "compare --env custom --set users=people:Tiring --sweep recovery=0.01,1 --set n_items=6"
     words += " --set list_size=2 --horizon 500 --agents random,ts --runs 2 --jobs 1 --out out"

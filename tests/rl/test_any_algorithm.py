@@ -10,7 +10,7 @@ from cascade_gym import compare, load_results, rl, run
 
 sb3 = pytest.importorskip("stable_baselines3")
 contrib = pytest.importorskip("sb3_contrib")
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("workplace")]
 SESSION = "Cascade-Session-v0"
 EASY = {"attraction": [0.05, 0.6, 0.05, 0.05, 0.6, 0.05], "list_size": 2}
 ACTIONS = {
