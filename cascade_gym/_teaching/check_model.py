@@ -103,7 +103,9 @@ def _check_reward(simulation: Simulation, rng: np.random.Generator, report: Repo
     attraction, size = simulation.users.attraction, simulation.users.list_size
     best = simulation.users.best_list()
     for ranking in (best, best[::-1].copy(), rng.permutation(len(attraction))[:size]):
-        rewards = np.array([simulation.step(ranking, rng)[1] for _ in range(_USERS)])
+        with warnings.catch_warnings():  # a wrong best list is reported by its own check
+            warnings.filterwarnings("ignore", "A list beat the best list")
+            rewards = np.array([simulation.step(ranking, rng)[1] for _ in range(_USERS)])
         claimed = simulation.expected_reward(ranking)
         # The second term allows for a reward so rare that few users or none gave it.
         error = rewards.std() / sqrt(_USERS) + max(np.abs(rewards).max(), 1) * 3 / _USERS

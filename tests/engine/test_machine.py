@@ -97,7 +97,8 @@ def test_a_damaged_or_unwritable_cache_only_costs_time(tmp_path):
 
 
 WITHOUT_JIT = """
-import json, gymnasium as gym, cascade_agents as zoo, cascade_gym
+import json, warnings, gymnasium as gym, cascade_agents as zoo, cascade_gym
+warnings.filterwarnings("ignore", "pbm-.* needs the chance")
 regrets = []
 for name in zoo.names():
     env = gym.make("Cascade-Linear-v0", n_items=12, dim=3, horizon=40, click_model="dbn")
