@@ -1,6 +1,7 @@
 """The gym engine: the plain loop over reset and step."""
 
 from collections import deque
+from contextlib import nullcontext
 from copy import copy
 from time import perf_counter
 from typing import Any
@@ -12,7 +13,6 @@ from cascade_agents._compiler import is_ours
 from cascade_agents._core.driver import Driver
 from cascade_gym._engine import interrupts
 from cascade_gym._engine.episode import Episode
-from cascade_gym.envs._rounds import CLICKED
 from cascade_gym.envs._simulation import Round
 from cascade_gym.envs._unwrap import cascade_env, simulation_of
 
@@ -43,7 +43,8 @@ def loop(env: gym.Env[Any, Any], agent: Any, episode: Episode, observation: Any)
             ranking, feedback, told = waiting.popleft()
             agent.update(ranking, feedback, **told)
 
-    with interrupts.held_back() as release, simulation.logging() as rounds:
+    logging = simulation.logging() if episode.keeps_rounds else nullcontext(list[Round]())
+    with interrupts.held_back() as release, logging as rounds:
         steps = _StepLog(episode, rounds, number)
         simulation.before_change = steps.end_block
         try:
@@ -60,7 +61,7 @@ def loop(env: gym.Env[Any, Any], agent: Any, episode: Episode, observation: Any)
                     deliver()
                 done = terminated or truncated
                 try:
-                    steps.write_down(simulation.ledger, float(reward))
+                    steps.write_down(simulation.latest_totals(), float(reward))
                     release()
                     if perf_counter() - reported > _REPORT_EVERY:
                         steps.end_block()
@@ -82,17 +83,18 @@ class _StepLog:
 
     def __init__(self, episode: Episode, log: list[Round], number: int) -> None:
         self._episode, self._log, self._number = episode, log, number
-        self._reward, self._clicks = 0.0, 0
+        self._reward = 0.0
         self._block: list[Round] = []
         self._block_size = 1  # it grows, so that a mistake in a metric shows at once
 
-    def write_down(self, ledger: Any, reward: float) -> None:
+    def write_down(self, latest: tuple[int, int, float, float], reward: float) -> None:
         """`reward` is what the outermost wrapper paid."""
         self._reward += reward
-        self._take_rounds()
-        if ledger.episode == self._number:
-            totals = ledger.cumulative_regret, self._reward, self._clicks
-            self._episode.totals.add(ledger.round, totals)
+        episode, round_, regret, clicks = latest
+        if episode == self._number:
+            self._episode.totals.add(round_, (regret, self._reward, clicks))
+        if self._log:
+            self._take_rounds()
         if len(self._block) >= self._block_size:
             longest = _BLOCK_POSITIONS // len(self._block[0].ranking)
             self._block_size = max(min(2 * self._block_size, longest), 1)
@@ -106,9 +108,5 @@ class _StepLog:
             self._episode.keep(np.array(rankings), np.array(observations))
 
     def _take_rounds(self) -> None:
-        for played in self._log:
-            if played.episode == self._number:
-                self._clicks += played.observation.count(CLICKED)
-                if self._episode.keeps_rounds:
-                    self._block.append(played)
+        self._block += [played for played in self._log if played.episode == self._number]
         self._log.clear()

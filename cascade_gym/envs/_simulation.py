@@ -51,6 +51,7 @@ class Simulation:
     closures: Closures
     _bound: tuple[Any, Any] = (None, None)  # the rule and the translation that `closures` hold
     before_change: Callable[[], object] | None = None
+    _clicks_before_reset = 0.0
 
     def __init__(self, users: Users, instance: Instance, horizon: int) -> None:
         self.users, self.instance, self.horizon = users, instance, horizon
@@ -82,6 +83,12 @@ class Simulation:
     def ledger(self) -> Ledger:
         return Ledger._make(self._ledger.item())
 
+    def latest_totals(self) -> tuple[int, int, float, float]:
+        """The latest round's episode and number, and the regret and clicks up to it."""
+        episode, round_, _, regret = self._ledger.item()
+        clicks = self._clicks.item() if self._round.item() else self._clicks_before_reset
+        return episode, round_, regret, clicks
+
     @property
     def optimal_reward(self) -> float:
         return self.progress["best"].item()
@@ -92,6 +99,7 @@ class Simulation:
         self.totals: Floats = progress.view(np.float64)[: len(_rounds.TOTALS)]
         # Views, since reading a field by its name would be a tenth of a step.
         self._episode, self._round = progress["episode"], progress["round"]
+        self._clicks = progress["total_clicks"]
         self._next_change, self._ledger = progress["next_change"], progress[list(LEDGER)]
         self._shown = np.empty(self.users.list_size, np.int64)
         self._bind()
@@ -100,6 +108,7 @@ class Simulation:
         """Begin an episode."""
         self.users.follow_edits()
         self.users.start(self.instance, rng)
+        self._clicks_before_reset = self.latest_totals()[-1]
         self._episode += 1
         self._round[:] = self.totals[:] = self.latest[:] = 0
         self._begin()

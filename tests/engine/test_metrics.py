@@ -203,3 +203,15 @@ def test_a_state_inside_an_object_is_refused_too():
         env = gym.make("Cascade-Custom-v0", users=Tallying, **SMALL)
     with pytest.raises(ValueError, match=r"reads env\.users\.tally"):
         play(env, lambda env, rankings, _: np.full(len(rankings), env.users.tally.count))
+
+
+def test_the_last_click_counts_though_a_wrapper_resets_at_once():
+    class ResetsAtOnce(gym.Wrapper):
+        def step(self, action):
+            outcome = self.env.step(action)
+            if outcome[3]:
+                self.env.reset()
+            return outcome
+
+    env = ResetsAtOnce(tabular(attraction=[1] * 6, horizon=5))
+    assert run(env, cascade_agents.make("ucb1", env)).metrics["clicks"].tolist() == [1, 2, 3, 4, 5]
