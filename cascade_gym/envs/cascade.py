@@ -41,22 +41,22 @@ class CascadeEnv(gym.Env[Any, Any]):
     `ContextualEnv` and `PersonalEnv` also observe a context. `SessionEnv` and `DiverseEnv` have
     users of other kinds, and `CustomEnv` takes your own.
 
-    ## Action space
-    `MultiDiscrete([n_items] * list_size)`: the items to show, top first. A repeated item wastes
-    its slot: it is never clicked, and it is observed as unseen.
+    Action space:
+        `MultiDiscrete([n_items] * list_size)`: the items to show, top first. A repeated item wastes
+        its slot: it is never clicked, and it is observed as unseen.
 
-    ## Observation space
-    `MultiDiscrete([3] * list_size)`: a `Feedback` value per position. `reset` gives all unseen.
+    Observation space:
+        `MultiDiscrete([3] * list_size)`: a `Feedback` value per position. `reset` gives all unseen.
 
-    ## Rewards
-    1 for a click, else 0. Under "pbm", "ccm" and "ubm", the number of clicks. Under "dcm" and
-    "dbn", 1 for a user who leaves satisfied.
+    Rewards:
+        1 for a click, else 0. Under "pbm", "ccm" and "ubm", the number of clicks. Under "dcm" and
+        "dbn", 1 for a user who leaves satisfied.
 
-    ## Episode end
-    Truncated after `horizon` rounds; never terminated.
+    Episode end:
+        Truncated after `horizon` rounds; never terminated.
 
-    ## Information
-    `info` is empty. `RecordRegret` adds the regret.
+    Information:
+        `info` is empty. `RecordRegret` adds the regret.
 
     Args:
         attraction: Each item's click probability once examined: an array, or a table's path.

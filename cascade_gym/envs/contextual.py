@@ -68,15 +68,15 @@ class _ContextualUsers(ArrivingUsers):
 class ContextualEnv(ContextEnv):
     """`Cascade-Contextual-v0`: every item has new features in every round, and clicks follow them.
 
-    ## Observation space
-    `Dict(feedback=..., context=Box(-1, 1, (n_items, dim)))`. The context has a row of features per
-    item, for the coming round, so `context @ weights` scores the items. It is also the attribute
-    `context`. There are no fixed `features`.
+    Observation space:
+        `Dict(feedback=..., context=Box(-1, 1, (n_items, dim)))`. The context has a row of features
+        per item, for the coming round, so `context @ weights` scores the items. It is also the
+        attribute `context`. There are no fixed `features`.
 
-    ## Instances
-    As in Li et al. (2016), θ = (u/2, 1/2) for a random unit vector u. Each row of a context is a
-    fresh random unit vector followed by a 1, and the attractions are `context @ theta`. Regret is
-    against each round's own best list.
+    Instances:
+        As in Li et al. (2016), θ = (u/2, 1/2) for a random unit vector u. Each row of a context is
+        a fresh random unit vector followed by a 1, and the attractions are `context @ theta`.
+        Regret is against each round's own best list.
 
     Args:
         n_items: The number of items.

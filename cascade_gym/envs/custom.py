@@ -28,12 +28,13 @@ def _unknown(name: str) -> Any:
 class CustomEnv(CascadeEnv):
     """`Cascade-Custom-v0`: your own users, who may have a state and a context.
 
-    ## Observation space
-    As in `CascadeEnv`. If the users set `context_shape`, `Dict(feedback=..., context=Box(...))`,
-    with the context that their `arrive` wrote for the coming round, as float32.
+    Observation space:
+        As in `CascadeEnv`. If the users set `context_shape`,
+        `Dict(feedback=..., context=Box(...))`, with the context that their `arrive` wrote for the
+        coming round, as float32.
 
-    ## Rewards
-    Whatever their `visit` returns. There is a regret only if they have the method `regret`.
+    Rewards:
+        Whatever their `visit` returns. There is a regret only if they have the method `regret`.
 
     Args:
         users: A `UserModel`, or its class. On the command line, module:Class.

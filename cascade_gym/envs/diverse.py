@@ -92,12 +92,12 @@ class DiverseEnv(CascadeEnv):
     the sum of its gains, weighted by θ. Users click the first attractive item (Hiranandani et al.
     2019). Agents see w as `features`. `attraction` is that of an item at the top of the list.
 
-    ## Regret
-    It is against the greedy list, which is only nearly optimal, so it can be negative.
+    Regret:
+        It is against the greedy list, which is only nearly optimal, so it can be negative.
 
-    ## Instances
-    The default is the paper's, with 53 items and θ = (0.6, 0.4, 0). Two items cover the first topic
-    by 0.5, one covers the second by 0.5, and fifty cover the third by 1.
+    Instances:
+        The default is the paper's, with 53 items and θ = (0.6, 0.4, 0). Two items cover the first
+        topic by 0.5, one covers the second by 0.5, and fifty cover the third by 1.
 
     Args:
         list_size: The length of the list.

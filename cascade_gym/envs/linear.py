@@ -15,9 +15,9 @@ from cascade_gym.envs.instances import GEOMETRIES, draw_features, family
 class LinearEnv(CascadeEnv):
     """`Cascade-Linear-v0`: agents see a feature vector per item, and attraction is linear in it.
 
-    ## Instances
-    The attractions are those of the tabular "low-ctr" family. Under `geometry="paper"` the
-    features span only a plane, whatever `dim` is. Under "spread" they use every dimension.
+    Instances:
+        The attractions are those of the tabular "low-ctr" family. Under `geometry="paper"` the
+        features span only a plane, whatever `dim` is. Under "spread" they use every dimension.
 
     Args:
         n_items: The number of items; 100 unless `features` is given.

@@ -82,11 +82,11 @@ def _greedy_list(likes: NDArray[np.uint64], size: int) -> Ints:
 class MovieLensEnv(CascadeEnv):
     """`Cascade-MovieLens-v0`: each round, a real user clicks the first movie that they like.
 
-    ## Instances
-    As in appendix C of Vial et al. (2022), the users are split in halves at random. An SVD of the
-    training half's likes gives the features, and the clicks come from the test half. `attraction`
-    is the share of test users who like a movie. `optimal_ranking` is the greedy list, which is
-    only nearly optimal, so a round's regret can be negative.
+    Instances:
+        As in appendix C of Vial et al. (2022), the users are split in halves at random. An SVD of
+        the training half's likes gives the features, and the clicks come from the test half.
+        `attraction` is the share of test users who like a movie. `optimal_ranking` is the greedy
+        list, which is only nearly optimal, so a round's regret can be negative.
 
     Args:
         list_size: The length of the list.

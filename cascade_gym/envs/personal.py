@@ -48,17 +48,17 @@ class _PersonalUsers(ArrivingUsers):
 class PersonalEnv(MovieLensEnv, ContextEnv):
     """`Cascade-Personal-v0`: each round's real user is known by a vector, made of their past likes.
 
-    ## Observation space
-    `Dict(feedback=..., context=Box(-1, 1, (dim,)))`. The context is the coming user's vector, and
-    also the attribute `context`. Items keep fixed `features`, so `features @ weights` scores them,
-    for weights that may depend on the user.
+    Observation space:
+        `Dict(feedback=..., context=Box(-1, 1, (dim,)))`. The context is the coming user's vector,
+        and also the attribute `context`. Items keep fixed `features`, so `features @ weights`
+        scores them, for weights that may depend on the user.
 
-    ## Instances
-    After Li et al. (2016), each like goes at random to a history or to the future. An SVD of the
-    history, of all items, gives the features and the users' unit vectors; a user with no history
-    has zeros. A user clicks the first item that is among their future likes, so `attraction` is 0
-    or 1. Regret is against a list that holds such an item if there is any. No agent can know that
-    much, so regret grows linearly for all: read the click rate beside it.
+    Instances:
+        After Li et al. (2016), each like goes at random to a history or to the future. An SVD of
+        the history, of all items, gives the features and the users' unit vectors; a user with no
+        history has zeros. A user clicks the first item that is among their future likes, so
+        `attraction` is 0 or 1. Regret is against a list that holds such an item if there is any. No
+        agent can know that much, so regret grows linearly for all: read the click rate beside it.
 
     Args:
         dim: The length of a user's vector, and the number of features.

@@ -210,22 +210,22 @@ class SessionEnv(ContextEnv):
     each round they click the first attractive item, which pays 1. Their next state depends on the
     item that they clicked (after Du, Srikant and Chen 2024).
 
-    ## Action space
-    As in `CascadeEnv`. A shorter list can be the best one. To show it, fill it up with repeats.
+    Action space:
+        As in `CascadeEnv`. A shorter list can be the best one. To show it, fill it up with repeats.
 
-    ## Observation space
-    `Dict(feedback=..., context=Box(0, 1, (n_states + 1,)))`. The context holds the state, one-hot,
-    and then the share of the session that is left, which is 1 in its first round.
+    Observation space:
+        `Dict(feedback=..., context=Box(0, 1, (n_states + 1,)))`. The context holds the state,
+        one-hot, and then the share of the session that is left, which is 1 in its first round.
 
-    ## Regret
-    It is exact, and against the best policy. Here `expected_reward` and `optimal_reward` count the
-    clicks of the whole rest of the session, if the best policy plays the later rounds. A round's
-    regret is their difference.
+    Regret:
+        It is exact, and against the best policy. Here `expected_reward` and `optimal_reward` count
+        the clicks of the whole rest of the session, if the best policy plays the later rounds. A
+        round's regret is their difference.
 
-    ## Instances
-    The default has five levels of trust, 0 to 4. The items' qualities g are evenly spaced from 0
-    to 1. At level s an item attracts with probability (0.6 − 0.4·g)(s + 1)/5, so poor items tempt
-    most. A click raises the trust with probability g, and else lowers it.
+    Instances:
+        The default has five levels of trust, 0 to 4. The items' qualities g are evenly spaced from
+        0 to 1. At level s an item attracts with probability (0.6 − 0.4·g)(s + 1)/5, so poor items
+        tempt most. A click raises the trust with probability g, and else lowers it.
 
     Args:
         n_items: The number of items; 20 unless `attraction` is given.

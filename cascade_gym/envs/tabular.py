@@ -15,17 +15,18 @@ from cascade_gym.envs.instances import family
 class TabularEnv(CascadeEnv):
     """`Cascade-Tabular-v0`: every item has an attraction of its own, and there are no features.
 
-    ## Instances
-    With L items, lists of K and horizon n, K items are good and the rest are not:
+    Instances:
+        With L items, lists of K and horizon n, K items are good and the rest are not:
 
-    | `instance` | Good items | The rest |
-    | --- | --- | --- |
-    | "low-ctr" (the paper's experiment) | uniform in [2/3K, 1/K] | uniform in [0, 1/3K] |
-    | "minimax" (Theorem 1) | (p + Δ)/2, with p = 1/2K and Δ = √(L/4nK²) | p/2 |
-    | "ucb1-hard" (Theorem 3, χ = 4) | p = 1/2K | p − √(L/4nK) |
-    | "two-level" | `p` | `p` − `gap` |
+        - "low-ctr" (the paper's experiment): the good items are uniform in [2/(3K), 1/K], and the
+          rest are uniform in [0, 1/(3K)].
+        - "minimax" (Theorem 1): the good items have (p + Δ)/2 and the rest have p/2, where
+          p = 1/(2K) and Δ = √(L/(4nK²)).
+        - "ucb1-hard" (Theorem 3, χ = 4): the good items have p = 1/(2K), and the rest have
+          p − √(L/(4nK)).
+        - "two-level": the good items have `p`, and the rest have `p` − `gap`.
 
-    Under "beta", for Bayesian regret, every attraction is an independent draw from a Beta.
+        Under "beta", for Bayesian regret, every attraction is an independent draw from a Beta.
 
     Args:
         n_items: The number of items; 100 unless `attraction` is given.

@@ -22,7 +22,9 @@ class UserModel(Declares, ABC):
         **parameters: The annotated attributes.
 
     Attributes:
-        n_items, list_size, horizon: Those of the environment.
+        n_items: The environment's number of items.
+        list_size: The environment's list length.
+        horizon: The environment's number of rounds in an episode.
         rng: A NumPy Generator, which `env.reset(seed=...)` seeds.
         features: A row of features per item, for agents to see. Set it in `prepare`.
         context_shape: That of the context which `arrive` writes. Set it in `prepare`.
