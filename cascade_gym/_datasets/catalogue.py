@@ -173,7 +173,8 @@ def _likely_features(table: Table) -> list[int]:
         roles.doubt(
             table,
             f"the features leave out {', '.join(map(table.label, left_out[:12]))}, which seem to "
-            "hold text, ids or clicks. Choose them with columns=features:NAME,features:NAME.",
+            "hold text, ids or clicks. To choose the features yourself, use "
+            "columns=features:NAME,features:NAME.",
         )
     return chosen
 

@@ -185,7 +185,7 @@ def _log(table: Table, top: int) -> Description:
         ]
         for i in np.argsort(-clicks, kind="stable")[:top]
     ]
-    query = ["Query"] * (pairs.queries[0] is not None)
+    query = [] if pairs.queries[0] is None else ["Query"]
     return Description(facts, ["Id", "Top items", *query, "Impressions", "Clicks"], rows)
 
 

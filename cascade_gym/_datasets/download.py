@@ -60,8 +60,8 @@ def _cause(error: Exception) -> str:
     if isinstance(error, exceptions.RequestException):
         return "the connection failed or broke off"
     if isinstance(error, ValueError):
-        return "what arrived has the wrong checksum, so it is damaged or another edition"
-    return f"the cache cannot be written ({error}), though CASCADE_GYM_CACHE can name another"
+        return "the downloaded file has the wrong checksum, so it is damaged or another edition"
+    return f"the cache cannot be written ({error}); set CASCADE_GYM_CACHE to use another folder"
 
 
 class _Progress:

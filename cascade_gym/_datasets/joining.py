@@ -70,8 +70,9 @@ def settle_counters(rates: Table, features: Table) -> None:
             del table.roles["item"]
         elif theirs != table.texts(0) and other.roles[role] not in other.index:
             table.warn(
-                f"the row numbers are taken as the ids of {other.source}. Confirm it by calling "
-                "their column id, or go by position with columns=item:none."
+                f"the row numbers are taken as the ids of {other.source}. To confirm it, give "
+                "their column the name id. To match the rows by position instead, use "
+                "columns=item:none."
             )
 
 
@@ -102,8 +103,9 @@ def feature_rows(rates: Any, features: Any, seen: NDArray[np.bool_]) -> NDArray[
         by_label = ids if table is rates else np.argsort(ids)
         return by_label if rows is None else by_label[rows]
     table.warn(
-        "rates and features are matched by position, but these ids could be the other's row "
-        "numbers. Give both their ids, or confirm it with columns=item:none."
+        "rates and features are matched by position, but the ids in this table could be row "
+        "numbers of the other table. Give both tables a column of ids, or confirm the match by "
+        "position with columns=item:none."
     )
     return rows
 
@@ -123,8 +125,8 @@ def _rows_by_label(rates: Table, features: Table, seen: NDArray[np.bool_]) -> ND
     if (lacking := np.flatnonzero(rows < 0)).size:
         raise rates.error(
             lacking[0],
-            f"the item {shown(wanted[lacking[0]])} has no row in {features.source} (items without "
-            f"one: {lacking.size:,}). Use the same ids in both tables.",
+            f"the item {shown(wanted[lacking[0]])} has no row in {features.source} (such items: "
+            f"{lacking.size:,}). Use the same ids in both tables.",
         )
     if extra := [id_ for id_ in row_of if id_ not in reported]:
         features.warn(

@@ -59,7 +59,10 @@ class Likes:
         n_items, n_users = self.matrix.shape
         n_training = n_users // 2
         if not n_training:
-            raise ValueError("The ratings have one user, but need two or more to split in halves.")
+            raise ValueError(
+                "The ratings have one user. At least two are needed, because the users are split "
+                "into a training half and a test half."
+            )
         if dim > (most := min(n_items, n_training)):
             raise ValueError(
                 f"dim={dim} is more than the data allow: an SVD of {n_training:,} training users "
@@ -94,7 +97,7 @@ def is_like(ratings: Ratings, threshold: float) -> NDArray[np.bool_]:
         if threshold not in (0, DEFAULT_THRESHOLD):
             warnings.warn(
                 f"{ratings.source}: threshold={threshold} has no effect, as there is no rating "
-                "column and every row is a like. Name one with columns=rating:NAME.",
+                "column and every row is a like. Name the rating column with columns=rating:NAME.",
                 stacklevel=2,
             )
         return np.ones(len(ratings.user), bool)
@@ -172,7 +175,7 @@ def _chosen_items(ratings: Ratings, genre: str | None, n_items: int | None) -> N
     if n_items > len(items):
         raise ValueError(
             f"n_items={n_items:,}, but {'the data have' if genre is None else 'that genre has'} "
-            f"only {len(items):,} items. Use fewer, or leave n_items out."
+            f"only {len(items):,} items. Use a smaller n_items, or leave it out."
         )
     counts = np.bincount(ratings.item, minlength=len(ratings.item_ids))[items]
     return np.sort(items[np.argsort(-counts, kind="stable")[:n_items]])

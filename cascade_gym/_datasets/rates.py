@@ -24,8 +24,9 @@ def read_rates(table: Table) -> NDArray[np.float64]:
         if says_scale(table.names[column]):
             roles.doubt(
                 table,
-                f"the unit of {table.label(column)} is not applied. Convert its numbers, or "
-                f"confirm them with columns={role}:{table.names[column]}.",
+                f"the unit of {table.label(column)} is not applied, so its numbers are read as "
+                "they stand. Convert them, or confirm them with "
+                f"columns={role}:{table.names[column]}.",
             )
     return rates
 
@@ -58,8 +59,8 @@ def _rates(table: Table) -> NDArray[np.float64]:
     if table.has_header:
         roles.doubt(
             table,
-            f"{table.label(rate)}, the only one of numbers, is taken as the click rate. "
-            f"Confirm it with columns=rate:{table.names[rate]}.",
+            f"{table.label(rate)}, the only column of numbers, is taken as the click rate. Confirm "
+            f"it with columns=rate:{table.names[rate]}.",
         )
     return rates
 
@@ -101,8 +102,8 @@ def _check_agreement(table: Table, column: int, rates: NDArray[np.float64]) -> N
         raise table.error(
             row,
             f"{table.label(column)} has {shown(table.cells(column).at(row))}, but clicks / "
-            f"impressions is {rates[row]:.4g}. Choose with columns=rate:{table.names[column]} "
-            "or columns=rate:none.",
+            f"impressions is {rates[row]:.4g}. Use the stated rates with "
+            f"columns=rate:{table.names[column]}, or the counts with columns=rate:none.",
         )
 
 

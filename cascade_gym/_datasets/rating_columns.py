@@ -62,7 +62,11 @@ def read_rating(table: Table) -> NDArray[np.float64] | None:
     if (unrated := np.isnan(rating)).any():
         message = f"{table.label(column)} has no rating here"
         if unrated.all():
-            raise table.error(0, f"{message}, nor in any row. For likes, set columns=rating:none.")
+            raise table.error(
+                0,
+                f"{message}, nor in any row. To count every row as a like, set "
+                "columns=rating:none.",
+            )
         table.warn(
             f"{message}. Such rows ({unrated.sum():,} in all) are left out.", int(unrated.argmax())
         )

@@ -109,8 +109,8 @@ def _described_in_rows(table: Table, rated: Ids) -> Items:
             elif table.named(role):
                 raise table.error(
                     int(differs.argmax()),
-                    f"{table.label(column)} differs between the rows of this item. "
-                    "Make them agree, or give the items a table of their own with items=.",
+                    f"{table.label(column)} differs between the rows of this item. Make the rows "
+                    "agree, or describe the items in a separate table and pass it as items=.",
                 )
             else:
                 del table.roles[role]
@@ -122,7 +122,8 @@ def _described_in_rows(table: Table, rated: Ids) -> Items:
                         f"{table.label(column)} is not used, since the item "
                         f"{shown(rated.distinct[rated.codes[row]])} has another value on "
                         f"{table.where(row)} than on {table.where(last[rated.codes[row]])}. Make "
-                        "them agree, or give the items a table of their own with items=.",
+                        "the rows agree, or describe the items in a separate table and pass it as "
+                        "items=.",
                     )
     return Items.build(rated.distinct, found.get("name"), barred(table, found.get("genres")))
 
@@ -138,7 +139,9 @@ def _with_rated(
         row = int((rated.codes == keys.index(unlisted[0])).argmax())
         message = f"the item {shown(unlisted[0])} is not in {item_table.source}"
         if len(unlisted) == len(keys):
-            raise table.error(row, f"{message}, nor is any other. Use the same ids in both tables.")
+            raise table.error(
+                row, f"{message}, nor is any other rated item. Use the same ids in both tables."
+            )
         table.warn(
             f"{message}. Such items ({len(unlisted):,} in all) are kept, with no title or genre.",
             row,

@@ -35,7 +35,9 @@ def existing_path(source: Any) -> Path:
         raise ValueError(f"Give a table as a path or a DataFrame, not as {type(source).__name__}.")
     path = Path(os.path.expanduser(source))
     if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist. Check the path; we are in {Path.cwd()}.")
+        raise FileNotFoundError(
+            f"{path} does not exist. Check the path. The current folder is {Path.cwd()}."
+        )
     return path
 
 

@@ -25,7 +25,7 @@ def read_json_lines(data: bytes, source: str, encoding: str) -> Grid:
     if table is None or len(table) != n_lines or any(map(_has_lost_digits, table.columns)):
         table, lines = _line_by_line(data, source)
     if len(table) == 1 and all(pa.types.is_struct(column.type) for column in table.columns):
-        raise _not_json_lines(source, 1, "it holds one object of columns")
+        raise _not_json_lines(source, 1, "the file is a single object with a key for each column")
     return Grid(source, table.columns, lines, table.column_names, form=f"{encoding} JSON Lines")
 
 
@@ -95,7 +95,7 @@ def _line_by_line(data: bytes, source: str) -> tuple[pa.Table, Any]:
             except (ValueError, RecursionError) as error:
                 raise _not_json_lines(source, line, getattr(error, "msg", error)) from None
             if not isinstance(rows[line], dict):
-                raise _not_json_lines(source, line, "it is no object")
+                raise _not_json_lines(source, line, "the line does not hold an object")
     names = dict.fromkeys(name for row in rows.values() for name in row)
     files.check_cells(source, len(names) * len(rows))
     columns = {name: array_of([row.get(name) for row in rows.values()]) for name in names}

@@ -93,7 +93,11 @@ def _split(table: Table, column: int, texts: Any, inside: str) -> Any:
         )
     bracketed = matches(sample, _BRACKETED)
     if bracketed.any() and (cut := matches(texts, r"\[[^\]]*")).any():
-        raise table.error(int(cut.argmax()), f"the list in {table.label(column)} is not closed.")
+        raise table.error(
+            int(cut.argmax()),
+            f"the list in {table.label(column)} is not closed. Add the closing bracket, or export "
+            "whole lists.",
+        )
     spaced = " " not in inside
     if 2 * bracketed.sum() > len(sample) or _count(sample, r"^\(\".*\", .*\)$"):
         texts = pc.replace_substring_regex(texts, r"(?s)^[\[({]\s*(.*?)[\s,]*[\])}]$", r"\1")
@@ -114,7 +118,7 @@ def _split(table: Table, column: int, texts: Any, inside: str) -> Any:
     rivals = [each for each in counts if each != mark and 2 * counts[each] > counts[mark]]
     if rivals or (spaced and _count(texts, f"^[^{mark}]* [^{mark}]*$") > counts[mark]):
         table.warn(
-            f"the lists in {table.label(column)} are split at {mark!r}, but could be at "
+            f"the lists in {table.label(column)} are split at {mark!r}, but could also be split at "
             f"{[*rivals, ' '][0]!r}. Write them as JSON to leave no doubt."
         )
     return _split_at(mark, pc.utf8_rtrim(texts, mark))

@@ -61,7 +61,7 @@ def take(table: Table, role: str, column: int) -> None:
         if taken == column and other != role and not {role, other} & {*_ONLY_DESCRIBING}:
             raise ValueError(
                 f"{table.source}: {table.label(column)} cannot be both the {other} and the {role}. "
-                "Split it into a column for each, as docs/event-streams.md shows for MIND."
+                "Split it into two columns, as docs/event-streams.md shows for the MIND data set."
             )
     table.roles[role] = column
 
@@ -104,10 +104,10 @@ def doubt_choice(table: Table, role: str, chosen: int, rivals: Iterable[int] = (
     """Notes that a column was taken on weak evidence, or that others could have been."""
     others = " or ".join(map(table.label, list(rivals)[:_MOST_NAMED]))
     if others:
-        others = f", but {others} could be"
+        others = f", but {others} could be the {role} instead"
     text = (
-        f"{table.label(chosen)} is taken as the {role}{others}. "
-        f"Confirm it with {option(table, role, chosen)}, or name another."
+        f"{table.label(chosen)} is taken as the {role}{others}. Confirm it with "
+        f"{option(table, role, chosen)}, or name another column."
     )
     doubt(table, text)
 

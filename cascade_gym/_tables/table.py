@@ -153,8 +153,8 @@ class Table:
 
     def missing(self, what: str, example: str) -> ValueError:
         return ValueError(
-            f"{self.source} has no column known as {what}. {self.list_columns()} "
-            f"Name the right ones, as in columns={example}."
+            f"{self.source} has no column known as {what}. {self.list_columns()} Name the right "
+            f"columns, as in columns={example}."
         )
 
     def list_columns(self) -> str:

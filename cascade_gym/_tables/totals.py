@@ -34,11 +34,14 @@ def drop_totals(table: Table, ends_only: bool = False) -> None:
     _report_ragged(table, sums, agree)
     for row in sorted(set(rows) - set(totals)):
         if TOTAL.fullmatch(first := next(iter(_texts(table, row)), "")):
-            message = f"{shown(first)} looks like a row of totals, but does not equal the sums"
+            message = (
+                f"{shown(first)} looks like a row of totals, but does not equal the sums of the "
+                "other rows"
+            )
             if row in ends:
                 raise table.error(
                     row,
-                    f"{message}. Delete the row; if it is an item, move it away from the table's "
+                    f"{message}. Delete the row. If it is an item, move it away from the table's "
                     "first and last rows.",
                 )
             table.warn(f"{message}, so it is kept. Delete the row unless it is an item.", row)
@@ -70,8 +73,8 @@ def drop_log_totals(table: Table) -> None:
     for row in sorted(set(doubted) - set(totals)):
         raise table.error(
             row,
-            "this looks like a row of totals, but does not equal the sums. Remove it if it is "
-            "one, or else fill in its item and position.",
+            "this looks like a row of totals, but does not equal the sums of the other rows. If it "
+            "is a total, remove it. Otherwise fill in its item and position.",
         )
     _leave_out(table, totals)
 
@@ -92,8 +95,8 @@ def _totals_of_counts(table: Table, values: Any, complete: Any) -> tuple[list[in
     plain = [row for row in rows if TOTAL.fullmatch(labels[row])]
     for row in [row for row in plain if complete[row] and row not in totals][:1]:
         table.warn(
-            f"{shown(labels[row])} looks like a row of totals, but does not equal the sums, so it "
-            "is kept. If it is a total, remove it.",
+            f"{shown(labels[row])} looks like a row of totals, but does not equal the sums of the "
+            "other rows, so it is kept. If it is a total, remove it.",
             row,
         )
     return totals, [row for row in plain if not complete[row]]
@@ -186,6 +189,7 @@ def _report_ragged(table: Table, sums: Any, agree: Any) -> None:
         if not sums.size or not agree(_equal(stated[:, None], sums).any(axis=0)):
             raise ValueError(
                 f"{table.source}, line {line}: this looks like a row of totals, but has "
-                f"{len(cells)} cells and does not equal the sums. Correct or delete the row."
+                f"{len(cells)} cells and does not equal the sums of the other rows. Correct or "
+                "delete the row."
             )
         table.warn(f"the row of totals on line {line} is left out.")

@@ -38,7 +38,8 @@ def read_workbook(data: bytes, source: str, options: ReadOptions) -> Grid:
     grid.sheet = sheet.title
     if others:
         grid.doubts.append(
-            f"this sheet is read, but {others[0].title!r} has a table too. Choose with sheet=NAME."
+            f"this sheet is read, but {others[0].title!r} has a table too. Choose the sheet with "
+            "sheet=NAME."
         )
     grid.skipped = [row for row, _ in sample[: header.first_row - bool(header.names)]]
     return grid

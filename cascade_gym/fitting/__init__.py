@@ -1,4 +1,4 @@
-"""Click models fitted to logs, and the environments that they make."""
+"""Fit click models to click logs, and turn the fits into environments."""
 
 from typing import TYPE_CHECKING
 

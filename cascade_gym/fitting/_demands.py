@@ -33,8 +33,8 @@ def obstacle(model: str, log: ClickLog) -> str | None:
         return NO_LISTS
     if model == "ubm" and log.n_positions > limits.MAX_UBM_LIST:
         return (
-            f"has a list of {log.n_positions:,}, past the limit of {limits.MAX_UBM_LIST:,} for "
-            "ubm. Keep the top of each list, or fit another model."
+            f"has a list of {log.n_positions:,} positions, past the limit of "
+            f"{limits.MAX_UBM_LIST:,} for ubm. Keep the top of each list, or fit another model."
         )
     return None
 

@@ -46,8 +46,8 @@ def estimate(
             em.fix_scale()
     if not (counted or iterations or em.settle()):
         warnings.warn(
-            f"The fit of {model} has not settled in {4 * _MOST_CYCLES:,} steps: the log tells "
-            "little about some of its parameters. Try a simpler model, or a longer log.",
+            f"The fit of {model} has not converged in {4 * _MOST_CYCLES:,} steps, because the log "
+            "says little about some of its parameters. Try a simpler model, or a longer log.",
             stacklevel=2,
         )
     if em.scale_is_free:

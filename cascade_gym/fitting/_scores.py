@@ -20,11 +20,17 @@ _CLEARLY_BETTER = 2.3  # in the summed log-likelihood: ten times as likely
 
 
 class Score(NamedTuple):
-    """How well a fit predicts a log.
+    """How well a fitted click model predicts a log.
+
+    An impression is one item shown at one position. Its outcome is a click or no click.
 
     Attributes:
-        log_likelihood: The mean over impressions of log P(what happened | the clicks above).
-        perplexity: 2^(−mean log₂ P(what happened)) at each position, averaged. 1 is perfect.
+        log_likelihood: The natural logarithm of the probability that the model gives to an
+            impression's outcome, knowing the clicks above it, averaged over all impressions.
+            Higher is better, and 0 is perfect.
+        perplexity: At each position, 2 to the power of the mean of −log₂ P(outcome), averaged over
+            the positions. Here the model does not know the clicks above. Lower is better, and 1 is
+            perfect.
     """
 
     log_likelihood: float

@@ -63,13 +63,16 @@ def fit_of(
     for name in (*of_the_problem, *parameter_names()):
         if arguments.get(name) is not None:
             raise ValueError(
-                f"clicks= gives the problem and the users, so {name} does not apply. Leave it out."
+                f"With clicks=, the attractions and the users come from the log, so {name} does "
+                "not apply. Leave it out."
             )
     given = {name: arguments[name] for name in OF_THE_FIT if arguments.get(name) is not None}
     clicks, model = given.pop("clicks"), given.pop("click_model", "best")
     if not isinstance(clicks, ClickFit):
         return fit_clicks(clicks, model, progress=progress, **given)
-    for name in (*given, *["click_model"] * (model not in ("best", clicks.model))):
+    if model not in ("best", clicks.model):
+        given["click_model"] = model
+    for name in given:
         raise ValueError(f"clicks= is fitted already, so {name} does not apply. Leave it out.")
     return clicks
 

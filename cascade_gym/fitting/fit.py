@@ -42,17 +42,25 @@ def fit_clicks(
     progress: Callable[[str], object] | None = None,
     **reading: Any,
 ) -> "ClickFit":
-    """Fit a click model to a log. docs/click-logs.md has the layouts and the method.
+    """Fit a click model to a log of the lists that users saw and the items that they clicked.
+
+    docs/click-logs.md describes the method, and docs/log-files.md the layouts that a log can have.
 
     Args:
-        log: A path or a DataFrame.
-        model: "cascade", "pbm", "dcm", "dbn", "ccm", "ubm", or "best" to choose on held-out lists.
-        prior: The clicks and skips that every item starts with, as in the textbook fit, which is
-            `prior=(1, 1), iterations=50`. Default: learnt across the items.
-        iterations: The steps of EM. Default: until it settles.
-        seed: Fixes which lists are held out, for the scores and the slope.
-        progress: Is told, at every step, what is being done.
-        **reading: `columns`, `encoding`, `decimal` and `sheet`, as for any table.
+        log: The click log, as the path of a file or as a DataFrame.
+        model: The click model, which is "cascade", "pbm", "dcm", "dbn", "ccm" or "ubm". With
+            "best", each model is fitted to four fifths of the log and tested on the rest. The
+            simplest model that no other clearly beats is then fitted to the whole log.
+        prior: The numbers of clicks and of skips that every item starts with. By default, the
+            prior is learnt from all the items of the log. For the textbook fit, give
+            `prior=(1, 1)` and `iterations=50`.
+        iterations: The number of steps of expectation maximisation (EM). By default, EM runs
+            until it converges.
+        seed: The seed that decides which lists are held out, both for the scores and for
+            `ClickFit.slope`.
+        progress: A function that is called at every step with a short text, such as "Fitting pbm".
+        **reading: The options `columns`, `encoding`, `decimal` and `sheet`, which say how to read
+            the log, as for any other table.
 
     Example:
         >>> import pandas as pd
@@ -73,7 +81,7 @@ class ClickFit:
     """A click model fitted to a log, as `fit_clicks` returns it.
 
     Attributes:
-        model: The model's name.
+        model: The name of the fitted click model, such as "pbm".
     """
 
     def __init__(
@@ -85,12 +93,21 @@ class ClickFit:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """Under the environment's names. `satisfaction` has a value per row of `items`."""
+        """The click model's fitted parameters, other than the attractions.
+
+        The keys are the environment's names for them, such as "examination". Under dbn,
+        "satisfaction" has a value for each row of `items`.
+        """
         return family(self.model).parameters(self._estimate)
 
     @cached_property
     def items(self) -> "pd.DataFrame":
-        """A row per query and item: `attraction`, its 95% interval, and `impressions`."""
+        """The fitted attractions, as a DataFrame with a row per query and item.
+
+        An item's `attraction` is the probability that a user who looks at it clicks it. The
+        columns `low` and `high` are the ends of its 95% interval, and `impressions` says how often
+        the item was shown. If the log names its items, there is also a column `name`.
+        """
         import pandas as pd
 
         log, pairs = self._log, self._log.pairs
@@ -104,7 +121,12 @@ class ClickFit:
 
     @property
     def held_out(self) -> "pd.DataFrame":
-        """The `Score` of every model that the log allows, and of a baseline, on held-out lists."""
+        """How well each click model predicts a held-out fifth of the log, as a DataFrame.
+
+        Each row is the `Score` of a model that was fitted to the other four fifths. There is a row
+        for every model that the log allows, and one for a baseline that knows only the positions.
+        The table is empty if the log is too small to split.
+        """
         import pandas as pd
 
         index = pd.Index(list(self._trials), name="model")
@@ -114,23 +136,31 @@ class ClickFit:
     def slope(self) -> Slope | None:
         """How far predicted differences between lists come true, as `(estimate, low, high)`.
 
-        At 1, lists that the fit has not seen differ in clicks as much as it predicts. It warns if
-        they fall far short of that, and is None where the log cannot tell.
+        The fit predicts the clicks of lists that were held out of it. The slope is that of the
+        actual differences between these lists against the predicted differences. At 1, the lists
+        differ in clicks as much as predicted. `low` and `high` are the ends of its 95% interval.
+
+        You get a warning if the slope is below 2/3 and its whole interval is below 1. The slope is
+        None if the log has too little evidence to estimate it.
         """
         slope = self._slope_of(self._estimate)
         if slope is not None and falls_short(slope):
             warnings.warn(
                 f"{self._source}: the differences that {self.model} predicts between lists fall "
-                f"far short of coming true. The slope is {slope}, where 1 is right. A new list may "
-                "gain much less than this fit claims, so test it on real users, or try a model "
-                "with a higher slope.",
+                f"far short of coming true. The slope is {slope}, where 1 would mean that they "
+                "come true in full. A new list may gain much less than this fit claims, so test it "
+                "on real users, or try a model with a higher slope.",
                 stacklevel=3,
             )
         return slope
 
     @property
     def by_position(self) -> "pd.DataFrame":
-        """The log's `impressions` and `clicks` at each position, and the `fitted` clicks."""
+        """The observed and the predicted clicks, as a DataFrame with a row per position from 0.
+
+        The columns `impressions` and `clicks` are counted in the log. The column `fitted` has the
+        number of clicks that the model expects.
+        """
         import pandas as pd
 
         sums = _scores.predict(self._estimate, self._log)
@@ -138,9 +168,14 @@ class ClickFit:
         return pd.DataFrame(columns).rename_axis("position")
 
     def score(self, log: Any, **reading: Any) -> Score:
-        """How well the fit predicts another log, read like the first unless `reading` is given.
+        """Measure how well the fit predicts another log.
 
-        An item that the fit has not seen with its query has the prior's mean.
+        If the fit has not seen an item with its query, it uses the prior's mean for that item.
+
+        Args:
+            log: The other log, as the path of a file or as a DataFrame.
+            **reading: How to read the other log, as for `fit_clicks`. If you give none of these
+                options, those of the fitted log are used.
         """
         table = read_table(log, ReadOptions.build(**reading) if reading else self._options)
         other = read_log(table)
@@ -154,17 +189,24 @@ class ClickFit:
     def make_env(
         self, query: Any = None, list_size: int | None = None, **common: Any
     ) -> gym.Env[Any, Any]:
-        """`Cascade-Tabular-v0` with one query's items and the fitted users.
+        """Make a `Cascade-Tabular-v0` environment whose users follow the fitted model.
 
         Args:
-            query: Needed if the log has several.
-            list_size: Default: the length of the query's lists, up to 10.
-            **common: `horizon`, `render_mode` and the like.
+            query: The query whose items the environment ranks. It is needed only if the log has
+                several queries.
+            list_size: The number of items in a list. The default is the length of the query's
+                longest logged list, up to 10.
+            **common: Other arguments of the environment, such as `horizon` and `render_mode`.
         """
         return gym.make(IDS["tabular"], clicks=self, query=query, list_size=list_size, **common)
 
     def env_arguments(self, query: Any = None, list_size: int | None = None) -> dict[str, Any]:
-        """What `make_env` passes to `TabularEnv`."""
+        """Return the arguments with which `make_env` builds its `TabularEnv`.
+
+        Args:
+            query: The query, as for `make_env`.
+            list_size: The number of items in a list, as for `make_env`.
+        """
         pairs, index = self._log.pairs, self._index_of(query)
         own = pairs.query == index
         item, parameters = pairs.item[own], self.parameters
@@ -174,8 +216,9 @@ class ClickFit:
         for name in parameters.keys() & {"examination", "termination"}:
             if size > len(parameters[name]):
                 raise ValueError(
-                    f"list_size={size}, but {self._source} tells the {name} of only "
-                    f"{len(parameters[name])} positions. Use a list_size of at most that."
+                    f"list_size={size}, but {self._source} gives the {name} probabilities of only "
+                    f"{len(parameters[name])} positions. Use a list_size of at most "
+                    f"{len(parameters[name])}."
                 )
             parameters[name] = parameters[name][(slice(size),) * parameters[name].ndim]
         if "satisfaction" in parameters:
@@ -185,7 +228,13 @@ class ClickFit:
         return {"attraction": problem, "list_size": size, "click_model": self.model, **parameters}
 
     def logged_reward(self, query: Any = None, list_size: int | None = None) -> float:
-        """The mean expected reward of the query's logged lists, cut to `list_size`."""
+        """Return the mean expected reward of the lists in the log, under the fitted model.
+
+        Args:
+            query: The query whose lists are averaged, as for `make_env`.
+            list_size: Only this many top positions of each list count. The default is the same as
+                for `make_env`.
+        """
         size = self.env_arguments(query, list_size)["list_size"]
         log = self._log.of_query(self._index_of(query))
         earns = log.shows * _scores.click_chances(self._estimate, log, given_clicks=False)
@@ -236,7 +285,7 @@ class ClickFit:
             return names.index(as_key(query))
         shows = np.bincount(pairs.query, self._log.shows_by_pair())
         names = [names[i] for i in np.argsort(-shows, kind="stable")[:50_000]]
-        cause = "Choose one with query=."
+        cause = "Choose a query with query=."
         if query is not None:
             folded = {name.casefold(): name for name in reversed(names)}
             nearest = difflib.get_close_matches(as_key(query).casefold(), folded, 1, 0.5)
@@ -275,9 +324,9 @@ def warn_of_untried_list(fit: ClickFit, query: Any, best: Ints) -> None:
         where = "" if pairs.queries[0] is None else f" for {str(pairs.queries[index])!r}"
         warnings.warn(
             f"{fit._source}: the best list{where} joins items that were never shown together, such "
-            f"as {one!r} and {other!r} (such pairs: {len(apart):,}). What it earns rests on the "
-            "fitted model alone, and is too high if they stand in for each other. Log some lists "
-            "that show them together.",
+            f"as {one!r} and {other!r} (such pairs: {len(apart):,}). The list's expected reward "
+            "rests on the fitted model alone, and is too high if these items are substitutes for "
+            "each other. Log some lists that show them together.",
             stacklevel=2,
         )
 

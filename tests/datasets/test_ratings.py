@@ -115,7 +115,7 @@ def test_wrong_tables(table, items, message, load):
 
 
 def test_too_little_data(rated, write):
-    with pytest.raises(ValueError, match="two or more"):
+    with pytest.raises(ValueError, match="At least two are needed"):
         rated(write("user,item\na,x\na,y\n"))
     with pytest.raises(ValueError, match="has no genres"):
         rated(write(RATINGS), genre="Drama")

@@ -137,7 +137,7 @@ def test_long_lists_give_no_nan(model):
 
 def test_a_fit_that_has_not_settled_says_so(logs, monkeypatch):
     monkeypatch.setattr(_em, "_MOST_CYCLES", 1)
-    with pytest.warns(UserWarning, match="ccm has not settled"):
+    with pytest.warns(UserWarning, match="ccm has not converged"):
         fit_clicks(logs["ccm"], "ccm")
 
 

@@ -107,7 +107,12 @@ def warned(log, model="pbm"):
 def test_faults_are_mended_and_counted_in_one_warning():
     log = {"items": ["a,b", "b,a,b", "", "b,c,a"], "clicks": ["a,a,a", "b,z", "", "a"]}
     items, message = warned(log | {"query": "q"}, "cascade")
-    for count in ("once (2)", "left out (1)", "the second (1)", "nothing are left out (1)"):
+    for count in (
+        "once (2)",
+        "left out (1)",
+        "either copy counts there (1)",
+        "nothing are left out (1)",
+    ):
         assert count in message
     assert items.impressions.tolist() == [3, 3, 1]
     assert items.attraction.tolist() == pytest.approx([3 / 4, 2 / 4, 1 / 3])
@@ -125,7 +130,7 @@ def test_faults_are_mended_and_counted_in_one_warning():
 
     counts = {"item": list("aab"), "position": [1, 2, 1], "impressions": [5, 9, 7]}
     items, message = warned(counts | {"clicks": [8, 1, 2]})
-    assert "cut to the impressions (1)" in message
+    assert "reduced to the number of impressions (1)" in message
     pd.testing.assert_frame_equal(
         items, fitted(pd.DataFrame(counts | {"clicks": [5, 1, 2]}), "pbm")
     )
@@ -135,7 +140,10 @@ def test_faults_are_mended_and_counted_in_one_warning():
     ("log", "message"),
     [
         ({"items": ["a,b"] * 2, "clicks": ["1,0", "0,1"]}, "items never change position"),
-        ({"items": ["a,b,c", "b,a,c"], "clicks": ["a", "b"]}, "position 3 (from 1) shares no"),
+        (
+            {"items": ["a,b,c", "b,a,c"], "clicks": ["a", "b"]},
+            "position 3 (counting from 1) shares no",
+        ),
         ({"items": ["0,1,2", "2,0,1"], "clicks": ["1", "0"]}, "read as ids"),
         ({"item": "a", "position": [2, 3], "click": [1, 0]}, "no list has a position 1"),
         ({"items": ["a,b", "b,A"], "clicks": ["a", "b"]}, "'A' and 'a' look alike"),
@@ -154,7 +162,7 @@ def test_doubts_are_voiced(log, message):
         ("items;clicks\na,b;\nb,a;", "no clicks at all"),
         ("items;clicks\na,b;0,1\nb,a;0,1\nb,a;1", "line 4: .* differ in length: 2 items, but 1"),
         ("items;clicks\n0,1,2;0,0\n2,1,0;1,0", "line 2: .* differ in length"),
-        ("items;clicks\na,b;2\nb,a;3", "line 2: .* no item of that list"),
+        ("items;clicks\na,b;2\nb,a;3", "line 2: .* not an item of that row's list"),
         ("items;clicks\na,b;1,0\nb,a;-1,0", "line 3: .* not a count"),
         ("items;clicks\na,,b;1,0,0", "line 2: .* is empty"),
         ("items;clicks\n[1, 2];[1, 0]\n[2, 1;[1, 0]", "line 3: .* not closed"),

@@ -60,7 +60,7 @@ def test_every_way_to_make_the_environment_gives_the_fit(log):
     ("arguments", "message"),
     [
         ({"query": "red shoe"}, "Did you mean 'red shoes'"),
-        ({"query": None}, "Choose one with query="),
+        ({"query": None}, "Choose a query with query="),
         ({"list_size": 4}, "only 3 positions"),
         ({"examination": 1}, "examination does not apply"),
         ({"click_model": "pmb"}, "Did you mean"),

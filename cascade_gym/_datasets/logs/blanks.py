@@ -15,7 +15,7 @@ def zero_for_blanks(table: Table, column: int) -> Floats:
     if (clicks == 0).any():  # then a blank may mean that nothing is known
         table.warn(
             f"{table.label(column)} has a blank here, but 0 for no click elsewhere. Blanks "
-            f"({blank.sum():,} in all) count as no click. Write 0 to confirm it.",
+            f"({blank.sum():,} in all) count as no click. To confirm it, write 0 in those cells.",
             int(blank.argmax()),
         )
     return np.nan_to_num(clicks)

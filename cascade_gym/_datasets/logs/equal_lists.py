@@ -91,8 +91,9 @@ def _read_counts(table: Table, column: int) -> Ints:
     counts = read_numbers(table, column, "count").values
     if not 0 < counts.sum() < _MOST_LISTS:
         raise ValueError(
-            f"{table.source}: {table.label(column)} adds up to {counts.sum():.3g}, which is no "
-            "number of lists. Name the right column, or use columns=count:none."
+            f"{table.source}: {table.label(column)} adds up to {counts.sum():.3g}, which cannot be "
+            "the number of lists that were shown. Name the right column, or use "
+            "columns=count:none."
         )
     return counts.astype(np.int64)
 
@@ -132,8 +133,8 @@ def choose_impression_count(
     if lists is not None and not (same := keys.agreement(lists, counts)).all():
         raise table.error(
             int(same.argmin()),
-            f"{table.label(column)} differs between the rows of this list. Give them one count, "
-            "or fit pbm alone with columns=list_id:none.",
+            f"{table.label(column)} differs between the rows of this list. Give all its rows the "
+            "same count, or ignore the lists and fit only pbm with columns=list_id:none.",
         )
     return counts
 
@@ -157,8 +158,8 @@ def join_rows(table: Table, rows: ListRows) -> Codes | None:
         if _why_not_one_list(lists, rows) == _SEVERAL_SHOWINGS:
             table.warn(
                 f"rows with the same id in {table.label(named[0])} count as one showing of their "
-                f"list, which leaves {keys.count_distinct(lists):,} of {len(table):,}. If each row "
-                "is a showing of its own, use columns=list_id:none."
+                f"list, which leaves {keys.count_distinct(lists):,} of {len(table):,} showings. If "
+                "each row is a separate showing, use columns=list_id:none."
             )
         return lists
     if (column := roles.choose(table, "list_id", misfit, lambda *_: True)) is not None:
@@ -176,9 +177,10 @@ def _doubt_several_lists(table: Table) -> None:
         if why == _SEVERAL_LISTS and "session" not in table.names[column].casefold():
             roles.doubt(
                 table,
-                f"rows with one id in {table.label(column)} show different lists, and each counts "
-                "from the top. If they are pages, give each its offset in a column of that name. "
-                "Otherwise confirm it with columns=list_id:none.",
+                f"rows with one id in {table.label(column)} show different lists, and each is read "
+                "as starting at the top position. If they are pages of one list, add a column "
+                "named offset with the number of positions on the earlier pages. Otherwise confirm "
+                "it with columns=list_id:none.",
             )
             return
 

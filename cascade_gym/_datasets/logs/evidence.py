@@ -24,16 +24,17 @@ def _warn_of_only_clicks(log: ClickLog, table: Table) -> None:
     if log.starts is None:
         if log.clicks.all() and (log.shows == 1).sum() >= _ENOUGH_ROWS:
             table.warn(
-                "every row has a click, even where the item was shown once. If rows without one "
-                "were left out, rarely shown items look far too attractive. Export those rows too."
+                "every row has a click, even where the item was shown once. If rows without a "
+                "click were left out, rarely shown items look far too attractive. Export those "
+                "rows too."
             )
     elif log.n_lists >= _ENOUGH_LISTS and np.logical_or.reduceat(log.clicks, log.starts[:-1]).all():
         cause, missing = "every list has a click", "lists"
         if log.clicks[log.pair != EMPTY].all():
             cause, missing = "every list has a click, and so has every row", "rows"
         table.warn(
-            f"{cause} in {table.label(clicks_column(table))}. If {missing} without one were left "
-            "out, all items look far too attractive, and the wrong model may fit best. Export "
+            f"{cause} in {table.label(clicks_column(table))}. If {missing} without a click were "
+            "left out, all items look far too attractive, and the wrong model may fit best. Export "
             f"those {missing} too."
         )
 
@@ -47,12 +48,17 @@ def _warn_of_fixed_positions(log: ClickLog, table: Table) -> None:
     seen = linked.any(axis=0)
     groups = csgraph.connected_components(csr_array(linked), directed=False)[1]
     if not seen.all():
-        table.warn(f"no list has a position {seen.argmin() + 1} (from 1), so its fit is a guess.")
+        table.warn(
+            f"no list has a position {seen.argmin() + 1} (counting from 1), so the fit can only "
+            "guess how users treat that position."
+        )
     if (apart := seen & (groups != groups[seen.argmax()])).any():
-        cause = f"position {apart.argmax() + 1} (from 1) shares no items with the top"
+        cause = (
+            f"position {apart.argmax() + 1} (counting from 1) shares no items with the top position"
+        )
         if len(set(groups[seen])) == seen.sum():
             cause = "items never change position"
         table.warn(
             f"{cause}, so the log cannot separate position from attraction, and the fit rests on "
-            "its assumptions. Log some shuffled lists."
+            "the model's assumptions. Log some shuffled lists."
         )

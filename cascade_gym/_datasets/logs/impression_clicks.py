@@ -63,7 +63,7 @@ def read_impression_clicks(table: Table, lists: Codes | None) -> Floats:
                 if table.named("clicks") and (
                     why := _tells_of_something_else(table, clicks, lists)
                 ):
-                    table.warn(f"{table.label(column)} is read as each row's clicks, but {why}.")
+                    table.warn(f"{table.label(column)} is read as each row's clicks, but it {why}.")
                 return clicks
             table.notes["Clicks as"] = "the time of the click, if there was one"
             return _counts(table, column)

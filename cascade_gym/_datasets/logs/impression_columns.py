@@ -102,7 +102,7 @@ def choose_impressions(table: Table, clicks: Floats, items: Codes, has_lists: bo
         doubles = (clicks.sum() ** 2 / len(table)) * np.nanmean(1 - 1 / values.clip(1)) / 2
         follows_item = np.ptp(values) > 0 and keys.describes(items, values)
         if has_lists or follows_item or doubles > 5:
-            return "is no count of this row's impressions"
+            return "does not count the impressions of its row"
         return None
 
     def could_count(column: int) -> bool:
@@ -134,8 +134,8 @@ def _counts_without_impressions(table: Table, could_be: list[int]) -> ValueError
     return ValueError(
         f"{table.source}: {table.label(column)} is above 1 in many rows, but no column is known as "
         f"the impressions. Name it with {' or '.join(options) or 'columns=impressions:NAME'}. If "
-        f"each row is one impression, confirm it with columns=impressions:none, or use "
-        f"{roles.option(table, 'clicked_items', column)} if the numbers are ids."
+        "each row is one impression, confirm it with columns=impressions:none. If the numbers are "
+        f"ids of clicked items, use {roles.option(table, 'clicked_items', column)}."
     )
 
 

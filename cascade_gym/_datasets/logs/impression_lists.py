@@ -49,7 +49,8 @@ class ImpressionLists:
                 row,
                 f"{table.where(other)} has another item at the same position of the list "
                 f"{shown(table.cells(columns[0]).at(row))} in {table.label(columns[0])}. "
-                f"{self._how_to_split(columns, lists)} Or fit pbm alone with columns=list_id:none.",
+                f"{self._how_to_split(columns, lists)} Or ignore the lists and fit only pbm, with "
+                "columns=list_id:none.",
             )
 
     def check_repeats(self, lists: Codes, clicked: Mask) -> None:
@@ -71,7 +72,7 @@ class ImpressionLists:
         )
         if 10 * surplus > skipped.sum() and self._splitting(lists):
             raise ValueError(f"{table.source}: {cause} {advice}")
-        roles.doubt(table, f"{cause} They count once. {advice}")
+        roles.doubt(table, f"{cause} Such repeated rows count once. {advice}")
 
     def doubt_lost_lists(self, clicked: Mask) -> None:
         table = self._table
@@ -81,9 +82,10 @@ class ImpressionLists:
                 roles.doubt(
                     table,
                     f"{table.label(column)} marks some rows as clicks, and every row counts as an "
-                    "impression. If a click also has a row for its impression, that counts twice. "
-                    "Then name the lists with columns=list_id:NAME, or add a column impressions "
-                    "that is 0 in the rows of clicks and 1 in the others.",
+                    "impression. If a click also has a separate row for its impression, that "
+                    "impression counts twice. In that case, name the lists with "
+                    "columns=list_id:NAME, or add a column impressions that is 0 in the rows of "
+                    "clicks and 1 in the others.",
                 )
                 break
         if not roles.is_settled(table, "list_id") and len(table) >= ENOUGH_ROWS:
@@ -138,5 +140,5 @@ class ImpressionLists:
                 option = roles.option(table, "page", column)
                 return f"If {table.label(column)} numbers its pages, use {option}."
             names = ",".join(f"list_id:{table.names[i]}" for i in [*columns, column])
-            return f"To tell them apart by {table.label(column)}, use columns={names}."
+            return f"To tell the lists apart by {table.label(column)}, use columns={names}."
         return "Give each list an id of its own."

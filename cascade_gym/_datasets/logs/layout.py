@@ -126,11 +126,11 @@ def missing(table: Table, role: str, could_be: list[int], *also: str) -> ValueEr
         labels = " or ".join(map(table.label, could_be[:4]))
         sentences.append(f"If it is {labels}, say so with {options}.")
     else:
-        sentences.append(f"Name the right ones, as in {_EXAMPLES}.")
+        sentences.append(f"Name the right columns, as in {_EXAMPLES}.")
     sentences += [table.list_columns(), STREAMS]
     if events := event_columns(table):
         sentences[-1] = (
-            f"Going by {table.label(events[0])}, lists and clicks are separate events. Join them "
+            f"Judging by {table.label(events[0])}, lists and clicks are separate events. Join them "
             "first, as docs/event-streams.md shows."
         )
     return ValueError(" ".join(sentences))

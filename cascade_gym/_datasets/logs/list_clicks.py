@@ -184,17 +184,18 @@ class ListClicks:
             row = int((slots < 0).argmax())
             raise entries.error(
                 row,
-                f"{label} has {shown(cells.at(row))}, which is no item of that list, but could be "
-                f"a position. Say which it holds: columns=clicked_positions:{name} or "
+                f"{label} has {shown(cells.at(row))}, which is not an item of that row's list, but "
+                "could be a position. Say what the column holds with "
+                f"columns=clicked_positions:{name} or "
                 f"columns=clicked_items:{name}.{advice_on_clicks(table)}",
             )
         if not found or (2 * found < len(slots) >= _ENOUGH_TO_JUDGE):
             row = int((slots < 0).argmax())
             raise entries.error(
                 row,
-                f"{label} has {shown(cells.at(row))}, which, like most of its entries, is no item "
-                "of that list. Give the clicked items' ids, or a 0 or 1 for each position."
-                f"{advice_on_clicks(table)} {STREAMS}",
+                f"{label} has {shown(cells.at(row))}, which, like most of its entries, is not an "
+                "item of that row's list. Give the clicked items' ids, or a 0 or 1 for each "
+                f"position.{advice_on_clicks(table)} {STREAMS}",
             )
         if may_be_positions and matches(cells.texts, r"[01](?:\.0+)?").all():
             could = "flags or positions"
@@ -221,7 +222,11 @@ class ListClicks:
         if (wrong := (values % 1 > 0) | (values < -1)).any():
             row = int(wrong.argmax())
             found = shown(entries.cells(0).at(row))
-            raise entries.error(row, f"{entries.label(0)} has {found}, which is no position.")
+            raise entries.error(
+                row,
+                f"{entries.label(0)} has {found}, which is not a position. Give whole numbers, "
+                "counted from 0 or from 1.",
+            )
         offsets = np.repeat(self._offsets, given)
         later = (offsets > 0) & (values > 0)
         # They count on from page to page if those of later pages lie beyond the first.

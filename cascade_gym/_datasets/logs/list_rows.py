@@ -201,8 +201,8 @@ def _refuse_shared_places(entries: Table, row: Ints, written: Floats) -> None:
         at = int(shared.argmax())
         raise entries.error(
             at,
-            f"{entries.label(0)} has position {written[at]:.0f} twice. Give each item its own, or "
-            "go by the order of the list with columns=position:none.",
+            f"{entries.label(0)} has position {written[at]:.0f} twice. Give each item a different "
+            "position, or use the order of the list with columns=position:none.",
         )
 
 

@@ -35,7 +35,10 @@ def find_padding(
     suspects[codes[~real & (places < last_item[lists])]] = False
     for code in np.flatnonzero(suspects):
         own = codes == code
-        said = f"the id {shown(texts[code])} in {table.label(column)} only ends lists, unclicked"
+        said = (
+            f"the id {shown(texts[code])} in {table.label(column)} appears only at the ends of "
+            "lists and is never clicked"
+        )
         if nameless[code]:
             padding |= own
             table.warn(f"{said}, so it is left out as padding ({own.sum():,} times).")

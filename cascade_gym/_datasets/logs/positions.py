@@ -28,7 +28,7 @@ def read_positions(table: Table, column: int, averaged: bool = False) -> Floats:
     if (fractions := positions % 1 > 0).any() and averaged:
         table.warn(
             f"{table.label(column)} holds average positions, which are rounded. An average mixes "
-            "positions, so the fit is rough. For an exact one, export counts for each position.",
+            "positions, so the fit is rough. For an exact fit, export counts for each position.",
             int(fractions.argmax()),
         )
         positions = np.floor(positions + 0.5)
@@ -49,8 +49,8 @@ def stray_zeros(table: Table, column: int, positions: Floats, shows: Any = None)
     if stray.any():
         table.warn(
             f"{table.label(column)} has position 0 for {at_0:,.0f} impressions, but position 1 for "
-            f"{at_1:,.0f}. So positions are counted from 1, and those at 0 are left out. If 0 is "
-            "the top, add 1 to every position.",
+            f"{at_1:,.0f}. So positions are counted from 1, and the impressions at position 0 are "
+            "left out. If 0 is the top, add 1 to every position.",
             int(stray.argmax()),
         )
     return stray

@@ -35,17 +35,20 @@ def choose_query(table: Table, places: Codes | None) -> None:
 
 
 def _doubt_numbered_searches(table: Table, column: int) -> None:
-    name, cause = table.names[column], f"nearly every value of {table.label(column)} has one list"
+    name, cause = (
+        table.names[column],
+        f"nearly every value of {table.label(column)} has only one list",
+    )
     for i in possible_queries(table, table.cells(column).codes):
         is_words = table.mentions(table.names[i], "query") or words(table.names[i])[-1] == "text"
         if is_words and not table.alike(column, i):
             both = f"columns=query:{table.names[i]},list_id:{name}"
-            why = f" As {cause}, it may be the list_id: {both}."
+            why = f" Since {cause}, that column may be the list_id. If so, use {both}."
             raise roles.ambiguous(table, "query", [i, column], why)
     roles.doubt(
         table,
-        f"{cause}, and it is taken as the query. Confirm it with columns=query:{name}. If it "
-        f"numbers the searches, use columns=list_id:{name} with query:NAME or query:none.",
+        f"{cause}, but the column is taken as the query. Confirm it with columns=query:{name}. If "
+        f"it numbers the searches, use columns=list_id:{name} with query:NAME or query:none.",
     )
 
 
@@ -57,7 +60,7 @@ def read_queries(table: Table) -> Ids:
         blank = queries.codes == 0
         table.warn(
             f"{table.label(column)} is empty. Such rows ({blank.sum():,} in all) count as one "
-            "query of their own, ''. If they belong to other queries, fill those in.",
+            "separate query, ''. If they belong to other queries, fill in those queries.",
             int(blank.argmax()),
         )
     return queries

@@ -20,8 +20,10 @@ from cascade_gym._tables.values import plain_numbers
 _MENDS = {
     "repeated": "repeated clicks or impressions count once",
     "unshown": "clicks on items that were not shown are left out",
-    "twice": "an item twice in a list keeps its first position, with any click of the second",
-    "excess": "more clicks than impressions are cut to the impressions",
+    "twice": "an item that is twice in a list keeps its first position, and a click on either copy "
+    "counts there",
+    "excess": "where there are more clicks than impressions, the clicks are reduced to the number "
+    "of impressions",
     "gap": "positions missing from a list count as empty",
     "void": "rows that show nothing are left out",
 }
@@ -55,5 +57,6 @@ def _warn_of_lookalikes(table: Table, role: str, what: str, ids: Any) -> None:
         one, other = map(shown, ids[codes == codes[alike.argmax()]][:2])
         table.warn(
             f"in {table.label(table.roles[role])}, the {what} {one} and {other} look alike, but "
-            f"are kept apart (such {what}: {alike.sum():,}). If they are one, spell them the same."
+            f"are kept apart (such {what}: {alike.sum():,}). If they are meant to be the same, "
+            "spell them the same."
         )

@@ -69,8 +69,8 @@ def check_length(table: Table, lengths: Any) -> None:
     if lengths.max() > limits.MAX_LIST_SIZE:
         raise table.error(
             int(lengths.argmax()),
-            f"a list of {lengths.max():,.0f} is past the limit of {limits.MAX_LIST_SIZE:,} "
-            "positions. Keep the top of each list.",
+            f"a list of {lengths.max():,.0f} positions is past the limit of "
+            f"{limits.MAX_LIST_SIZE:,}. Keep the top of each list.",
         )
 
 
