@@ -39,8 +39,8 @@ def leaderboard(
     specs = agent_specs(shipped.agent_names() if agents is None else agents)
     for name in {spec.name for spec in specs if spec.is_built_in} - set(shipped.agent_names()):
         raise ValueError(
-            f"{name} is for {cascade_agents.get(name).only_for}, which is in no suite. Leave it "
-            "out, and play it with cascade-gym compare."
+            f"{name} is for {cascade_agents.get(name).only_for}, and no suite has such a problem. "
+            "Leave the agent out, and play it with cascade-gym compare."
         )
     runs = checks.whole_number("runs", suite.default_runs(quick) if runs is None else runs, 1)
     check_size(len(suite.problems) * len(specs) * runs)
@@ -88,15 +88,16 @@ def _remarks(results: list[shipped.Result], quick: bool, skipped: bool) -> list[
     remarks = []
     if absent := sorted(set(shipped.agent_names()) - {each.agent for each in results}):
         remarks.append(
-            f"No results came with the package for today's {', '.join(absent)}. "
-            "To play an agent, name it in --agents."
+            f"No results came with the package for the current version of {', '.join(absent)}. To "
+            "play an agent, name it in --agents."
         )
     if quick:
         remarks.append("This is a quick trial with short horizons, not the leaderboard.")
     if skipped:
         remarks.append(
-            "MovieLens 1M is not here, so movielens was skipped. Put ml-1m.zip in the folder that "
-            "CASCADE_GYM_DATA names, or download it with: cascade-gym compare --env movielens"
+            "The MovieLens 1M data were not found, so the problem movielens was skipped. Put "
+            "ml-1m.zip in the folder that CASCADE_GYM_DATA names, or download it with: cascade-gym "
+            "compare --env movielens"
         )
     return remarks
 

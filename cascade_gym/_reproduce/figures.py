@@ -166,8 +166,8 @@ def _minimax(tables: Tables) -> Figure:
 DRAWINGS = {
     "tabular": Drawing(
         _tabular,
-        "L = 100. Time is that of a whole round in our engine, which skips most index "
-        "computations; the paper timed computing every index.",
+        "L = 100. The time is measured for a whole round in our engine, which skips most index "
+        "computations. The paper measured the time to compute every index.",
     ),
     "linear": Drawing(
         _linear,
@@ -176,8 +176,8 @@ DRAWINGS = {
     ),
     "movielens": Drawing(
         _movielens,
-        "Each run splits the users anew. Regret is against the greedy list. The paper's text does "
-        "not state its horizon.",
+        "Each run splits the users at random into a training half and a test half. Regret is "
+        "measured against the greedy list. The paper's text does not state its horizon.",
     ),
     "genres": Drawing(
         _genres, "Genres are numbered in rising order of the greedy list's click probability."
@@ -189,9 +189,9 @@ DRAWINGS = {
     ),
     "minimax": Drawing(
         _minimax,
-        "L = 64. K items have attraction p = 1/2K, and the rest fall short by a gap. The worst is "
-        "taken over seven gaps from p/8 to p, and the instance of Theorem 1. That theorem's lower "
-        "bound, 1/160, is too close to zero to draw.",
+        "L = 64. K items have attraction p = 1/2K, and the attraction of the other items is lower "
+        "by a gap. The worst regret is taken over seven gaps from p/8 to p, and over the instance "
+        "of Theorem 1. That theorem's lower bound, 1/160, is too close to zero to draw.",
     ),
 }
 

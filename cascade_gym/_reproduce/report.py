@@ -79,11 +79,16 @@ class Report:
         if not self.quick:
             return count
         unjudged = sum(len(part.findings) for part in self.sections if part.cut)
-        more = f" {unjudged} get no verdict; for that, run without --quick." * bool(unjudged)
-        return f"A quick trial. {count}{more}"
+        if unjudged:
+            count += f" {unjudged} get no verdict. To judge them, run without --quick."
+        return f"A quick trial. {count}"
 
     def notes(self) -> list[str]:
-        cuts = [f"Cut short: {each.name}, to {each.cut}." for each in self.sections if each.cut]
+        cuts = [
+            f"The preset {each.name} was cut short to {each.cut}."
+            for each in self.sections
+            if each.cut
+        ]
         return [*cuts, *self.gaps()]
 
     def gaps(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""Compares agents over many seeded runs, and keeps the results."""
+"""Compare agents over many seeded runs, and analyse the results."""
 
 from typing import TYPE_CHECKING
 

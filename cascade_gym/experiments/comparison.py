@@ -33,35 +33,47 @@ def compare(
     metrics: Any = None,
     **settings: Any,
 ) -> "pd.DataFrame":
-    """Play every agent on every setting `runs` times, and return a row per run.
+    """Play every agent on every setting `runs` times, and return a table with a row per run.
 
-    Run i has the same instance and the same users for every agent; runs differ in both. Mistakes
-    raise before any work starts. A run that fails gives a warning and no row.
+    A run is one episode of one agent. A setting is one combination of the environment's parameters.
+    Run i has the same problem instance and the same simulated users for every agent, so agents can
+    be compared run by run. Different runs have different users, and different instances unless you
+    fix the instance. If a run fails, you get a warning, and the table has no row for that run.
 
     Args:
-        env: A name from `cascade-gym list`, a Gymnasium ID, or a subclass of `CascadeEnv`, also
-            as "module:Class".
-        agents: A list, or a dict from labels to agents. An agent is a name such as "kl-ucb" or
-            "module:Class", a class, or either with parameters: "woful(variant=basic)" or
-            `("woful", {"variant": "basic"})`. Default: the paper's agents for `env`.
-        sweep: Parameters of the environment, its users or the agents, each with the values to
-            try. Every combination is played. "woful.variant" names one agent's parameter.
+        env: The environment. Give a name from `cascade-gym list`, a Gymnasium ID, or a subclass of
+            `CascadeEnv`. The subclass can also be named as "module:Class".
+        agents: A list of agents, or a dict from labels to agents. An agent is a name such as
+            "kl-ucb", a class, or a class named as "module:Class". To set an agent's parameters,
+            write "woful(variant=basic)" or `("woful", {"variant": "basic"})`. The default is a
+            few agents that suit `env`.
+        sweep: A dict from parameter names to the values to try. Every combination is played. A
+            parameter can belong to the environment, to its model of the users, or to the agents.
+            A name such as "woful.variant" sweeps the parameter of that one agent.
         runs: The number of runs of each agent on each setting.
-        seed: Decides all instances, users and agents' choices.
-        jobs: The number of processes. Default: one per core.
-        scheduler: A Dask scheduler's address, cluster or client, to play there instead.
-        out: A folder for the runs, tables and plots. Runs that it holds are not played again.
-        curves: Return a row per run and round of its curves.
-        progress: Show progress on standard error.
-        batch: Agents get their feedback only after every so many rounds. It can be swept.
-        metrics: Further measures, as for `run`: a dict from names to functions, or to
-            "module:function".
+        seed: The seed from which all instances, users and random choices of agents are drawn.
+        jobs: The number of worker processes. The default is one per core.
+        scheduler: The address of a Dask scheduler, or a Dask cluster or client. If you give it,
+            the runs are played on the Dask workers.
+        out: A folder in which to save the runs, tables and plots. Runs that the folder already
+            holds are not played again.
+        curves: Whether to return the learning curves. The table then has a row for each recorded
+            round of each run, with the totals up to that round.
+        progress: Whether to show progress on standard error.
+        batch: The agents get their feedback only after every `batch` rounds. It can be swept.
+        metrics: Further metrics to add up over the rounds, as for `run`. Give a dict from names to
+            functions. A function can also be named as "module:function".
         **settings: Fixed parameters of the environment or the agents, such as `horizon`.
 
     Returns:
-        A DataFrame with `agent`, the settings, `run`, its seeds, and the totals: `regret` if the
-        users have one, `reward`, `clicks` and each of `metrics`. With `curves`, it has `round` in
-        place of the seeds. `Results(table)` tests and plots either.
+        A DataFrame with the columns `agent`, the settings, `run`, the run's seeds, and the run's
+        totals. The totals are `regret` (if it is defined for these users), `reward`, `clicks` and
+        each of `metrics`. With `curves=True`, the column `round` takes the place of the seeds.
+        Pass either kind of table to `Results` for tests and plots.
+
+    Raises:
+        ValueError: If an argument is wrong. The arguments are checked before any run is played.
+        RuntimeError: If every run fails.
 
     Example:
         >>> table = compare("tabular", ["random", "kl-ucb"], horizon=5000, runs=2, jobs=1)

@@ -12,17 +12,24 @@ from cascade_gym.experiments.tables import LOGGED, TOTAL_OF
 
 def checked_table(table: pd.DataFrame) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame):
-        raise ValueError("Results takes the DataFrame of compare. For a folder, use load_results.")
+        raise ValueError(
+            "Results takes the DataFrame that compare returns. For a result folder, use "
+            "load_results."
+        )
     main = "reward" if "reward" in table and "regret" not in table else "regret"
     if missing := [name for name in ("agent", "run", main) if name not in table]:
         raise ValueError(
-            f"The table lacks {', '.join(missing)}. Give a row per run, as compare returns."
+            f"The table lacks {', '.join(missing)}. Give a table with these columns and a row per "
+            "run, as compare returns it."
         )
     if table.empty:
         raise ValueError("The table has no runs.")
     checks.numbers(main, table[main])
     if "round" in table and table["round"].isna().any():
-        raise ValueError("Only some rows have a round. Join tables that all have curves, or none.")
+        raise ValueError(
+            "Only some rows have a round. Join only tables that were all made with curves=True, or "
+            "all without it."
+        )
     return table.astype({"agent": str, main: float})
 
 
@@ -33,7 +40,7 @@ def check_regret(table: pd.DataFrame, settings: list[str]) -> None:
         has_none = "reward" in table and ("regret" not in table or part["regret"].isna().all())
         name = "reward" if has_none else "regret"
         if not np.isfinite(part[name]).all():
-            raise ValueError(f"Some rows of the table have no finite {name}. Drop them.")
+            raise ValueError(f"Some rows of the table have no finite {name}. Drop those rows.")
 
 
 def measured_columns(runs: pd.DataFrame, settings: list[str]) -> dict[str, str]:
@@ -61,7 +68,9 @@ def split_curves(table: pd.DataFrame, settings: list[str]) -> tuple[pd.DataFrame
             raise repeated_run(table["agent"].iloc[rows[0]])
     runs = table.iloc[[rows[-1] for rows in parts]]
     if any(runs["round"].iloc[rows].nunique() > 1 for rows in rows_by(runs, settings)):
-        raise ValueError("Curves of one setting end at different rounds. Cut them at the same one.")
+        raise ValueError(
+            "Curves of one setting end at different rounds. Cut them all at the same round."
+        )
     return runs, [
         (rounds[rows], {k: v[rows] for k, v in metrics.items() if np.isfinite(v[rows]).all()})
         for rows in parts

@@ -90,7 +90,9 @@ def checked_labels(groups: list[Group], labels: Mapping[str, str] | None) -> dic
         raise ValueError(f"labels must be a dict, as in {{{agents[0]!r}: 'Ours'}}.")
     given = {checks.choice("agent", old, agents): str(new) for old, new in (labels or {}).items()}
     if len({given.get(agent, agent) for agent in agents}) < len(agents):
-        raise ValueError("These labels give two agents the same name. Label them apart.")
+        raise ValueError(
+            "These labels give two agents the same name. Give each agent a different label."
+        )
     return given
 
 

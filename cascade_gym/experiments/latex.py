@@ -34,11 +34,17 @@ def latex_table(groups: list[Group], labels: Mapping[str, str], prefer: str | No
     header, *body = (rf"{' & '.join(line)} \\" for line in lines)
 
     name = printable(metric)
-    notes = [f"% Final {name}: the mean, with any standard error, of {count_runs(groups)}."]
+    notes = [
+        f"% Final {name}: the mean of {count_runs(groups)}, with its standard error if there are "
+        "several runs."
+    ]
     if best:
         method = paired.method(tests[0].comparisons)
         most = "most" if prefer == "more" else "least"
-        notes.append(f"% Bold: the {most}, and what cannot be told from it. {method}")
+        notes.append(
+            f"% Bold: the agent with the {most}, and the agents that cannot be told from it. "
+            f"{method}"
+        )
     begin = rf"\begin{{tabular}}{{l{'r' * (len(lines[0]) - 1)}}}"
     rule = r"\hline"
     return "\n".join([*notes, begin, rule, header, rule, *body, rule, r"\end{tabular}", ""])

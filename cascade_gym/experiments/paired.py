@@ -81,7 +81,7 @@ def verdicts(groups: list[Group], prefer: str | None = None) -> list[str]:
         kinds = {
             "Cannot be told from it": [each.agent for each in close],
             "Too few shared runs to test": [each.group.agent for each in tests if each.runs < 2],
-            "More runs are needed, as the gap is wide": [
+            "More runs are needed to confirm a gap that looks wide": [
                 each.agent for each in close if _looks_apart(each, best)
             ],
         }

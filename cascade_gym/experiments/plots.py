@@ -59,8 +59,9 @@ def drawable(groups: list[Group], x: str) -> list[Group]:
         return groups
     lacking = ", ".join(dict.fromkeys(each.agent for each in groups if not each.curves))
     warnings.warn(
-        f"{lacking}: left out, since runs were stored without a curve of the {groups[0].metric}. "
-        "A plot against agent shows every total.",
+        f"The plot leaves out {lacking}, whose runs were stored without a curve of the "
+        f"{groups[0].metric}. To see every agent's total, plot against agent (x='agent', or --x "
+        "agent).",
         stacklevel=3,
     )
     return with_curves
@@ -93,13 +94,19 @@ class Plot:
         checks.choice("x", self.x, ["round", "agent", *self.groups[0].point])
         if self.x == "round" and not all(group.curves for group in self.groups):
             raise ValueError(
-                f"This table has no curves of the {self.metric} for some runs. Use compare(curves="
-                "True) or load_results. If the runs were stored without them, plot against agent."
+                f"This table has no curves of the {self.metric} for some runs. Use "
+                "compare(curves=True) or load_results. If the runs were stored without curves, "
+                "plot against agent (x='agent', or --x agent)."
             )
         if self.lower_bound and self.metric != "regret":
-            raise ValueError("The lower bound is one on the regret. Leave it out.")
+            raise ValueError(
+                "The lower bound applies only to the regret. Leave it out, or plot the regret."
+            )
         if self.logx and self.x != "round" and not self._numeric(self.groups):
-            raise ValueError(f"logx needs numbers on the x axis, which {self.x} does not give.")
+            raise ValueError(
+                f"logx needs numbers on the x axis, but the values of {self.x} are not all "
+                "numbers. Leave out logx."
+            )
         bounds = (regret_per_log_round(group.setting) for group in self.groups)
         if self.lower_bound and all(bound is None for bound in bounds):
             raise ValueError(
@@ -135,8 +142,8 @@ class Plot:
         panels = by_setting(self.groups, but=self.x)
         if len(panels) > 1 and self.x != "round":
             raise ValueError(
-                f"Against {self.x}, these results take {len(panels)} panels. Leave out ax, or "
-                "choose one with results.where(name=value)."
+                f"A plot of these results against {self.x} needs {len(panels)} panels, but ax is a "
+                "single panel. Leave out ax, or choose one setting with results.where(name=value)."
             )
         notes = [f" ({describe(each[0].point)})" if len(panels) > 1 else "" for each in panels]
         names = [

@@ -43,19 +43,25 @@ BY_REWARD = "There is no regret for these users, so agents are ranked by their r
 
 
 class Results:
-    """The runs of an experiment. Runs on different settings are never averaged or paired.
+    """The runs of an experiment, with methods to summarise, test and plot them.
+
+    A setting is one combination of the environment's parameters. Runs on different settings are
+    never averaged or paired.
+
+    Several methods take a `metric`, which is the name of a total in `runs`. The default metric is
+    "regret", or "reward" if some runs have no regret.
 
     Args:
-        table: What `compare` returned, with or without `curves=True`; also a part of it, or
-            several such tables joined. It needs the columns `agent`, `run`, and `regret` or
-            `reward`.
-        settings: The columns that describe the problem. Default: the environments' parameters,
-            and any column before `run` that varies within one agent.
+        table: The table that `compare` returned, with or without `curves=True`. It can also be a
+            part of such a table, or several such tables joined. It needs the columns `agent` and
+            `run`, and at least one of `regret` and `reward`.
+        settings: The names of the columns that describe the problem. By default, these are the
+            parameters of the built-in environments, and any column to the left of `run` that
+            varies among the rows of one agent.
 
     Attributes:
-        runs: A DataFrame with a row per run: the agent, the settings, `run` and each metric's
-            total. Wherever a method takes a `metric`, it is one of those columns. The default is
-            "regret", or "reward" if some runs have no regret.
+        runs: A DataFrame with a row per run. It has the agent, the settings, the number of the
+            run in `run`, and each metric's total.
 
     Example:
         >>> import cascade_gym
@@ -86,10 +92,14 @@ class Results:
         if metric in TOTALS and not (
             metric in columns and self.runs[columns[metric]].notna().any()
         ):
-            cause = "their users have none" if metric == "regret" else "they were stored without it"
+            cause = (
+                "regret is not defined for their users"
+                if metric == "regret"
+                else "they were stored without it"
+            )
             raise ValueError(
-                f"The metric {metric} is missing from these runs, since {cause}. They have: "
-                f"{', '.join(name for name in columns if name != metric)}."
+                f"The metric {metric} is missing from these runs, since {cause}. The runs have "
+                f"these metrics: {', '.join(name for name in columns if name != metric)}."
             )
         if metric not in columns:
             raise ValueError(
@@ -123,7 +133,10 @@ class Results:
 
     @cached_property
     def curves(self) -> pd.DataFrame | None:
-        """A row per run and `round`, with each metric's total. None if the table had no curves."""
+        """The learning curves, as a DataFrame with a row for each recorded `round` of each run.
+
+        A row holds each metric's total up to that round. This is None if the table had no curves.
+        """
         if self._curves is None:
             return None
         lengths = [len(rounds) for rounds, _ in self._curves]
@@ -137,9 +150,14 @@ class Results:
         return table
 
     def where(self, **values: Any) -> "Results":
-        """The runs with these values, as in `where(list_size=4, agent=["ts", "auto"])`.
+        """Select the runs with given values, as in `where(list_size=4, agent=["ts", "auto"])`.
 
-        A list stands for any of its values, and None for a setting left at its default.
+        Args:
+            **values: Columns of `runs`, each with the value to keep. A list keeps any of its
+                values. None keeps the runs in which a setting was left at its default.
+
+        Returns:
+            New `Results` with only the selected runs.
         """
         chosen = np.ones(len(self.runs), bool)
         for name, value in values.items():
@@ -152,18 +170,22 @@ class Results:
                 matches |= found.to_numpy()
             chosen &= matches
         if not chosen.any():
-            raise ValueError(f"No run has all of {values}. Ask for less.")
+            raise ValueError(f"No run has all of {values}. Leave out some of these conditions.")
         curves = self._curves and [self._curves[row] for row in np.flatnonzero(chosen)]
         return self._of(self.runs[chosen], curves, self._settings)
 
     def summary(self, metric: str | None = None) -> pd.DataFrame:
-        """A row per agent and setting: `runs`, `regret_mean`, `regret_sem` and `regret_sd`.
-
-        The other metrics' means follow. A single run has no spread, and a missing metric no
-        mean: NaN.
+        """Summarise the runs of each agent on each setting.
 
         Args:
-            metric: What takes the place of the regret. `runs` counts those that have it.
+            metric: The metric to summarise in place of the regret.
+
+        Returns:
+            A DataFrame with a row per agent and setting. The column `runs` counts the runs that
+            have the metric. The columns `regret_mean`, `regret_sem` and `regret_sd` hold the mean,
+            its standard error and the standard deviation, and are named after the metric. The means
+            of the other metrics follow. With a single run, the standard error and the standard
+            deviation are NaN. The mean of a missing metric is NaN too.
         """
         groups = self._all_groups(metric)
         summary = self.runs.iloc[[group.first_row for group in groups]][self._described]
@@ -185,23 +207,28 @@ class Results:
         metric: str | None = None,
         prefer: str | None = None,
     ) -> pd.DataFrame:
-        """Each agent's final regret less the baseline's, by paired t-tests within each setting.
+        """Test how far each agent's final regret differs from that of a baseline agent.
 
-        Intervals and p-values have Bonferroni's correction, so all the intervals hold together
-        with the given confidence. Only runs that both agents have count. With fewer than two,
-        the interval and the p-value are NaN.
+        The tests are paired t-tests within each setting. They use only the runs that both agents
+        have. With fewer than two such runs, the interval and the p-value are NaN. Intervals and
+        p-values have Bonferroni's correction, so all the intervals hold together with the given
+        confidence.
 
         Args:
-            baseline: An agent's label. Default: the best in each setting. That is picked after
-                the fact, so the correction is then for every pair of agents.
-            confidence: The level of the intervals.
-            metric: What to compare in place of the regret.
-            prefer: For a metric of your own, whether "less" or "more" is best. Default: less.
+            baseline: The label of the agent to test against. The default is the best agent of each
+                setting. That agent is picked after seeing the results, so the correction then
+                counts every pair of agents.
+            confidence: The confidence level of the intervals.
+            metric: The metric to compare in place of the regret.
+            prefer: Whether "less" or "more" is better, for a metric of your own. The default for
+                such a metric is "less".
 
         Returns:
-            A DataFrame with any swept settings, `agent`, `baseline`, the number of paired `runs`,
-            `mean`, `low`, `high`, `p_value`, and the number of `comparisons` corrected for.
-            A positive mean is more than the baseline has.
+            A DataFrame with a row for each agent but the baseline, in each setting. Its columns are
+            the swept settings, `agent`, `baseline`, the number of paired `runs`, the `mean`
+            difference, the ends `low` and `high` of its interval, `p_value`, and the number of
+            `comparisons` that the correction counts. A positive mean says that the agent's total is
+            higher than the baseline's.
         """
         if not 0 < checks.probability("confidence", confidence) < 1:
             raise ValueError(
@@ -214,10 +241,15 @@ class Results:
         return who[[*groups[0].point, "agent"]].reset_index(drop=True).assign(**measures)
 
     def verdict(self, metric: str | None = None, prefer: str | None = None) -> str:
-        """In words: the best agent of each setting, and those that cannot be told from it.
+        """Say in words which agent is best in each setting, and which cannot be told from it.
+
+        An agent cannot be told from the best agent if the 95% interval of their difference, as
+        `differences` computes it, includes zero.
 
         Args:
-            metric, prefer: As for `differences`.
+            metric: The metric to compare in place of the regret.
+            prefer: Whether "less" or "more" is better, for a metric of your own. The default for
+                such a metric is "less".
         """
         lines = paired.verdicts(self._groups(metric), prefer)
         if metric is None and self._main_metric == "reward":
@@ -239,20 +271,24 @@ class Results:
         """Draw each agent's mean regret.
 
         Args:
-            ax: Where to draw. Default: a new pyplot figure, with a panel for each setting.
-            x: "round" for curves; a swept setting or "agent" for final regret. Default: "round"
-                if there are curves, else the setting with the most values, else "agent".
-            band: "sem" (one standard error), "sd" (one standard deviation), "ci" (the 95%
-                interval of the mean) or None.
-            labels: Other names for agents, as in `{"kl-ucb": "CascadeKL-UCB"}`.
-            logx: Make the x axis logarithmic.
-            logy: Make the y axis logarithmic.
-            lower_bound: Add the bound of Kveton et al. (2015, Theorem 4) for `two-level` instances
-                under the cascade model. It holds in the limit, so an agent can lie below it.
-            metric: What to draw in place of the regret.
+            ax: The Matplotlib axes to draw on. The default is a new pyplot figure, with a panel
+                for each setting.
+            x: What the x axis shows. "round" draws the learning curves. The name of a swept
+                setting, or "agent", draws the final regret. The default is "round" if the results
+                have curves. Otherwise it is the setting with the most values, or "agent" if
+                no setting varies.
+            band: The spread to draw around each mean. It is "sem" (one standard error), "sd" (one
+                standard deviation), "ci" (the 95% confidence interval of the mean) or None.
+            labels: The names to show for agents, as in `{"kl-ucb": "CascadeKL-UCB"}`.
+            logx: Whether to make the x axis logarithmic.
+            logy: Whether to make the y axis logarithmic.
+            lower_bound: Whether to add the lower bound on regret of Kveton et al. (2015, Theorem
+                4). It applies to "two-level" instances under the cascade model. The bound holds
+                only as the number of rounds goes to infinity, so an agent can lie below it.
+            metric: The metric to draw in place of the regret.
 
         Returns:
-            The axes, or an array of them if there are several panels.
+            The axes, or an array of axes if there are several panels.
         """
         import matplotlib.pyplot as plt
 
@@ -276,15 +312,19 @@ class Results:
         metric: str | None = None,
         prefer: str | None = None,
     ) -> str:
-        """A `tabular` of mean final regret and its standard error, which needs no package.
+        """Write each agent's mean final regret and its standard error as a LaTeX table.
 
-        The best agent of each setting is bold, as are those that cannot be told from it.
+        The best agent of each setting is in bold, as are the agents that cannot be told from it.
 
         Args:
-            labels: Other names for agents. Like all text, they are escaped.
-            metric: What to show in place of the regret.
-            prefer: For a metric of your own, whether "less" or "more" is best. Without it, nothing
-                is bold.
+            labels: The names to show for agents. LaTeX's special characters are escaped in these
+                names, as in all other text of the table.
+            metric: The metric to show in place of the regret.
+            prefer: Whether "less" or "more" is better, for a metric of your own. If you leave it
+                out for such a metric, nothing is in bold.
+
+        Returns:
+            The text of a LaTeX "tabular" environment, which needs no LaTeX package.
         """
         labels = checked_labels(self._all_groups(None), labels)
         return latex_table(self._groups(metric), labels, prefer)
@@ -298,10 +338,14 @@ class Results:
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Read the runs in a folder of `compare`, `leaderboard` or `reproduce`, of any release.
+    """Read the runs in a result folder, without playing or writing anything.
 
-    Nothing is played or written. Runs of an earlier revision of an agent's rule stand apart, under
-    a label such as "auto [revision 1]".
+    If an agent's algorithm has changed since some runs were played, those runs are kept separate,
+    under a label such as "auto [revision 1]".
+
+    Args:
+        folder: A folder that `compare`, `cascade-gym leaderboard` or `cascade-gym reproduce`
+            wrote, in this release or an earlier one.
     """
     results = results_of(read_folder(folder))
     problems = _problems(results, Path(folder).expanduser() / "summary.csv")

@@ -139,7 +139,7 @@ def test_thousands_are_one_number_only_where_no_list_can_be_meant():
     assert list(parse_settings(given).values()) == [1500, 2_000_000, 10_000, [128, 128], [1, 0]]
     assert parse_call("agent", "a(b=2,500,c=[1,100])", "") == ("a", {"b": 2500, "c": [1, 100]})
     assert parse_sweeps(["n=100,200", "p=1,0.001"]) == {"n": [100, 200], "p": [1, 0.001]}
-    with pytest.raises(ValueError, match="Write 1000"):
+    with pytest.raises(ValueError, match="Write a thousand as 1000"):
         parse_sweeps(["scale=1,000,2,000"])
 
 

@@ -46,11 +46,11 @@ def test_another_spelling_of_the_same_settings_resumes():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"horizon": 101}, "horizon is 100 there and 101 here"),
-        ({"seed": 1}, "seed is 0 there and 1 here"),
-        ({"list_size": 3}, "list_size is the default there and 3 here"),
+        ({"horizon": 101}, "horizon is 100 in the folder and 101 now"),
+        ({"seed": 1}, "seed is 0 in the folder and 1 now"),
+        ({"list_size": 3}, "list_size is the default in the folder and 3 now"),
         ({"instance_seed": 0}, "instance_seed"),
-        ({"env": "linear"}, "env is Cascade-Tabular-v0 there"),
+        ({"env": "linear"}, "env is Cascade-Tabular-v0 in the folder"),
         ({"sweep": {"list_size": [10]}}, "sweep"),
         ({"agents": {"ucb1": "random"}}, "different code or parameters"),
     ],

@@ -85,7 +85,7 @@ def test_the_best_has_the_most_reward_but_the_least_regret():
 def test_a_wide_gap_over_few_runs_asks_for_more():
     regret = [150, 240, 350, 3600, 3900, 4300, 2000, 4000, 4500]
     table = pd.DataFrame({"agent": list("aaabbbccc"), "run": [0, 1, 2] * 3, "regret": regret})
-    assert "More runs are needed, as the gap is wide: c." in Results(table).verdict()
+    assert "More runs are needed to confirm a gap that looks wide: c." in Results(table).verdict()
 
 
 @pytest.mark.slow
@@ -131,7 +131,7 @@ def test_workers_and_a_cluster_play_what_a_notebook_defines():
 @pytest.mark.usefixtures("no_plots")
 def test_what_stored_runs_lack_is_missing_and_never_0():
     compare(agents="random", out="out")
-    with pytest.warns(UserWarning, match=r"played without the metric none \(3\)"):
+    with pytest.warns(UserWarning, match=r"without the metric none, .* \(3 in all\)"):
         table = compare(metrics={"none": metrics.no_click}, out="out")
     assert table["none"].isna().tolist() == [True] * 3 + [False] * 3
     results = load_results("out")
@@ -157,7 +157,7 @@ def test_a_folder_of_format_2_extends_and_has_no_clicks():
     assert extended.query("run < 3").reward.tolist() == whole.reward.tolist()
     assert pd.read_csv("out/summary.csv").clicks_mean.isna().all()
     compare(agents="ts", out="out")
-    with pytest.warns(UserWarning, match="ucb1, random: left out"):
+    with pytest.warns(UserWarning, match="leaves out ucb1, random,"):
         lines = load_results("out").plot(metric="reward").get_lines()
     assert [line.get_label() for line in lines] == ["ts"]
 
@@ -255,5 +255,5 @@ def test_a_users_parameter_called_batch_is_refused():
     class Batched(user_models.Tiring):
         batch: int = 3
 
-    with pytest.raises(ValueError, match="Rename the users' parameter"):
+    with pytest.raises(ValueError, match="Rename the parameter in your click model"):
         compare("custom", users=Batched, batch=5)

@@ -113,7 +113,7 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes_to_the_same_result(cli, on
             raise
     if stop == "Ctrl-C":
         assert process.returncode == 130
-        assert "Run it again" in errors
+        assert "Run the command again" in errors
         assert "Traceback" not in errors
 
     Path("wait").unlink()
@@ -139,7 +139,7 @@ def test_the_one_missing_run_cannot_end_the_caller(cli):
     words = "compare --agents mine:Doomed --horizon 5 --jobs 2 --out out --runs"
     assert cli(words, "1").code == 0
     Path("broken").touch()
-    with pytest.warns(UserWarning, match="used unchecked, because it fails now"):
+    with pytest.warns(UserWarning, match="used unchecked, because playing one of them again fails"):
         assert "1 run failed" in cli(words, "2").err
 
 

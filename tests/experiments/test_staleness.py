@@ -108,7 +108,7 @@ def test_the_start_of_a_run_shows_what_its_code_does_not(monkeypatch, more):
     monkeypatch.setenv("FIRST", "1")
     compare(**asked)
     monkeypatch.setenv("FIRST", "2")
-    with pytest.raises(ValueError, match="no longer comes out as stored"):
+    with pytest.raises(ValueError, match="no longer gives the stored result"):
         compare(**asked | more)
 
 
@@ -278,7 +278,7 @@ def released():
 @pytest.mark.usefixtures("released")
 def test_runs_of_an_older_revision_stay_apart_and_cost_no_other(monkeypatch):
     def runs_after(agents, runs):
-        with pytest.warns(UserWarning, match=r"apart, as auto \[revision 1\]"):
+        with pytest.warns(UserWarning, match=r"separately, as auto \[revision 1\]"):
             compare(agents=agents, runs=runs, horizon=60, n_items=8, out="with-auto")
         return pd.read_csv("with-auto/summary.csv").set_index("agent").runs.to_dict()
 
@@ -295,7 +295,7 @@ def test_a_released_leaderboard_extends_and_sets_an_older_revision_apart(cli, mo
     words = "leaderboard --quick --runs 1 --jobs 1 --out leaderboard --agents"
     assert "All 10 runs are already" in cli(words, "ucb1").err
     monkeypatch.setattr(cascade_agents.CascadeUCB1, "revision", 2)
-    with pytest.warns(UserWarning, match="apart"):
+    with pytest.warns(UserWarning, match="separately"):
         assert cli(words, "random").code == 0
     assert set(pd.read_csv("leaderboard/summary.csv").agent) == {"random", "ucb1 [revision 1]"}
 

@@ -64,7 +64,7 @@ def test_an_agent_joins_a_folder_and_a_rerun_plays_nothing(cli):
     assert "| ucb1 |" in table
     assert "All 20 runs are already" in cli(QUICK, "--runs 1 --agents ucb1,random").err
     assert Path("out/leaderboard.md").read_text("utf-8") == table
-    assert "suite is 1 there and 2 here" in cli(QUICK, "--suite 2 --agents ucb1").err
+    assert "suite is 1 in the folder and 2 now" in cli(QUICK, "--suite 2 --agents ucb1").err
 
 
 @pytest.mark.parametrize("suite", SUITES)
@@ -87,7 +87,7 @@ def test_unequal_runs_and_outdated_results_are_named(cli, monkeypatch):
     monkeypatch.setattr(cascade_agents.TopRank, "revision", 99)
     out = cli(QUICK, "--runs 3 --agents random").out
     assert "Most cells have 2, but random has 3." in out
-    assert "No results came with the package for today's toprank." in out
+    assert "No results came with the package for the current version of toprank." in out
     assert "toprank †" not in out
 
 

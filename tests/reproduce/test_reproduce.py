@@ -61,7 +61,7 @@ def test_without_movielens_the_rest_finishes_and_the_report_says_so(cli, monkeyp
     assert "&lt;offline&gt;" in page
     assert "Bandits: a quick trial</h1>" in page
     assert "of 12 claims hold. 4 get no verdict" in page
-    assert "Cut short: minimax, to 2 runs of 100 rounds" in page
+    assert "The preset minimax was cut short to 2 runs of 100 rounds" in page
     assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 4
     done = ["tabular", "linear", "thompson", "minimax"]
     assert {path.name for path in Path("out/figures").iterdir()} == {
@@ -74,7 +74,7 @@ def test_without_movielens_the_rest_finishes_and_the_report_says_so(cli, monkeyp
     assert sorted(load_results("out").summary().regret_mean) == pytest.approx(
         sorted(stored.regret_mean)
     )
-    assert "quick is True there and False here" in cli("reproduce tabular --out out").err
+    assert "quick is True in the folder and False now" in cli("reproduce tabular --out out").err
 
 
 def test_real_ratings_are_drawn_and_a_rerun_plays_nothing(cli, monkeypatch):

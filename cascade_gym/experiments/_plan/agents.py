@@ -118,8 +118,9 @@ def agent_spec(given: Any) -> AgentSpec:
                     return AgentSpec(name)
         return AgentSpec(callable_name(given), factory=given)
     raise ValueError(
-        f"An agent is a name, a class, or a pair of either and a dict of parameters, not this "
-        f"{type(given).__name__}. Every run builds a fresh agent, so pass the class, not an object."
+        "An agent must be a name, a class, or a pair of a name or class and a dict of parameters, "
+        f"not this {type(given).__name__}. Every run builds a fresh agent, so pass the class, not "
+        "an object."
     )
 
 
@@ -163,8 +164,8 @@ def _from_text(text: str) -> AgentSpec:
     if ":" not in name:
         if name not in (known := [*cascade_agents.names(), *rl.NAMES]):
             raise ValueError(
-                f"{checks.unknown('agent', name, known)} Name any other as module:Class, such as "
-                "sb3_contrib:MaskablePPO."
+                f"{checks.unknown('agent', name, known)} Name any other agent as module:Class, "
+                "such as sb3_contrib:MaskablePPO."
             )
         return AgentSpec(name, parameters)
     return AgentSpec(name, parameters, find("agent", name, is_agent))

@@ -45,12 +45,17 @@ def metric_specs(given: Any, settings: Collection[str]) -> tuple[MetricSpec, ...
     if isinstance(given, list | tuple):
         pairs = [_named(each) for each in given]
         if len(given := dict(pairs)) < len(pairs):
-            raise ValueError("Two metrics have one name. Name them apart: NAME=module:function.")
+            raise ValueError(
+                "Two metrics have the same name. Give them different names with "
+                "NAME=module:function."
+            )
     if isinstance(given, Mapping):
         given = {name: _found(each) for name, each in given.items()}
     metrics = checked_metrics(given)
     for name in sorted(metrics.keys() & {*_TAKEN, *settings}):
-        raise ValueError(f"{name!r} names a setting or a column already. Rename your metric.")
+        raise ValueError(
+            f"{name!r} is already the name of a setting or a column. Rename your metric."
+        )
     return tuple(MetricSpec(name, function) for name, function in metrics.items())
 
 
@@ -72,5 +77,5 @@ def _found(given: Any) -> Any:
         return find("metric", given, inspect.isfunction)
     if given not in built_in.__all__:
         unknown = checks.unknown("metric", given, built_in.__all__)
-        raise ValueError(f"{unknown} For your own, write module:function.")
+        raise ValueError(f"{unknown} For a metric of your own, write module:function.")
     return getattr(built_in, given)

@@ -42,7 +42,8 @@ def env_spec(name: Any) -> EnvSpec:
     if not isinstance(name, str):
         raise ValueError(
             f"env must be a name such as 'tabular' or a class, not this {type(name).__name__}. "
-            "Every run makes its own environment, so give its arguments as settings."
+            "Every run makes a new environment, so pass the name or the class, and give the "
+            "environment's arguments as settings."
         )
     module, _, id_ = name.rpartition(":")
     own = import_users_module(module) if module else None
@@ -261,8 +262,8 @@ def setting_part(name: str, value: Any) -> str:
 def check_size(total: int) -> None:
     if total > limits.MAX_SWEEP_RUNS:
         raise ValueError(
-            f"This makes {total:,} runs, past the limit of {limits.MAX_SWEEP_RUNS:,}. "
-            "Use fewer runs or values, or split the sweep."
+            f"This experiment has {total:,} runs, past the limit of {limits.MAX_SWEEP_RUNS:,}. Use "
+            "fewer runs or values, or split the sweep."
         )
 
 

@@ -58,14 +58,15 @@ def plan_sweep(
     if not isinstance(sweep, Mapping):
         raise ValueError("sweep must map names to lists of values, as in {'list_size': [4, 8]}.")
     for name in sweep.keys() & settings.keys():
-        raise ValueError(f"{name} is both set and swept. Leave out one or the other.")
+        raise ValueError(f"{name} is both set and swept. Either set it or sweep it.")
 
     env_names = [*env_defaults(spec), "batch"]
     settings, sweep, of_users = _with_users_parameters(spec, settings, sweep)
     if "batch" in of_users and "batch" in (*settings, *sweep):
         raise ValueError(
-            "batch is a parameter of your users, but compare takes it for the number of rounds "
-            "between an agent's updates. Rename the users' parameter."
+            "batch is a parameter of your users' model, but compare uses that name for the number "
+            "of rounds between an agent's updates. Rename the parameter in your click model or "
+            "user model."
         )
     _warn_of_shared_names([name for name in of_users if name in (*settings, *sweep)], named)
     env_names += of_users
@@ -78,7 +79,9 @@ def plan_sweep(
             for position in _owners(name, named, env_names):
                 parameter = name.rpartition(".")[2]
                 if parameter in agent_grids[position]:
-                    raise ValueError(f"{parameter} is given twice for {named[position].label}.")
+                    raise ValueError(
+                        f"{parameter} is given twice for {named[position].label}. Give it once."
+                    )
                 agent_grids[position][parameter] = values
     check_size(_size(env_grid) * sum(map(_size, agent_grids)) * runs)
 
@@ -93,7 +96,10 @@ def plan_sweep(
     ]
     for label, count in Counter(variant.label for variant in variants).items():
         if count > 1:
-            raise ValueError(f"The agent {label} appears twice. Drop one, or label them apart.")
+            raise ValueError(
+                f"The agent {label} appears twice. Name it only once, or give the two different "
+                "labels."
+            )
     played = with_logs_fitted(map(fixed.at, points), progress)
     identity = {"command": "compare", **fixed.identity, "seed": seed, "sweep": sorted(env_grid)}
     for setting in played:
@@ -132,8 +138,8 @@ def _warn_of_shared_names(names: list[str], agents: list[AgentSpec]) -> None:
     for agent in (each for each in agents if each.factory is None):
         for name in sorted({*names} & {*agent.parameter_names()} - agent.parameters.keys()):
             warnings.warn(
-                f"{name} is a parameter of both the users and {agent.name}, so both get it. To "
-                f"give the agent another value, write {agent.name}({name}=...).",
+                f"{name} is a parameter of both the users and {agent.name}, so both get the value "
+                f"that you set. To give the agent another value, write {agent.name}({name}=...).",
                 stacklevel=2,
             )
 
@@ -153,7 +159,10 @@ def _owners(name: str, agents: list[AgentSpec], env_names: list[str]) -> list[in
     """The positions of the agents that a setting which is not the environment's belongs to."""
     owner, _, parameter = name.rpartition(".")
     if parameter == "seed":
-        raise ValueError(f"{name} is not a setting. Use the experiment's own seed and runs.")
+        raise ValueError(
+            f"{name} is not a setting. Every run gets its seeds from the experiment, so use the "
+            "options seed and runs instead."
+        )
     if owner:
         aliases = [{each.name, each.name.rpartition(":")[2], each.label} for each in agents]
         found = [position for position, known in enumerate(aliases) if owner in known]
@@ -164,7 +173,8 @@ def _owners(name: str, agents: list[AgentSpec], env_names: list[str]) -> list[in
         found = [position for position, known in enumerate(offered) if parameter in known]
         if not found and name == "users":
             raise ValueError(
-                'users= belongs to the environment "custom". Name it, as --env custom.'
+                'users= belongs to the environment "custom". Choose that environment with --env '
+                "custom."
             )
         if not found:
             raise checks.unknown("parameter", name, [*env_names, *(p for o in offered for p in o)])

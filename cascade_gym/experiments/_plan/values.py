@@ -85,7 +85,8 @@ def _parse_values(text: str) -> list[Any]:
     parts = split_commas(text)
     if re.search(r"(^|,)\s*[1-9]\d{0,2}(,\d{3})*,0\d\d\s*(,|$)", text) and "[" not in text:
         raise ValueError(
-            f"Commas part the values of a sweep, so {text} is unclear. Write 1000, 1_000 or 1e3."
+            f"Commas separate the values of a sweep, so {text} is unclear. Write a thousand as "
+            "1000, 1_000 or 1e3."
         )
     return [parse_value(part) for part in parts]
 

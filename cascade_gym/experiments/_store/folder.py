@@ -105,15 +105,16 @@ class Folder:
         self._check_metrics(records, planned)
         if outdated:
             warnings.warn(
-                f"{self.path} holds runs of a rule that has changed since. Its tables and plots "
-                f"show them apart, as {', '.join(sorted(outdated))}.",
+                f"{self.path} holds runs of an agent whose algorithm has changed since they were "
+                "played. The tables and plots show those runs separately, as "
+                f"{', '.join(sorted(outdated))}.",
                 stacklevel=2,
             )
         others = {record.versions["cascade-gym"] for record in records.values()} - {__version__}
         if others and planned:
             warnings.warn(
                 f"{self.path} holds runs from cascade-gym {', '.join(sorted(others))}, and this is "
-                f"{__version__}. Use another folder to play them anew.",
+                f"{__version__}. To play them again with this version, use another folder.",
                 stacklevel=2,
             )
         return records
@@ -192,9 +193,9 @@ class Folder:
 
     def _other_fit(self) -> ValueError:
         return ValueError(
-            f"{self.path} holds runs on another fit of the click log, which this cascade-gym reads "
-            "or fits differently. They cannot be mixed with new runs, so use another folder. "
-            "`cascade-gym report` still shows them."
+            f"{self.path} holds runs on another fit of the click log: this version of cascade-gym "
+            "reads or fits the log differently. Those runs cannot be mixed with new runs, so use "
+            "another folder. `cascade-gym report` still shows them."
         )
 
     def _check_metrics(self, records: Mapping[str, Record], planned: Collection[Run]) -> None:
@@ -203,13 +204,14 @@ class Folder:
             for other in stored - {None, metric.identity}:
                 raise ValueError(
                     f"{self.path} holds the metric {metric.name} as measured by {other}, not by "
-                    f"{metric.identity}. Give this one another name, or use another folder."
+                    f"{metric.identity}. Give the new metric another name, or use another folder."
                 )
             held = [records[run.key] for run in planned if run.key in records]
             if lacking := sum(metric.name not in each.metrics for each in held):
                 warnings.warn(
-                    f"{self.path} holds runs that were played without the metric {metric.name} "
-                    f"({lacking:,}), so it is missing for them. Use another folder to measure it.",
+                    f"{self.path} holds runs that were played without the metric {metric.name}, so "
+                    f"it is missing for them ({lacking:,} in all). To measure it in every run, use "
+                    "another folder.",
                     stacklevel=2,
                 )
 
@@ -226,7 +228,7 @@ class Folder:
             if agents.get(label, run.agent.identity) != run.agent.identity:
                 raise ValueError(
                     f"{self.path} holds runs of {label} with different code or parameters. Use "
-                    f"another folder, or delete {self.agent_folder(label)} to play them anew."
+                    f"another folder, or delete {self.agent_folder(label)} to play them again."
                 )
             for name, value in run.setting.point.items():
                 identity = run.setting.identity[name]
@@ -266,8 +268,8 @@ def _read_manifest(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     except (ValueError, KeyError, TypeError):
         raise ValueError(f"{manifest} is damaged. Restore it, or use another folder.") from None
     raise ValueError(
-        f"{folder} has format {stored['format']}, but this cascade-gym reads up to "
-        f"{FORMAT}. Upgrade cascade-gym, or use another folder."
+        f"{folder} has format {stored['format']}, but this version of cascade-gym reads only "
+        f"formats up to {FORMAT}. Upgrade cascade-gym, or use another folder."
     )
 
 
@@ -277,4 +279,4 @@ def _difference(name: str, theirs: Any, ours: Any) -> str:
     if isinstance(theirs, dict) or isinstance(ours, dict):
         return f"the content of {name} differs"
     there, here = ("the default" if each is None else each for each in (theirs, ours))
-    return f"{name} is {there} there and {here} here"
+    return f"{name} is {there} in the folder and {here} now"

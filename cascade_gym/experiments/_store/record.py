@@ -13,7 +13,7 @@ FORMAT = 3
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """docs/experiments.md describes the fields. Changing them needs a new FORMAT."""
+    """docs/formats.md describes the fields. Changing them needs a new FORMAT."""
 
     key: str
     agent: str

@@ -106,7 +106,8 @@ def _submit(runs: dict[int, Run], packer: Packer, client: Any, topic: str) -> Ou
             except Exception as error:  # such as a worker that lacks a package
                 if client.status != "running":
                     raise OSError(
-                        "The Dask scheduler went away. Run the command again to go on."
+                        "The connection to the Dask scheduler was lost. Run the command again to "
+                        "continue."
                     ) from error
                 outcome = Failure.of(error)
             yield positions.pop(future), outcome

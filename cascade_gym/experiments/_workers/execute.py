@@ -52,7 +52,10 @@ def execute(runs: Iterable[Run], folder: Folder | None, workers: Workers) -> Exe
                     workers.say(f"All {len(by_key):,} runs are already in {folder.path}.")
     except KeyboardInterrupt:
         kept = len(results.of(by_key.values()))
-        workers.say(f"Stopped with {kept:,} of {len(by_key):,} runs saved. Run it again to go on.")
+        workers.say(
+            f"Stopped with {kept:,} of {len(by_key):,} runs saved. Run the command again to "
+            "continue."
+        )
         raise
     if folder:
         folder.log_failures(results.failures)

@@ -102,8 +102,8 @@ def _pickled(owner: str, thing: Any, modules: list[Any]) -> bytes:
         return cloudpickle.dumps(thing)
     except (pickle.PicklingError, TypeError) as error:
         raise ValueError(
-            f"{owner} cannot be sent to a worker ({error}). "
-            "Create that object where it is used, or use one job."
+            f"{owner} cannot be sent to a worker ({error}). Create the object that cannot be sent "
+            "inside the code that uses it, or use one job (jobs=1, with no scheduler)."
         ) from error
 
 

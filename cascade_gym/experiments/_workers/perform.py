@@ -130,7 +130,8 @@ def _try_agent(run: Run, env: Any) -> None:
     check_batch(agent, run.setting.batch)
     if not all(callable(getattr(agent, method, None)) for method in ("act", "update")):
         raise ValueError(
-            f"{run.agent.label} is not an agent. Give it act() and update(ranking, observation)."
+            f"{run.agent.label} is not an agent. Give it the methods act() and update(ranking, "
+            "observation)."
         )
 
 

@@ -87,8 +87,9 @@ def verify(
     replays.check(chosen, "whole")
     if len(chosen) < len(doubted) and not replays.unchecked:
         warnings.warn(
-            f"{names} may have changed since the runs in {folder.path} were played. They are kept, "
-            f"since the {len(chosen):,} of {len(doubted):,} that were played again are the same.",
+            f"{names} may have changed since the runs in {folder.path} were played. The runs are "
+            f"kept, because {len(chosen):,} of {len(doubted):,} were played again and gave the "
+            "same results.",
             stacklevel=2,
         )
 
@@ -106,7 +107,7 @@ class _Replays:
         for each, run, outcome in zip(stored, runs, self._perform(runs), strict=True):
             label, changed = each.record.agent, set(each.doubts) - {_UNKNOWN}
             if isinstance(outcome, Failure):
-                why = f"it fails now ({outcome.cause.rstrip('.')})"
+                why = f"playing one of them again fails ({outcome.cause.rstrip('.')})"
                 # A file that is gone says nothing against the runs that had it.
                 changed = {name for name in changed if not name.startswith(FILE)}
             elif outcome.agrees(each.record) or label in self.unchecked:
@@ -114,7 +115,10 @@ class _Replays:
             elif self._repeats(run, outcome, each.record):
                 raise self._out_of_date(each)
             else:
-                why = "it plays differently each time. Draw random numbers by the agent's seed"
+                why = (
+                    "a run plays differently each time it is repeated. Draw all random numbers "
+                    "from a generator that is seeded with the agent's seed"
+                )
             if changed:
                 raise self._out_of_date(each)
             if label not in self.unchecked:
@@ -144,13 +148,13 @@ class _Replays:
         cause = "code, a file or a library must have changed"
         if known := [name for name in stored.doubts if name != _UNKNOWN]:
             cause = f"{_listed(known)} changed"
-        fix = "Undo that, or use another folder."
+        fix = "Undo the change, or use another folder."
         if not run.setting.sources and not any(each.sources for each in run.metrics):
             own = folder.agent_folder(run.agent.label)
-            fix = f"Use another folder, or delete {own} to play them anew."
+            fix = f"Use another folder, or delete {own} to play them again."
         return ValueError(
             f"{folder.path} holds runs with different code or data: {cause}, and {run} no longer "
-            f"comes out as stored. {fix}"
+            f"gives the stored result. {fix}"
         )
 
 
@@ -199,7 +203,7 @@ def _parts(record: Record) -> Iterator[str]:
 def _refusal(folder: Folder, part: str, records: Iterable[Record], cause: str) -> ValueError:
     fix = "Undo the edit, or use another folder."
     for label in {each.agent for each in records if agent_part(each.agent, each.revision) == part}:
-        fix = f"Use another folder, or delete {folder.agent_folder(label)} to play them anew."
+        fix = f"Use another folder, or delete {folder.agent_folder(label)} to play them again."
     return ValueError(f"{folder.path} holds runs of {part} with different code: {cause}. {fix}")
 
 
@@ -247,4 +251,5 @@ def _firsts(stored: Iterable[_Stored], of: Literal["name", "cell"]) -> list[_Sto
 
 def _listed(names: Iterable[str]) -> str:
     distinct = list(dict.fromkeys(names))
-    return ", ".join(distinct[:4]) + " and more" * (len(distinct) > 4)
+    listed = ", ".join(distinct[:4])
+    return f"{listed} and more" if len(distinct) > 4 else listed
