@@ -24,10 +24,19 @@ def _whole(text: object) -> int:
     raise typer.BadParameter(f"{text!r} is not a whole number.")
 
 
-Jobs = Annotated[int | None, count("Worker processes.  [default: one per core]")]
+Jobs = Annotated[int | None, count("The number of worker processes.  [default: one per core]")]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    str | None,
+    typer.Option(
+        metavar="ADDRESS",
+        help="Play the runs on the workers of the Dask scheduler at this address.",
+    ),
 ]
 Quick = Annotated[
-    bool, typer.Option("--quick", help="Short horizons and two runs: a trial, not a result.")
+    bool,
+    typer.Option(
+        "--quick",
+        help="Play two short runs of each problem, to try the command out. The ranking is not "
+        "reliable.",
+    ),
 ]

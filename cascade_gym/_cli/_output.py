@@ -16,7 +16,7 @@ from cascade_gym._base.text import printable
 if TYPE_CHECKING:
     from cascade_gym.experiments._workers.execute import Execution
 
-MEANING_OF_SLOPE = "At a slope of 1, predicted differences between lists come true in full."
+MEANING_OF_SLOPE = "At a slope of 1, lists differ in clicks as much as the model predicts."
 _PLAIN_SIGNS = {
     "±": "+/-", "×": "x", "·": "*", "−": "-", "≤": "<=", "≥": ">=", "√": "sqrt ", "²": "^2",
     "µ": "u", "…": "...", "⟨": "<", "⟩": ">", "‖": "||", "⁻": "^-", "¹": "1", "ᵀ": "^T",
@@ -95,6 +95,6 @@ def raise_on_failures(results: "Execution", folder: Path) -> None:
 
     if results.failures:
         raise ValueError(
-            f"{results.failure_summary()} See {folder / FAILURES}. "
-            "The other runs are saved; the same command plays only the missing ones."
+            f"{results.failure_summary()} See {folder / FAILURES}. The other runs are saved. "
+            "Repeat the command to play only the missing runs."
         )

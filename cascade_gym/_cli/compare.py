@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from cascade_gym import metrics
 from cascade_gym._base.text import printable
 from cascade_gym._cli._options import Jobs, Scheduler, count
 from cascade_gym._cli._output import MEANING_OF_SLOPE, print_facts, print_table, raise_on_failures
@@ -19,51 +20,74 @@ if TYPE_CHECKING:
 
 def command(
     file: Annotated[
-        Path | None, typer.Argument(help="A TOML file of these options. Flags override it.")
+        Path | None,
+        typer.Argument(
+            help="A TOML file that holds any of the options below. An option on the command line "
+            "overrides the file."
+        ),
     ] = None,
     env: Annotated[
         str | None,
         typer.Option(
             metavar="NAME",
-            help=f"{', '.join(IDS)}, a full ID or module:Class.  [default: tabular]",
+            help=f"The environment: {', '.join(IDS)}, a Gymnasium ID, or your own class as "
+            "module:Class.  [default: tabular]",
         ),
     ] = None,
     agents: Annotated[
         list[str] | None,
         typer.Option(
             metavar="A,B",
-            help="Names or module:Class, with any parameters as in 'woful(variant=basic)'.  "
-            "[default: the paper's]",
+            help="The agents, separated by commas. Each is a name from 'cascade-gym list', or your "
+            "own class as module:Class. Parameters go in brackets, as in 'woful(variant=basic)'.  "
+            "[default: a few agents that suit the environment]",
         ),
     ] = None,
     set_: Annotated[
         list[str] | None,
         typer.Option(
-            "--set", metavar="NAME=VALUE", help="A parameter of the environment or the agents."
+            "--set",
+            metavar="NAME=VALUE",
+            help="Set a parameter of the environment or the agents. Repeat the option to set "
+            "several.",
         ),
     ] = None,
     sweep: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=A,B", help="A parameter and values to try.")
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=A,B",
+            help="Try each of these values of a parameter. With several sweeps, every combination "
+            "is played.",
+        ),
     ] = None,
     metric: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="MODULE:FUNCTION", help="A further measure to add up. NAME= may precede it."
+            metavar="MODULE:FUNCTION",
+            help=f"A further metric to add up over the rounds: {', '.join(metrics.__all__)}, or "
+            "your own function. To name its column, write NAME=MODULE:FUNCTION.",
         ),
     ] = None,
     horizon: Annotated[
-        str | None, typer.Option(metavar="N", help="Rounds in a run.  [default: 100000]")
+        str | None,
+        typer.Option(metavar="N", help="The number of rounds in a run.  [default: 100000]"),
     ] = None,
-    runs: Annotated[int | None, count("Runs per agent and setting.  [default: 5]")] = None,
-    seed: Annotated[int | None, count("Decides every random draw.  [default: 0]")] = None,
+    runs: Annotated[
+        int | None, count("The number of runs of each agent on each setting.  [default: 5]")
+    ] = None,
+    seed: Annotated[int | None, count("The seed of all random draws.  [default: 0]")] = None,
     batch: Annotated[
-        int | None, count("Agents get their feedback after every N rounds.  [default: 1]")
+        int | None, count("Give the agents their feedback only after every N rounds.  [default: 1]")
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="The result folder.  [default: a new one in results/]"),
+        typer.Option(
+            metavar="DIR",
+            help="The result folder. Runs that it already holds are not played again.  [default: a "
+            "folder in results/ that is named after the experiment]",
+        ),
     ] = None,
 ) -> None:
     """Compare agents, and write tables and plots."""
@@ -102,9 +126,12 @@ def command(
     logs = [run.setting.fitted.log for run in plan.runs if run.setting.fitted]
     for log in {each.digest: each for each in logs}.values():
         print_facts(log.reading)
-        print(f"The users follow {log.model}, fitted to the log.", file=sys.stderr)
+        print(f"The users follow {log.model}, the click model fitted to the log.", file=sys.stderr)
         if log.slope is None:
-            print(f"The log cannot tell the slope of {log.model}.")
+            print(
+                f"The log cannot tell the slope of {log.model}, which measures whether lists "
+                "differ in clicks as much as the model predicts."
+            )
         else:
             print(f"The slope of {log.model} is {log.slope}. {MEANING_OF_SLOPE}")
     folder = options.get("out") or default_folder(plan)

@@ -11,25 +11,46 @@ from cascade_gym._cli._output import MEANING_OF_SLOPE, print_facts, print_table
 
 
 def command(
-    log: Annotated[Path, typer.Argument(help="A row per list or per impression, or counts.")],
+    log: Annotated[
+        Path,
+        typer.Argument(
+            help="The click log: a table with a row per list, a row per impression, or counts of "
+            "clicks and impressions by item and position."
+        ),
+    ],
     model: Annotated[
-        str, typer.Option(metavar="NAME", help="cascade, pbm, dcm, dbn, ccm, ubm or best.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="The click model: cascade, pbm, dcm, dbn, ccm or ubm. With best, the model is "
+            "chosen by how well it predicts a held-out part of the log.",
+        ),
     ] = "best",
     set_: Annotated[
         list[str] | None,
         typer.Option(
             "--set",
             metavar="NAME=VALUE",
-            help="prior and iterations; columns, encoding, decimal and sheet, as for any table.",
+            help="Set an option of the fit (prior, iterations) or of how the file is read "
+            "(columns, encoding, decimal, sheet). Repeat the option to set several.",
         ),
     ] = None,
-    seed: Annotated[int, count("Fixes which lists are held out.")] = 0,
+    seed: Annotated[
+        int, count("The seed that decides which lists are held out to test the models.")
+    ] = 0,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="The folder to write to.  [default: results/fit-NAME]"),
+        typer.Option(
+            metavar="DIR",
+            help="The folder to write to.  [default: results/fit-NAME, where NAME is the log's "
+            "file name without its ending]",
+        ),
     ] = None,
 ) -> None:
-    """Fit click models to a log, and write the attractions and a figure of the fit."""
+    """Fit click models to a log of clicks.
+
+    The command writes each item's attraction, the model's parameters and a figure of the fit.
+    """
     from cascade_gym._base import checks
     from cascade_gym.fitting import fit_clicks
     from cascade_gym.fitting._progress import showing_stages
@@ -51,7 +72,10 @@ def command(
 
     print_facts(reading_of(fit))
     if len(scores):
-        print("On a held-out fifth of the log (best: high log-likelihood, low perplexity):")
+        print(
+            "Scores on a held-out fifth of the log (a higher log-likelihood and a lower perplexity "
+            "are better):"
+        )
         shown = {name: str(slope or "unknown") for name, slope in slopes.items()}
         rows = [
             [name, *(f"{x:.5f}" for x in score), shown.get(name, "")]
@@ -62,7 +86,10 @@ def command(
         if any(slopes.values()):
             print(MEANING_OF_SLOPE)
         if not all(slopes.values()):
-            print("A slope needs many distinct lists of a query, which the model tells apart.")
+            print(
+                "A slope is unknown unless a query has many distinct lists, and the model predicts "
+                "different clicks for them."
+            )
     if model == "best" and len(scores) > 2:
         print(f"Fitted {fit.model}, the simplest model that no other clearly beats.")
     else:

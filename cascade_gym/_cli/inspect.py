@@ -12,14 +12,18 @@ from cascade_gym._cli._output import print_table
 
 def command(
     path: Annotated[
-        Path, typer.Argument(help="A table, a .npy file, or a MovieLens folder or zip.")
+        Path,
+        typer.Argument(
+            help="The file to read: a table, a .npy file, or a MovieLens folder or zip."
+        ),
     ],
     kind: Annotated[
         str | None,
         typer.Option(
             "--as",
             metavar="KIND",
-            help="attraction, features, ratings, items or clicks.  [default: told by the columns]",
+            help="What the file holds: attraction (click rates), features, ratings, items or "
+            "clicks (a click log).  [default: guessed from the columns]",
         ),
     ] = None,
     set_: Annotated[
@@ -27,8 +31,9 @@ def command(
         typer.Option(
             "--set",
             metavar="NAME=VALUE",
-            help="As for an environment: columns, unit, encoding, decimal, sheet, and for "
-            "ratings threshold and items.",
+            help="Set how the file is read, as you would for an environment: columns, unit, "
+            "encoding, decimal or sheet. Ratings also take threshold and items. Repeat the option "
+            "to set several.",
         ),
     ] = None,
     top: Annotated[int, typer.Option(metavar="N", min=1, help="How many items to show.")] = 10,

@@ -13,23 +13,43 @@ from cascade_gym._cli._output import print_table, raise_on_failures
 def command(
     agents: Annotated[
         list[str] | None,
-        typer.Option(metavar="A,B", help="Names or module:Class.  [default: the whole zoo]"),
+        typer.Option(
+            metavar="A,B",
+            help="The agents to play, separated by commas. Each is a name from 'cascade-gym list', "
+            "or your own class as module:Class.  [default: every built-in agent that can play the "
+            "suite]",
+        ),
     ] = None,
-    suite: Annotated[int | None, count("1 or 2.  [default: that of --out, or else 2]")] = None,
+    suite: Annotated[
+        int | None,
+        count(
+            "The suite of problems: 1 or 2.  [default: the suite that the --out folder holds, or "
+            "else 2]"
+        ),
+    ] = None,
     runs: Annotated[
-        int | None, count("Runs per agent and problem.  [default: 10; 5 in suite 1]")
+        int | None,
+        count(
+            "The number of runs of each agent on each problem.  [default: 10 in suite 2, 5 in "
+            "suite 1, and 2 with --quick]"
+        ),
     ] = None,
     quick: Quick = False,
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="DIR", help="The result folder.  [default: results/leaderboard-vSUITE]"
+            metavar="DIR",
+            help="The result folder.  [default: results/leaderboard-vSUITE, or "
+            "results/leaderboard-vSUITE-quick with --quick]",
         ),
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Rank agents among the zoo, on a fixed suite of problems."""
+    """Rank agents on a fixed suite of problems.
+
+    The ranking includes the results of the built-in agents that come with the package.
+    """
     from cascade_gym._leaderboard.leaderboard import choose_suite, leaderboard
     from cascade_gym.experiments._workers.execute import Workers
 

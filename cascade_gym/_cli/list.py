@@ -1,10 +1,8 @@
 """`cascade-gym list`."""
 
 import inspect
-import re
 import shutil
 from collections.abc import Mapping
-from itertools import zip_longest
 from textwrap import fill
 from typing import Annotated, Any
 
@@ -18,7 +16,9 @@ _SUPPLIED = ("n_items", "list_size", "features", "seed", "env", "rng")  # by the
 def command(
     name: Annotated[
         str | None,
-        typer.Argument(help="An environment, an agent or module:Class to describe in full."),
+        typer.Argument(
+            help="Describe this environment or agent in full. Name your own class as module:Class."
+        ),
     ] = None,
 ) -> None:
     """Show the environments and agents, with their parameters and defaults."""
@@ -76,16 +76,8 @@ def _own_manual(name: str) -> str:
 
 
 def _plain(manual: str) -> str:
-    """Without the Markdown that the docstrings have for the reference."""
-    manual = re.sub(r"^#+ (.*)", r"\1:", manual, flags=re.MULTILINE).replace("`", "")
-    manual = re.sub(r"(^\|.*\|$\n?)+", lambda table: _aligned(table[0]), manual, flags=re.MULTILINE)
-    return "\n".join(map(printable, manual.splitlines()))
-
-
-def _aligned(table: str) -> str:
-    rows = [line.strip("| ").split(" | ") for line in table.splitlines() if line.strip("|-: ")]
-    widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
-    return "".join(f"    {'  '.join(map(str.ljust, row, widths)).rstrip()}\n" for row in rows)
+    """Without the backticks that mark code for the reference."""
+    return "\n".join(map(printable, manual.replace("`", "").splitlines()))
 
 
 def _list_all() -> None:
@@ -106,12 +98,12 @@ def _list_all() -> None:
         needs = f" For {agent.only_for}." if agent.only_for else needs
         _print_entry(name, _first_line(agent) + needs, agent.parameters())
     for name in rl.NAMES:
-        summary = f"{name.upper()} from stable-baselines3, learning online. Needs the extra rl."
+        summary = f"{name.upper()} from stable-baselines3, learning online. Needs the 'rl' extra."
         _print_entry(name, summary, rl.parameters(name))
     _print_entry(
         "module:Class",
-        "Your own, from the current folder or an installed package. Or any algorithm of "
-        "stable-baselines3 or sb3-contrib, as in sb3_contrib:MaskablePPO.",
+        "Your own agent, from the current folder or an installed package. You can also name any "
+        "algorithm of stable-baselines3 or sb3-contrib, as in sb3_contrib:MaskablePPO.",
         {},
     )
     print(

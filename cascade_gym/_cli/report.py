@@ -16,42 +16,81 @@ if TYPE_CHECKING:
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(help="A folder of compare, leaderboard or reproduce.")],
+    folder: Annotated[
+        Path, typer.Argument(help="A result folder that compare, leaderboard or reproduce wrote.")
+    ],
     baseline: Annotated[
         str | None,
-        typer.Option(metavar="AGENT", help="The agent to test against.  [default: the best]"),
+        typer.Option(
+            metavar="AGENT",
+            help="The agent that the others are tested against.  [default: the best agent of each "
+            "setting]",
+        ),
     ] = None,
     where: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=A,B", help="Keep only these agents or values of a setting."),
+        typer.Option(
+            metavar="NAME=A,B",
+            help="Keep only the runs with these values, as in agent=ts,kl-ucb or list_size=4.",
+        ),
     ] = None,
     metric: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="reward, clicks or your own.  [default: regret]"),
+        typer.Option(
+            metavar="NAME",
+            help="The metric to show: regret, reward, clicks, or a metric that you gave to "
+            "compare.  [default: regret, or reward if the runs have no regret]",
+        ),
     ] = None,
     prefer: Annotated[
         str | None,
-        typer.Option(metavar="less|more", help="What is best, for a metric of your own."),
+        typer.Option(
+            metavar="less|more", help="Whether less or more is better, for a metric of your own."
+        ),
     ] = None,
-    latex: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a LaTeX table.")] = None,
+    latex: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the results to this file as a LaTeX table."),
+    ] = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a plot: .png, .pdf or .svg.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a plot to this .png, .pdf or .svg file."),
     ] = None,
     label: Annotated[
         list[str] | None,
-        typer.Option(metavar="AGENT=TEXT", help="An agent's name in those two files."),
+        typer.Option(
+            metavar="AGENT=TEXT",
+            help="Show an agent under another name in the LaTeX table and the plot.",
+        ),
     ] = None,
     x: Annotated[
-        str, typer.Option("--x", metavar="NAME", help="Plot against round, agent or a setting.")
+        str,
+        typer.Option(
+            "--x",
+            metavar="NAME",
+            help="What the plot's x axis shows: round, agent, or the name of a swept setting.",
+        ),
     ] = "round",
-    band: Annotated[str, typer.Option(metavar="KIND", help="sem, sd, ci or none.")] = "sem",
-    logx: Annotated[bool, typer.Option("--logx", help="A logarithmic x axis.")] = False,
-    logy: Annotated[bool, typer.Option("--logy", help="A logarithmic y axis.")] = False,
+    band: Annotated[
+        str,
+        typer.Option(
+            metavar="KIND",
+            help="The band around each mean in the plot: sem (standard error), sd (standard "
+            "deviation), ci (95% confidence interval) or none.",
+        ),
+    ] = "sem",
+    logx: Annotated[bool, typer.Option("--logx", help="Make the x axis logarithmic.")] = False,
+    logy: Annotated[bool, typer.Option("--logy", help="Make the y axis logarithmic.")] = False,
     lower_bound: Annotated[
-        bool, typer.Option("--lower-bound", help="Draw Kveton's bound, on two-level instances.")
+        bool,
+        typer.Option(
+            "--lower-bound",
+            help="Draw the lower bound on regret of Kveton et al. (2015). It applies only to "
+            "two-level instances under the cascade model.",
+        ),
     ] = False,
 ) -> None:
-    """Show a result folder's totals and paired differences, without playing anything."""
+    """Show the results in a folder, and test which agents differ. No run is played."""
     from cascade_gym.envs._rounds import TOTALS
     from cascade_gym.experiments.groups import agents_of, checked_labels
     from cascade_gym.experiments.latex import latex_table

@@ -15,22 +15,33 @@ def command(
         list[str] | None,
         typer.Argument(
             metavar="NAME",
-            help="tabular, linear, movielens, genres, thompson or minimax.  [default: all]",
+            help="The experiments (presets) to run: tabular, linear, movielens, genres, thompson "
+            "or minimax.  [default: all]",
         ),
     ] = None,
     quick: Annotated[
-        bool, typer.Option("--quick", help="Cut the slow presets short, and give them no verdict.")
+        bool,
+        typer.Option(
+            "--quick",
+            help="Play fewer and shorter runs of the slow presets. Their claims then get no "
+            "verdict.",
+        ),
     ] = False,
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="DIR", help="The result folder.  [default: results/paper, or paper-quick]"
+            metavar="DIR",
+            help="The result folder.  [default: results/paper, or results/paper-quick with "
+            "--quick]",
         ),
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Rerun the paper's experiments, and report which claims hold."""
+    """Rerun the paper's experiments, and report which claims hold.
+
+    The paper is "Minimax Regret for Cascading Bandits" by Vial et al. (2022).
+    """
     from cascade_gym._reproduce.reproduce import reproduce
     from cascade_gym.experiments._workers.execute import Workers
 

@@ -151,6 +151,7 @@ def test_list_shows_everything_with_its_parameters(cli):
     assert "dataset=ml-1m" in shown
     manual = cli("list tabular").out
     assert "two-level" in manual
+    assert "\nAction space:\n" in manual
     assert not {"`", "#", "|"} & set(manual)
     assert "Did you mean 'woful'?" in cli("list wofull").err
 
