@@ -1,7 +1,12 @@
-"""A zoo of agents for cascading bandits.
+"""Agents for cascading bandits.
 
-An agent has two methods: `act()` gives a ranking, and `update(ranking, observation)` learns from
-what the user did. Agents know nothing of environments, so one can rank for a live site as well.
+An agent has two methods. `act()` returns a ranking, and `update(ranking, observation)` learns from
+what the user did with it. Agents do not depend on an environment, so you can also use them to rank
+items on a live site.
+
+Many agents give each item a score, called its index, and show the items with the highest indices.
+An examination of an item is a round in which the user looked at it. In the formulas, t is the
+current round, n is the horizon, L is the number of items and K is the length of the list.
 """
 
 from cascade_agents._core.agent import Agent, build

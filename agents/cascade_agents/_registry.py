@@ -68,12 +68,12 @@ _AGENTS: dict[str, Any] = {
 
 
 def names() -> list[str]:
-    """The names of the built-in agents."""
+    """Return the names of the built-in agents."""
     return list(_AGENTS)
 
 
 def get(name: str) -> type[RuleAgent]:
-    """The class of the agent called `name`."""
+    """Return the class of the built-in agent called `name`."""
     if name in ("ppo", "a2c", "sac", "dqn"):
         raise ValueError(
             f"{name} comes from stable-baselines3. Build it with cascade_gym.rl.make({name!r}, "
@@ -83,12 +83,12 @@ def get(name: str) -> type[RuleAgent]:
 
 
 def make(name: str, env: Any, seed: int | None = 0, **parameters: Any) -> Any:
-    """The agent called `name`, built for `env`."""
+    """Build the agent called `name` for `env`. Further keywords set the agent's parameters."""
     return get(name).for_env(env, seed=seed, **parameters)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """The agent that `agent.save(path)` wrote. It continues exactly where that one stood."""
+    """Read an agent that `agent.save(path)` wrote. It continues exactly where it was saved."""
     saved = storage.read(path)
     if isinstance(saved.name, str) and saved.name not in _AGENTS:
         raise ValueError(
@@ -102,8 +102,8 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise storage.damaged(path, str(error)) from error
     if saved.revision > agent.revision:
         raise ValueError(
-            f"{path} holds revision {saved.revision} of {saved.name}, which is newer than this "
-            "release's. Upgrade cascade-gym."
+            f"{path} holds revision {saved.revision} of {saved.name}, which is newer than the "
+            "revision in this release. Upgrade cascade-gym."
         )
     for key, array in agent._arrays().items():
         stored = state.get(key)

@@ -23,7 +23,7 @@ def test_a_direct_subclass_of_index_agent_learns():
 
     env = gym.make("Cascade-Tabular-v0", attraction=[0, 0, 1], list_size=1, horizon=100)
     assert cascade_gym.run(env, Greedy.for_env(env)).regret[-1] <= 2
-    with pytest.raises(ValueError, match=r"Give it scores\(\)"):
+    with pytest.raises(ValueError, match=r"Give it a method scores\(\)"):
         zoo.IndexAgent(3, 1).act()
 
 

@@ -342,7 +342,7 @@ def fills_a_list(self, ranking, observation):
         (never_prepared, "`self.new = 3`: self.new has no value.*in prepare", "new", 3),
         (draws_arrays, "`self.x = self.rng.*rng.beta takes numbers, not arrays.*loop", "eps", 1),
         (decays, r"`self.eps \*= .*no rng.choice", "eps", 0.5),
-        (catches, "catch other errors.*`if`", "eps", 10),
+        (catches, "not catch the same errors.*`if`", "eps", 10),
         (recurses, "`return 1 if n < 2.*recursion.*loop", "eps", 6),
         (reads_its_state_as_a_global, "self.shared is also read as a global", "eps", 4),
         (fills_a_list, r"`means\[1\] = 0.5`: a list that starts with a whole", "eps", 0.5),

@@ -30,7 +30,10 @@ class Declares:
     __signature__: ClassVar[Any] = _WithDeclared()
 
     def prepare(self) -> None:
-        """Override it to check parameters and to make arrays. It runs once, in plain Python."""
+        """Override this method to check the parameters and to create arrays.
+
+        It runs once, in plain Python, before the first round.
+        """
 
     def _take(self, given: dict[str, Any]) -> None:
         label, known = type(self).__name__, declared(type(self))

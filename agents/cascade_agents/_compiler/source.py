@@ -27,12 +27,18 @@ from cascade_agents._compiler.strict.lines import Line
 from cascade_agents._compiler.strict.refusals import Refusal
 
 _MISSING = object()
-_WITH_TRY = ("it would catch other errors than Python does", "Test with `if` instead of `try`")
+_WITH_TRY = (
+    "compiled code would not catch the same errors as Python does",
+    "Test with `if` instead of `try`",
+)
 # Numba takes these instructions, but does not do what they say.
-_REFUSED = {"PUSH_EXC_INFO": _WITH_TRY, "DELETE_FAST": ("it ignores `del`", "Leave it out")}
+_REFUSED = {
+    "PUSH_EXC_INFO": _WITH_TRY,
+    "DELETE_FAST": ("compiled code ignores `del`", "Leave it out"),
+}
 _GLOBAL_GENERATOR = (
-    "it draws from a global generator, which compiled code would not seed",
-    "Draw from the rng or the draws that the method has",
+    "the code draws from a global generator, which compiled code would not seed",
+    "Use self.rng, or the method's argument rng or draws",
 )
 
 
@@ -78,7 +84,10 @@ class Source:
         frozen = [value for value, _ in self._contents if isinstance(value, np.ndarray)]
         for name, field in self.fields.items():
             if isinstance(field, np.ndarray) and any(np.may_share_memory(field, x) for x in frozen):
-                cause = f"self.{name} is also read as a global, which would not follow its changes"
+                cause = (
+                    f"self.{name} is also read as a global, and compiled code would not see the "
+                    "global change"
+                )
                 self.obstacle = Refusal(cause, "Read it only through self", self.attributes[name])
 
     def _watch(self, read: Callable[..., Any], *arguments: Any) -> Any:
@@ -158,7 +167,9 @@ class Source:
             if each.opname in _REFUSED:
                 self.obstacle = self.obstacle or Refusal(*_REFUSED[each.opname], line)
             elif each.opname == "STORE_DEREF" and name in code.co_freevars:
-                self.obstacle = Refusal(f"it would not change {name}", "Keep it on self", line)
+                self.obstacle = Refusal(
+                    f"compiled code would not change {name}", "Keep it on self", line
+                )
             elif _is_global_generator(value):
                 self.obstacle = Refusal(*_GLOBAL_GENERATOR, line)
             of_global = value if each.opname == "LOAD_GLOBAL" else None
@@ -182,7 +193,10 @@ class Source:
         elif value is math.log and self.options["error_model"] == "python":
             value = _log
         elif isinstance(value, np.ndarray) and not _is_data(value):
-            cause = f"it does not work with a {type(value).__name__} of {value.dtype} as NumPy does"
+            cause = (
+                f"compiled code does not work with a {type(value).__name__} of {value.dtype} as "
+                "NumPy does"
+            )
             self.obstacle = Refusal(cause, "Use a plain array of numbers")
         if isinstance(value, list | np.ndarray):
             self._contents.append((value, _content(value)))

@@ -175,9 +175,11 @@ class Translation:
                     "For a random index, derive from CountSampler and use its argument rng. In a "
                     "click model, use draws"
                 )
-                raise Uncompilable(f"it draws from self.{name}", fix, source.attributes[name])
+                raise Uncompilable(f"the code draws from self.{name}", fix, source.attributes[name])
         if not self._mutable and (patched := self._taken.keys() & vars(self._owner).keys()):
-            raise Uncompilable(f"{min(patched)} is set on the object", "Write it in a class")
+            raise Uncompilable(
+                f"{min(patched)} is set on the object instead of its class", "Write it in a class"
+            )
         fields = source.fields | ({"round": 0} if self._mutable else {})
         members = {name: _type_of(name, value) for name, value in fields.items()}
         key = (self.trusted, *source.key, *members.items())
@@ -203,12 +205,14 @@ class Translation:
     def _why_not_set(self, name: str) -> tuple[str, str] | None:
         """The cause and the fix, if compiled methods cannot set this attribute."""
         if not self._mutable:
-            return f"it sets .{name}, and this method may only read", "Use a local variable"
+            return (
+                f"the code sets .{name}, and this method may only read attributes"
+            ), "Use a local variable"
         if name in FIXED:
-            return f"self.{name} cannot be set", "Give yours another name"
+            return f"self.{name} cannot be set", "Give your attribute another name"
         if name in self.source.fields:
             return None
-        fix = "Start it in prepare() as a number or an array"
+        fix = "Set it to a number or an array in prepare()"
         if not hasattr(self._owner, name):
             return f"self.{name} has no value to start with", fix
         value = getattr(self._owner, name)

@@ -28,7 +28,8 @@ def number(
     if not real or not low <= value <= high or (above and value == low):
         bounds = f"above {low:,}" if above else f"of at least {low:,}"
         bounds += f" and at most the limit of {high:,}" if high < inf else ""
-        raise ValueError(f"{name} must be a number{f' {bounds}' * (low > -inf)}, not {value!r}.")
+        wanted = f"a number {bounds}" if low > -inf else "a number"
+        raise ValueError(f"{name} must be {wanted}, not {value!r}.")
     return float(value)
 
 
@@ -58,10 +59,10 @@ def one_each(name: str, values: Any, size: int, unit: str) -> Floats:
         labels = list(values.keys())
         start = int(unit == "position" and 0 not in labels)  # people count positions from 1 too
         if len(labels) != size or set(labels) != set(range(start, start + size)):
+            other_fix = ", or build the agent with for_env(env)" if unit == "item" else ""
             raise ValueError(
                 f"{name} has labels, which are not the {unit} numbers from 0 to {size - 1}, so "
-                f"they cannot be matched. Give a plain array in the {unit}s' order"
-                f"{', or build the agent with for_env(env)' * (unit == 'item')}."
+                f"they cannot be matched. Give a plain array in the {unit}s' order{other_fix}."
             )
         values = [values[label] for label in sorted(labels)]
     array = finite_array(name, values)

@@ -19,9 +19,10 @@ _NOT_TUNABLE = ("n_items", "list_size", "features", "context_shape", "session_le
 
 
 class Agent(ABC):
-    """An optional base for your own agent: write `act` and `update`.
+    """An optional base class for your own agent. Write `act` and `update` in a subclass.
 
-    Where the environment has a context, those of them that name an argument `context` are given it.
+    If the environment has a context, it is passed to each of these two methods that has an argument
+    named `context`.
 
     Args:
         n_items: The number of items.
@@ -65,16 +66,16 @@ class Agent(ABC):
 
     @abstractmethod
     def act(self) -> Any:
-        """The ranking to show: `list_size` item indices, top first."""
+        """Return the ranking to show: `list_size` item indices, top first."""
 
     @abstractmethod
     def update(self, ranking: ArrayLike, observation: ArrayLike) -> None:
         """Learn from what a user did with `ranking`."""
 
     def warm_up(self) -> None:  # noqa: B027 (an agent in plain Python has nothing to compile)
-        """Compile now all that the agent can be asked to do, so that no later call has to wait.
+        """Compile all of the agent's code now, so that no later call has to wait for the compiler.
 
-        It changes nothing else: the agent shows the same lists with or without it.
+        This changes nothing else. The agent shows the same lists whether or not you call it.
         """
 
     @classmethod
@@ -84,7 +85,7 @@ class Agent(ABC):
 
     @classmethod
     def parameters(cls) -> dict[str, Any]:
-        """The parameters that tune this agent, with their defaults."""
+        """Return the parameters that tune this agent, with their defaults."""
         return {
             name: each.default
             for name, each in _named_arguments(cls).items()
@@ -95,9 +96,10 @@ class Agent(ABC):
 def build(factory: Callable[..., Any], env: Any, seed: int | None = 0, **parameters: Any) -> Any:
     """Build any agent class for `env`, whether or not it derives from `Agent`.
 
-    Its `for_env` is used if it has one. Otherwise it is called with whichever of `n_items`,
-    `list_size`, `horizon`, `features`, `context_shape`, `examination`, `termination`,
-    `session_length` and `seed` it names.
+    If `factory` has a `for_env` method, that method builds the agent. Otherwise `factory` is called
+    with your `parameters`, and with each of the following arguments that its signature names:
+    `n_items`, `list_size`, `horizon`, `features`, `context_shape`, `examination`, `termination`,
+    `session_length` and `seed`.
     """
     if hasattr(factory, "for_env"):
         return factory.for_env(env, seed=seed, **parameters)

@@ -9,9 +9,11 @@ _FARTHEST = 700.0  # log-odds past which a chance is 0 or 1, to within 1e-304
 
 @kernel
 def kl_upper_bound(p: float, budget: float) -> float:
-    """The largest q in [p, 1] with d(p, q) ≤ budget, where d is the Bernoulli relative entropy.
+    """Return the KL-UCB upper confidence bound for the click rate `p`.
 
-    Newton's method from a series in the budget; within 1e-8 of the true value.
+    The bound is the largest q in [p, 1] with d(p, q) ≤ budget, where d is the relative entropy (KL
+    divergence) of two Bernoulli distributions. It is found by Newton's method, starting from a
+    series expansion in the budget. The result is within 1e-8 of the true value.
     """
     if p >= 1 or budget <= 0:
         return min(p, 1.0)

@@ -41,8 +41,8 @@ def mask(name: str, values: Any, n_items: int) -> Mask:
     flags = one_each(name, values, n_items, "item") if is_labelled(values) else np.asarray(values)
     if flags.shape != (n_items,) or (flags.dtype != bool and not np.isin(flags, (0, 1)).all()):
         raise ValueError(
-            f"{name} must be True or False for each of the n_items={n_items}, not a list of items. "
-            "For those, use np.isin(range(n_items), items)."
+            f"{name} must be True or False for each of the n_items={n_items} items, not a list of "
+            "items. To convert a list of items, use np.isin(range(n_items), items)."
         )
     return flags.astype(bool)
 
@@ -105,9 +105,9 @@ def item_features(agent: str, values: Any, n_items: int) -> Floats:
 def features(agent: str, values: Any, *, unit_ball: bool = True) -> Floats:
     if values is None:
         raise ValueError(
-            f"{agent} needs item features, and there are none. Use an environment that has them "
-            "(linear, movielens, or a UserModel whose prepare sets self.features), or an agent "
-            "that needs none, such as kl-ucb."
+            f"{agent} needs item features, and there are none. Use an environment that has "
+            "features (linear, movielens, or a UserModel whose prepare sets self.features), or an "
+            "agent that needs none, such as kl-ucb."
         )
     array = finite_array("features", values)
     if array.ndim != 2 or not array.size:
@@ -117,8 +117,8 @@ def features(agent: str, values: Any, *, unit_ball: bool = True) -> Floats:
     longest = np.linalg.norm(array, axis=1).max()
     if unit_ball and longest > 1 + 1e-6:
         warnings.warn(
-            f"{agent} assumes features within the unit ball, but one has norm {longest:.4g}. "
-            f"Divide the features by {longest:.4g}.",
+            f"{agent} assumes features within the unit ball (a norm of at most 1), but one row "
+            f"has norm {longest:.4g}. Divide the features by {longest:.4g}.",
             stacklevel=3,
         )
     if unit_ball and 0 < longest < 0.1:

@@ -17,7 +17,10 @@ def as_rounds(
         _padded(name, rows, list_size) for name, rows in (("ranking", ranking), ("clicks", clicks))
     )
     if len(items) != len(flags):
-        raise ValueError(f"There are {len(items):,} rankings but {len(flags):,} rows of clicks.")
+        raise ValueError(
+            f"There are {len(items):,} rankings but {len(flags):,} rows of clicks. Give one row "
+            "of clicks for each ranking."
+        )
     _refuse(lengths != flag_lengths, "needs a click flag, 0 or 1, for each of its items")
     _refuse(
         ~((items >= 0) & (items < n_items) & (items % 1 == 0)),
@@ -28,7 +31,10 @@ def as_rounds(
     positions = np.arange(list_size)
     rankings = np.where(positions < lengths[:, None], items, items[:, :1]).astype(np.int64)
     repeats = _repeats(rankings)
-    _refuse(repeats & (flags == 1), "has a click on a repeat. Move it to the item's first position")
+    _refuse(
+        repeats & (flags == 1),
+        "has a click on a repeated item. Move the click to the item's first position",
+    )
     last_click = ((positions + 1) * flags).max(axis=1)
     known = _reached(seen, lengths)
     reached = np.where(np.isnan(known), np.where(last_click, 0, lengths), known)
@@ -87,7 +93,9 @@ def _reached(seen: Any, lengths: Ints) -> Floats:
     except (TypeError, ValueError):
         raise ValueError("seen must be one number of positions, or one per list.") from None
     possible = (known >= 0) & (known <= lengths) & (known % 1 == 0)
-    _refuse(~possible & ~np.isnan(known), "has a `seen` that is not from 0 to its length")
+    _refuse(
+        ~possible & ~np.isnan(known), "has a `seen` that is not a whole number from 0 to its length"
+    )
     return known
 
 

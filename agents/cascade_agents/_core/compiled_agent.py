@@ -78,22 +78,26 @@ class _Hosted(NamedTuple):
 
 
 class CompiledAgent(TranslatedAgent):
-    """An agent with state of its own, whose `act` and `update` are compiled.
+    """The base class for an agent that keeps its own state and is compiled with numba.
 
-    Make the state in `prepare`, as numbers and NumPy arrays, and declare parameters as annotated
-    attributes. The methods may use and set those, and use `n_items`, `list_size`, `horizon`,
-    `features`, `round`, the NumPy Generator `rng`, other methods, and your module's functions and
-    constants. Set `needs_features = True` if the agent cannot do without them. Either method may
-    take a last argument `context`: the round's, as an array, or None where there is none.
+    Write `act` and `update` in a subclass. Create the agent's state in `prepare`, as numbers and
+    NumPy arrays on `self`. Declare its parameters as annotated attributes.
+
+    `act` and `update` may read and set the state and the parameters. They may also use `n_items`,
+    `list_size`, `horizon`, `features`, `round`, the NumPy Generator `rng`, your other methods, and
+    the functions and constants of your module. Either method may take a last argument named
+    `context`. It holds the round's context as an array, or None if the environment has no context.
+
+    Set `needs_features = True` if the agent cannot work without item features.
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
         horizon: The number of rounds.
         features: A row of features per item, or None.
-        context_shape: That of each round's context, or None. It is kept as an attribute.
+        context_shape: The shape of each round's context, or None. It is kept as an attribute.
         seed: Seeds `rng`.
-        **parameters: The annotated attributes.
+        **parameters: Values for the annotated attributes.
 
     Example:
         >>> class MoveToFront(CompiledAgent):
@@ -143,11 +147,15 @@ class CompiledAgent(TranslatedAgent):
 
     @abstractmethod
     def act(self) -> Any:  # type: ignore[override]
-        """The ranking to show: `list_size` distinct item indices, top first."""
+        """Return the ranking to show: `list_size` distinct item indices, top first."""
 
     @abstractmethod
     def update(self, ranking: Any, observation: Any) -> None:  # type: ignore[override]
-        """Learn from two arrays: the ranking, and 0 (unseen), 1 (skipped) or 2 (clicked) each."""
+        """Learn from what a user did with `ranking`.
+
+        Both arguments are arrays. `observation` has a value for each position: 0 for unseen, 1 for
+        skipped and 2 for clicked.
+        """
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
@@ -181,8 +189,8 @@ class CompiledAgent(TranslatedAgent):
             and list(signature(method).parameters)[1:].index("context") != len(names) - 1
         ):
             raise ValueError(
-                f"{type(self).__name__}.{name} would not get its context. "
-                f"Write it as {name}(self, {', '.join(names)})."
+                f"{type(self).__name__}.{name} would not get its context, because that argument "
+                f"is in the wrong place. Write it as {name}(self, {', '.join(names)})."
             )
         return names_context(method)
 

@@ -56,6 +56,7 @@ class _CountAgent(TranslatedAgent, IndexAgent):
 
     @classmethod
     def parameters(cls) -> dict[str, Any]:
+        """Return the parameters that tune this agent, with their defaults."""
         found = super().parameters()
         if cls.__module__.startswith("cascade_agents."):
             names = getattr(cls, cls._FORMULA).__code__.co_names
@@ -98,11 +99,13 @@ class _CountAgent(TranslatedAgent, IndexAgent):
                 ours = compiled(formula, clicks, n, t, rng.copy())
             except Exception as error:
                 cause, _, fix = str(error).partition(". ")
-                raise Uncompilable(cause, fix or "Test for that first", line_of(error)) from error
+                raise Uncompilable(
+                    cause, fix or "Check for that case with an `if`", line_of(error)
+                ) from error
             if ours == ours and not isclose(ours, theirs, rel_tol=1e-6, abs_tol=1e-12):
                 raise Uncompilable(
-                    f"it gives {ours:g} where Python gives {theirs:g}",
-                    "Let it depend only on its arguments and on what does not change",
+                    f"the compiled formula gives {ours:g} where Python gives {theirs:g}",
+                    "Let the formula depend only on its arguments and on values that do not change",
                 )
 
     def _call_with_care(self, job: str, arguments: tuple[Any, ...]) -> Any:
@@ -133,7 +136,7 @@ class _CountAgent(TranslatedAgent, IndexAgent):
         if self._current().trusted:
             return error
         item, t = self._cursor.tolist()
-        ahead = f", {t=} as monotone looks ahead" * (t > self.round)
+        ahead = f", {t=} because monotone = True looks ahead" if t > self.round else ""
         examinations, clicks = (each[item] for each in self._tally)
         where = f"for item {item} in round {self.round} ({clicks=:.0f}, {examinations=:.0f}{ahead})"
         self._translation = None  # a ranker that stopped halfway must start afresh
@@ -153,27 +156,32 @@ class _CountAgent(TranslatedAgent, IndexAgent):
 
 
 class CountIndex(_CountAgent):
-    """An agent that ranks items by a formula of their counts. Write `index`; it is compiled.
+    """The base class for an agent that ranks items by a formula of their click counts.
 
-    An annotated attribute of your class is a parameter: a keyword of the constructor, which
-    `compare` can sweep. The formula may use those, `n_items`, `list_size`, `horizon`, whatever
-    `prepare` sets, and the functions and constants of your module. An item that was never
-    examined ranks first, without a call to `index`.
+    Write the formula as the method `index` of a subclass. It is compiled with numba. The agent
+    shows the items with the highest indices. An item that was never examined ranks first, and
+    `index` is not called for it.
+
+    Each annotated attribute of your class is a parameter. The constructor takes it as a keyword,
+    and `compare` can try several values of it. The formula may use the parameters, `n_items`,
+    `list_size`, `horizon`, whatever `prepare` sets, and the functions and constants of your module.
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
         horizon: The number of rounds, for a formula that uses it.
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the tie-breaks.
-        **parameters: The annotated attributes.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random choice between items that tie.
+        **parameters: Values for the annotated attributes.
 
     Attributes:
-        monotone: Set it to promise that, with the counts fixed, the index never falls as t grows.
-            The lists are the same, but most items then need no scoring.
-        cap: The index is cut off at this, and an item never examined has it. Default: infinity.
-        learns_from: The positions that count as examined: down to the "first click", down to the
-            "last click", or "all".
+        monotone: Set it to True to promise that the index never falls as t grows while the item's
+            counts stay the same. The agent then shows the same lists, but is faster because it can
+            skip most items. If the index does fall, a spot check stops the run with an error.
+        cap: The highest possible index. Higher values are cut off at `cap`, and an item that was
+            never examined has this index. Default: infinity.
+        learns_from: Which positions count as examined. "first click" counts those down to the first
+            click, "last click" those down to the last click, and "all" every position.
 
     Example:
         >>> import math
@@ -197,7 +205,10 @@ class CountIndex(_CountAgent):
 
     @abstractmethod
     def index(self, clicks: float, examinations: float, t: float) -> float:
-        """An item's index in round t. Add the argument `item` to be told which item it is."""
+        """Return an item's index in round t, given its numbers of clicks and examinations.
+
+        If you need to know which item it is, add a last argument named `item`.
+        """
 
     def _about_formula(self, name: str) -> Any:
         """`monotone` and `cap` describe one formula, so a new formula does not inherit them."""
@@ -241,18 +252,19 @@ class CountIndex(_CountAgent):
 
 
 class CountSampler(_CountAgent):
-    """An agent that ranks items by a random draw from their counts. Write `draw`; it is compiled.
+    """The base class for an agent that ranks items by random draws, as Thompson sampling does.
 
-    Parameters, `prepare` and `learns_from` are as for `CountIndex`. Every item gets a draw in
-    every round, also one that was never examined.
+    Write the method `draw` in a subclass, to draw an item's score from its click counts. It is
+    compiled with numba. Every item gets a new draw in every round, even if it was never examined.
+    Parameters, `prepare` and `learns_from` work as in `CountIndex`.
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
         horizon: The number of rounds, for a formula that uses it.
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the draws.
-        **parameters: The annotated attributes.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random draws.
+        **parameters: Values for the annotated attributes.
 
     Example:
         >>> class MyTS(CountSampler):
@@ -269,9 +281,10 @@ class CountSampler(_CountAgent):
 
     @abstractmethod
     def draw(self, clicks: float, examinations: float, rng: Draws) -> float:
-        """An item's score in this round. Add the argument `item` to be told which item it is.
+        """Draw an item's score for this round, given its numbers of clicks and examinations.
 
-        `rng` has `random()`, `normal(loc, scale)`, `gamma(shape, scale)` and `beta(a, b)`.
+        `rng` has the methods `random()`, `normal(loc, scale)`, `gamma(shape, scale)` and
+        `beta(a, b)`. If you need to know which item it is, add a last argument named `item`.
         """
 
     def _ranker(self, formula: Any, cursor: Ints | None, translation: Translation) -> Any:

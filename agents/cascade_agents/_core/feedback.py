@@ -13,8 +13,10 @@ _FLAGS = " For 0/1 clicks, use update_from_clicks."
 _REASONS = {
     _NO_SUCH_VALUE: "each position must be 0 (unseen), 1 (skipped) or 2 (clicked)",
     _REPEAT_SEEN: "a slot that repeats an item is always unseen (0)",
-    _UNSEEN_TOO_HIGH: "every position down to the last click (all, with no click) was seen, so it "
-    "is skipped (1) or clicked (2)",
+    _UNSEEN_TOO_HIGH: (
+        "every position down to the last click was seen, so it must be skipped (1) or clicked "
+        "(2). If nothing was clicked, every position must be skipped (1)"
+    ),
     _SEEN_TOO_LOW: "positions below the last click are unseen (0)",
 }
 
@@ -76,5 +78,5 @@ def explain(fault: int, ranking: Ints, observation: Ints, n_items: int) -> Value
         )
     return ValueError(
         f"Impossible observation {observation.tolist()} for the ranking {ranking.tolist()}: "
-        f"{_REASONS[fault]}. Pass the observation that step() returned for it.{_FLAGS}"
+        f"{_REASONS[fault]}. Pass the observation that step() returned for this ranking.{_FLAGS}"
     )

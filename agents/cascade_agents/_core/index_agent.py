@@ -24,11 +24,12 @@ class _Counting(NamedTuple):
 
 
 class IndexAgent(RuleAgent):
-    """The base of the agents that give every item an index and show the highest.
+    """The base class of agents that give every item a score and show the highest-scoring items.
 
-    Override `scores` in a subclass, of this or of any of them, and `act` ranks by your scores, in
-    Python. A direct subclass keeps `clicks` and `examinations`. For compiled speed, see
-    `CountIndex`.
+    The score is called the item's index. To use your own scores, override `scores` in a subclass of
+    this class or of any built-in index agent. `act` then ranks by your scores, in plain Python. A
+    direct subclass counts each item's `clicks` and `examinations` for you. For a faster, compiled
+    agent, see `CountIndex`.
 
     Args:
         n_items: The number of items.
@@ -56,9 +57,10 @@ class IndexAgent(RuleAgent):
         self._slots = np.arange(self.list_size)[:: 1 if order == "descending" else -1].copy()
 
     def scores(self, *, context: ArrayLike | None = None) -> Floats:
-        """Every item's index in the coming round; for a sampling agent, the draw it will use.
+        """Return every item's index for the coming round.
 
-        Looking changes nothing about the run.
+        For an agent that samples, these are the draws that it will use. Calling this method does
+        not change what the agent does.
         """
         scores = np.empty(self.n_items)
         with self._lock:
@@ -67,7 +69,7 @@ class IndexAgent(RuleAgent):
         return scores
 
     def estimates(self) -> Floats:
-        """Every item's estimated attraction, without any bonus or noise for exploration."""
+        """Return every item's estimated attraction, without any bonus or noise for exploration."""
         return self._click_rates()
 
     @cached_property
@@ -80,7 +82,8 @@ class IndexAgent(RuleAgent):
     def _bind(self, job: str, closures: Closures) -> Any:
         if isinstance(self._rule, _Counting) and job != "update":
             raise ValueError(
-                f"{type(self).__name__} has no index. Give it scores(), with a number per item."
+                f"{type(self).__name__} has no index. Give it a method scores() that returns a "
+                "number for each item."
             )
         return super()._bind(job, closures)
 
@@ -122,7 +125,7 @@ class IndexAgent(RuleAgent):
         if np.isnan(scores).any():
             raise ValueError(
                 f"{name} is NaN for item {np.isnan(scores).argmax()} in round {self.round:,}, so "
-                "the items have no order. Give an item that was never examined math.inf."
+                "the items have no order. For an item that was never examined, return math.inf."
             )
         return scores
 

@@ -35,10 +35,17 @@ class LinearAgent(IndexAgent):
         self._keep(features=self._features)
         self._expect_context(context_shape)
         checks.integer(
-            "The number of features, times the user's", self._design.dim, 1, checks.MAX_DIM
+            "The number of item features, times the length of the user's vector if there is one,",
+            self._design.dim,
+            1,
+            checks.MAX_DIM,
         )
 
     def estimates(self, *, context: ArrayLike | None = None) -> Floats:
+        """Return every item's attraction as the regression estimates it, without exploration.
+
+        Pass `context` if the agent was built with a `context_shape`.
+        """
         with self._lock:
             self._see(context)
             return self._design.estimates(self._ridge().theta)

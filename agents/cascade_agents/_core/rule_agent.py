@@ -37,7 +37,7 @@ class _Count:
 
     def __set_name__(self, _cls: type, name: str) -> None:
         self._name = name
-        self.__doc__ = f"Each item's {name} so far, read-only."
+        self.__doc__ = f"A read-only array with each item's number of {name} so far."
 
     def __get__(self, agent: "RuleAgent | None", _cls: type) -> Any:
         if agent is None:
@@ -97,15 +97,20 @@ class RuleAgent(Agent):
 
     @property
     def round(self) -> int:
-        """The coming round t: the number of updates plus one."""
+        """The number t of the coming round, which is the number of updates so far plus one."""
         return int(self._clock[0])
 
     def act(self, available: ArrayLike | None = None, *, context: ArrayLike | None = None) -> Ints:
-        """The ranking to show: `list_size` distinct item indices, top first.
+        """Return the ranking to show: `list_size` distinct item indices, top first.
 
-        `available` has a boolean per item. The list then holds only those, and is shorter if too
-        few are left. `context` is the round's; an agent built without `context_shape` ignores it.
-        An agent for sessions may choose fewer items, and then fills the list up with repeats.
+        An agent for sessions may choose fewer items. It then fills the remaining positions with
+        repeats.
+
+        Args:
+            available: True or False for each item. The list then holds only available items, and is
+                shorter if too few are available.
+            context: The round's context. An agent that was built without a `context_shape` ignores
+                it.
         """
         with self._lock:
             if self._context is not None:
@@ -120,9 +125,12 @@ class RuleAgent(Agent):
     def update(
         self, ranking: ArrayLike, observation: ArrayLike, *, context: ArrayLike | None = None
     ) -> None:
-        """Learn from what a user did with `ranking`, which need not be this agent's own.
+        """Learn from what a user did with `ranking`.
 
-        `context` is that of the round in which the ranking was shown.
+        Args:
+            ranking: The items that were shown, top first. This agent need not have chosen them.
+            observation: A value for each position: 0 for unseen, 1 for skipped and 2 for clicked.
+            context: The context of the round in which the ranking was shown.
         """
         ranking = feedback.as_row("ranking", ranking, self.list_size)
         observation = feedback.as_row("observation", observation, self.list_size)
@@ -141,12 +149,19 @@ class RuleAgent(Agent):
         *,
         context: ArrayLike | None = None,
     ) -> None:
-        """Learn from the 0/1 clicks on one list, or on a row per list, such as a log's.
+        """Learn from 0/1 clicks on one list, or on many lists such as those of a click log.
 
-        A list may be shorter than `list_size`. `seen` is how many positions the visitor is known
-        to have reached: one number, or one per list. By default they read down to the last click,
-        or to the end of a list with no click. Many lists need a `context` each. If any list is
-        refused, none is learnt.
+        If any list is invalid, this raises a ValueError and the agent learns from none of them.
+
+        Args:
+            ranking: One list of items, or a row for each list. A list may be shorter than
+                `list_size`.
+            clicks: A 1 for each item in `ranking` that was clicked, and a 0 for the others.
+            seen: How many positions the user is known to have reached. Give one number, or a number
+                for each list. By default, the user read down to the last click, or to the end of a
+                list without a click.
+            context: The context in which the list was shown. For many lists, give a context for
+                each.
         """
         *rounds, kept = click_log.as_rounds(ranking, clicks, seen, self.n_items, self.list_size)
         overridden = not is_ours(getattr(self.update, "func", self.update))
@@ -170,9 +185,9 @@ class RuleAgent(Agent):
                 self._expect_rows(many=False)
 
     def warm_up(self) -> None:
-        """Compile now all that the agent can be asked to do, so that no later call has to wait.
+        """Compile all of the agent's code now, so that no later call has to wait for the compiler.
 
-        It changes nothing else: the agent shows the same lists with or without it.
+        This changes nothing else. The agent shows the same lists whether or not you call it.
         """
         with self._lock, announcing(type(self).__name__):
             self._obstacle()
@@ -182,7 +197,10 @@ class RuleAgent(Agent):
                 self._entry("play")
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the agent to `path`, for `cascade_agents.load`."""
+        """Write the agent to the file `path`, which `cascade_agents.load` can read.
+
+        This works only for the built-in agents. Use pickle for your own subclass.
+        """
         if not type(self).__module__.startswith("cascade_agents."):
             raise ValueError(
                 f"save() stores no code, so it would lose what {type(self).__name__} adds. "
@@ -202,8 +220,8 @@ class RuleAgent(Agent):
             return
         if built and self._is_fixed(name, value):
             raise AttributeError(
-                f"{name} is fixed once {type(self).__name__} is built, so setting it would not "
-                "be obeyed. Build a new agent."
+                f"{name} is fixed once {type(self).__name__} is built, so a new value would have "
+                "no effect. Build a new agent."
             )
         super().__setattr__(name, value)
 
@@ -222,7 +240,9 @@ class RuleAgent(Agent):
             fix = "Call super().__init__(n_items, list_size) in it"
             if dataclasses.is_dataclass(self):
                 fix = "Drop @dataclass: annotated attributes are parameters without it"
-            raise ValueError(f"{type(self).__name__}.__init__ does not set up its base. {fix}.")
+            raise ValueError(
+                f"{type(self).__name__}.__init__ does not set up its base class. {fix}."
+            )
 
     def _expect_context(self, shape: Any) -> None:
         if shape is not None:
@@ -251,7 +271,8 @@ class RuleAgent(Agent):
         """The best `size` of the available items, in the order in which to show them."""
         if "choose" not in self._jobs():
             raise ValueError(
-                f"{type(self).__name__} cannot leave items out. Derive from CountIndex."
+                f"{type(self).__name__} cannot leave items out, so it does not take available=. "
+                "Derive from CountIndex instead."
             )
         ranking = np.empty(size, np.int64)
         self._call("choose", self._rng, np.array(available), ranking)
@@ -286,7 +307,7 @@ class RuleAgent(Agent):
         if self.learns_from != ours.learns_from and type(self).update is ours.update:  # type: ignore[attr-defined]
             raise ValueError(
                 f"learns_from only describes {ours.__name__}, and does not change what it learns. "
-                "Override update() too, or derive from CountIndex, which obeys it."
+                "Override update() too, or derive from CountIndex, which follows learns_from."
             )
 
     def _keep(self, **arguments: Any) -> None:

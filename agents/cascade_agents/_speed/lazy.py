@@ -150,7 +150,7 @@ class Audited(NamedTuple):
             if lazy.rule.upper_bound(item, lazy.rule.level(t)) > ceiling:
                 raise ValueError(
                     "monotone = True is false, since with the same counts the index is lower in a "
-                    "later round. Remove monotone"
+                    "later round. Remove monotone = True from your class"
                 )
 
     def score(self, t: int, rng: Rng, scores: Floats) -> None:

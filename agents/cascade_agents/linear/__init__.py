@@ -1,4 +1,8 @@
-"""Rules that regress clicks on item features, one to a file."""
+"""Agents that learn a linear model of attraction from the items' features.
+
+In the formulas, φ is an item's vector of d features, and θ̂ is the estimate of the weights. K is
+the length of the list, n is the horizon and t is the current round.
+"""
 
 from cascade_agents.linear.c3_ucb import C3UCB
 from cascade_agents.linear.lin_ts import CascadeLinTS, LinTSCascade

@@ -50,21 +50,24 @@ class _Rule(NamedTuple):
 
 
 class C3UCB(LinearAgent):
-    """A linear upper bound whose width follows the data that it has seen (Li et al. 2016).
+    """Linear UCB whose confidence width adapts to the data seen so far (Li et al. 2016).
 
-    An item's index is ⟨φ, θ̂⟩ + β·‖φ‖, in the norm of V⁻¹, where V = λI + Σ φφᵀ and
-    θ̂ = V⁻¹·Σ click·φ sum over examinations, and β = ½·√log(det V / (λ^d·δ²)) + √λ. The paper clips
-    the index at 1. We rank by the value before that, since ties at the clip leave it nearly blind.
+    An item with the d features φ has the index ⟨φ, θ̂⟩ + β·√(φᵀV⁻¹φ). Here V = λI + Σ φφᵀ and
+    θ̂ = V⁻¹·Σ click·φ, where the sums run over all examinations. The width is β = ½·√(log(det
+    V / (λ^d·δ²))) + √λ.
+
+    The paper clips the index at 1. We rank by the unclipped value, because many items would tie at
+    1 and the agent could not tell them apart.
 
     Args:
         features: A row of features per item, each of norm at most 1.
         list_size: The length of the list.
         horizon: The number of rounds n; it only sets the default δ.
-        regulariser: λ. Default: `list_size`.
-        delta: δ, the chance that the bounds fail. Default: 1/√n.
-        context_shape: That of each round's context; see `CascadeLinUCB`.
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the tie-breaks.
+        regulariser: λ, the regulariser of the regression. Default: `list_size`.
+        delta: δ, the probability that the confidence bounds fail. Default: 1/√n.
+        context_shape: The shape of each round's context. See `CascadeLinUCB`.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random choice between items that tie.
 
     Example:
         >>> agent = C3UCB(None, list_size=1, context_shape=(2, 2), seed=0)

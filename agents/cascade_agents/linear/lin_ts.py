@@ -44,17 +44,20 @@ class _UnweightedLinTS(LinearAgent):
 
 
 class CascadeLinTS(_UnweightedLinTS):
-    """Thompson sampling from LinUCB's estimate (Zong et al. 2016).
+    """Thompson sampling around LinUCB's estimate of the weights (Zong et al. 2016).
 
-    It ranks by ⟨φ, ρ⟩ for a draw ρ ~ N(θ̂, Λ⁻¹), where Λ = I + Σ φφᵀ/σ² and θ̂ = Λ⁻¹·Σ click·φ/σ².
+    In each round, the agent draws weights ρ ~ N(θ̂, Λ⁻¹). An item with the features φ gets the
+    score ⟨φ, ρ⟩. Here Λ = I + Σ φφᵀ/σ² and θ̂ = Λ⁻¹·Σ click·φ/σ², where the sums run over all
+    examinations.
 
     Args:
         features: A row of features per item, each of norm at most 1.
         list_size: The length of the list.
-        sigma: σ, the noise that it expects of a click. A smaller one explores less.
-        context_shape: That of each round's context; see `CascadeLinUCB`.
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the draws.
+        sigma: σ, the assumed standard deviation of a click. With a smaller value, the agent
+            explores less.
+        context_shape: The shape of each round's context. See `CascadeLinUCB`.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random draws.
 
     Example:
         >>> agent = CascadeLinTS([[1, 0], [0, 1], [0.6, 0.8]], list_size=2, seed=0)
@@ -83,17 +86,19 @@ class CascadeLinTS(_UnweightedLinTS):
 
 
 class LinTSCascade(_UnweightedLinTS):
-    """Linear Thompson sampling with a spread that grows with t, d and K (Zhong et al. 2021).
+    """Linear Thompson sampling whose draws are scaled up over time (Zhong et al. 2021).
 
-    It ranks by ⟨φ, ρ⟩ with ρ = θ̂ + λ·3R·√(d·log t)·√K·Λ^(−1/2)·ξ, for standard normal ξ and R = ½.
+    In round t, the agent draws the weights ρ = θ̂ + λ·3R·√(d·log t)·√K·Λ^(−1/2)·ξ. An item with the
+    d features φ gets the score ⟨φ, ρ⟩. Here ξ is a standard normal vector, R = ½, and K is the
+    length of the list. θ̂ and Λ are as in `CascadeLinTS` with σ = 1.
 
     Args:
         features: A row of features per item, each of norm at most 1.
         list_size: The length of the list.
-        exploration: λ.
-        context_shape: That of each round's context; see `CascadeLinUCB`.
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the draws.
+        exploration: λ. With a larger value, the agent explores more.
+        context_shape: The shape of each round's context. See `CascadeLinUCB`.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random draws.
 
     Example:
         >>> agent = LinTSCascade([[1, 0], [0, 1], [0.6, 0.8]], list_size=2, seed=0)

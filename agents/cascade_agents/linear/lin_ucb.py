@@ -35,22 +35,24 @@ class _Rule(NamedTuple):
 
 
 class CascadeLinUCB(LinearAgent):
-    """A linear upper bound with one fixed variance for all items (Zong et al. 2016).
+    """Linear UCB that assumes the same variance for all items (Zong et al. 2016).
 
-    An item's index is min(⟨φ, θ̂⟩ + α·‖φ‖, 1), in the norm of Λ⁻¹, where Λ = I + Σ φφᵀ/σ² and
-    θ̂ = Λ⁻¹·Σ click·φ/σ² sum over examinations.
+    An item with the d features φ has the index min(⟨φ, θ̂⟩ + α·√(φᵀΛ⁻¹φ), 1). Here Λ = I + Σ φφᵀ/σ²
+    and θ̂ = Λ⁻¹·Σ click·φ/σ², where the sums run over all examinations.
 
     Args:
         features: A row of features per item, each of norm at most 1.
-        list_size: The length of the list.
+        list_size: The length of the list, K.
         horizon: The number of rounds n; it only sets the default α.
-        alpha: α. Default: √(d·log(1 + nK/d) + 2·log(nK)) + 1, as in the paper's appendix C.
-        variance: σ².
-        context_shape: That of each round's context, if there is one. With (n_items, dim), the
-            context is the round's features, and `features` is not used. With (m,), it is the user's
-            vector, and φ is its outer product with the item's features.
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the tie-breaks.
+        alpha: α, the weight of the exploration bonus. The default is
+            √(d·log(1 + nK/d) + 2·log(nK)) + 1, as in appendix C of Vial et al. (2022).
+        variance: σ², the assumed variance of a click.
+        context_shape: The shape of each round's context, if there is one. With the shape (n_items,
+            dim), the context holds the round's features, and `features` is not used. With the shape
+            (m,), the context is the user's vector, and φ is the outer product of that vector and
+            the item's features.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random choice between items that tie.
 
     Example:
         >>> agent = CascadeLinUCB([[1, 0], [0, 1], [0.6, 0.8]], list_size=2, alpha=1, seed=0)

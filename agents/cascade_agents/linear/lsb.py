@@ -92,20 +92,22 @@ class _Rule(NamedTuple):
 
 
 class CascadeLSB(RuleAgent):
-    """Fills the list with what adds most to the topics covered (Hiranandani et al. 2019).
+    """Linear UCB for lists that should cover several topics (Hiranandani et al. 2019).
 
-    An item's gain x is its coverage of each topic, times the share of the topic that the items
-    above have left. The agent keeps M = I + Σxxᵀ/σ² and B = Σ click·x over the examined positions,
-    and θ̂ = M⁻¹B/σ². Each position gets the item with the highest ⟨x, θ̂⟩ + α√(xᵀM⁻¹x).
+    An item's gain x has an entry for each topic: the item's coverage of the topic, times the share
+    of the topic that the items above it have left uncovered. The agent fills the list from the top.
+    Each position gets the item with the highest ⟨x, θ̂⟩ + α·√(xᵀM⁻¹x). Here M = I + Σ xxᵀ/σ² and
+    θ̂ = M⁻¹·Σ click·x/σ², where the sums run over all examinations.
 
     Args:
-        features: How far each item covers each of d topics, from 0 to 1.
+        features: How well each item covers each of d topics, from 0 to 1.
         list_size: The length of the list, K.
         horizon: The number of rounds n; it only sets the default α.
-        sigma: σ.
-        alpha: α. Default: the paper's √(d·log(1 + nK/dσ²) + 2 log n)/σ + 1, which explores more
-            than the paper's own figure shows.
-        seed: Seeds the tie-breaks.
+        sigma: σ, the assumed standard deviation of a click.
+        alpha: α, the weight of the exploration bonus. The default is the paper's formula,
+            √(d·log(1 + nK/(dσ²)) + 2·log n)/σ + 1. With it, the agent explores more than the
+            paper's own figure shows.
+        seed: Seeds the random choice between items that tie.
 
     Example:
         >>> agent = CascadeLSB([[1, 0], [1, 0], [0, 1]], list_size=2, seed=0)
@@ -161,6 +163,6 @@ class CascadeLSB(RuleAgent):
         )
 
     def estimates(self) -> Floats:
-        """Every item's estimated attraction at the top of the list."""
+        """Return the attraction that every item is estimated to have at the top of the list."""
         with self._lock:
             return self._rule.coverage @ self._rule.theta[: len(self._rule.gain)]

@@ -30,16 +30,18 @@ class _Rule(NamedTuple):
 class WeightedLinTS(LinearAgent):
     """Thompson sampling from WOFUL's variance-weighted estimate (Vial et al. 2022, appendix D).
 
-    It ranks by ⟨φ, ρ⟩ for a draw ρ ~ N(θ̂_B, scale²·Λ_B⁻¹).
+    In each round, the agent draws weights ρ ~ N(θ̂_B, scale²·Λ_B⁻¹). An item with the features φ
+    gets the score ⟨φ, ρ⟩. Here θ̂_B and Λ_B are the estimate and the Gram matrix of the second,
+    weighted regression of `CascadeWOFUL`.
 
     Args:
         features: A row of features per item, each of norm at most 1.
         list_size: The length of the list.
-        horizon: The number of rounds, which enters the bound on the variances.
-        scale: How widely to draw.
-        context_shape: That of each round's context; see `CascadeLinUCB`.
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the draws.
+        horizon: The number of rounds. The upper bounds on the variances depend on it.
+        scale: Multiplies the spread of the draws. With a larger value, the agent explores more.
+        context_shape: The shape of each round's context. See `CascadeLinUCB`.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random draws.
 
     Example:
         >>> agent = WeightedLinTS([[1, 0], [0, 1], [0.6, 0.8]], list_size=2, seed=0)

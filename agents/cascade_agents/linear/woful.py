@@ -65,22 +65,25 @@ class WOFULRule(NamedTuple):
 
 
 class CascadeWOFUL(LinearAgent):
-    """A linear upper bound that learns each item's variance (Vial et al. 2022).
+    """Linear UCB that learns each item's variance (Vial et al. 2022).
 
-    A plain ridge regression gives a Hoeffding bound U_H on each click rate, and so on its variance.
-    A second one, with regulariser K, weighs each examination by 1/U_H and gives a Bernstein bound
-    U_B.
+    The agent keeps two ridge regressions. The first is unweighted, and gives a Hoeffding upper
+    bound U_H on each item's click rate. A click's variance is at most its click rate, so U_H also
+    bounds the variance. The second regression weights each examination by 1/U_H, and its
+    regulariser is the list's length K. It gives a Bernstein upper bound U_B.
 
     Args:
         features: A row of features per item, each of norm at most 1.
         list_size: The length of the list.
-        horizon: The number of rounds n, which enters α.
-        variant: "improved" (appendix B) ranks by min(U_H, U_B, 1) and clips U_H to [1/K, 1] for
-            the weights. "basic" (Algorithm 2) ranks by U_B and clips U_H only from below.
-        alpha: "practical" for the α_B of appendix C, or "theory" for that of Theorem 4.
-        context_shape: That of each round's context; see `CascadeLinUCB`.
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the tie-breaks.
+        horizon: The number of rounds. The widths of both bounds depend on it.
+        variant: "improved" (the paper's appendix B) ranks by min(U_H, U_B, 1), and clips U_H to
+            [1/K, 1] for the weights. "basic" (its Algorithm 2) ranks by U_B, and clips U_H only
+            from below.
+        alpha: Chooses α_B, the width of the Bernstein bound. "practical" uses the value in the
+            paper's appendix C, and "theory" uses the value in its Theorem 4.
+        context_shape: The shape of each round's context. See `CascadeLinUCB`.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random choice between items that tie.
 
     Example:
         >>> agent = CascadeWOFUL([[1, 0], [0, 1], [0.6, 0.8]], list_size=2, horizon=2000, seed=0)

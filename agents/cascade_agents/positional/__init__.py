@@ -1,4 +1,4 @@
-"""Rules for users to whom an item's position matters, one to a file."""
+"""Agents for click models in which an item's position in the list matters."""
 
 from cascade_agents.positional.dcm_kl_ucb import DCMKLUCB
 from cascade_agents.positional.grab import GRAB

@@ -12,16 +12,18 @@ from cascade_agents._speed.lazy import Lazy
 class DCMKLUCB(IndexAgent):
     """KL-UCB for users who may click several items (Katariya et al. 2016).
 
-    It learns down to the last click, and puts the k-th highest index at the k-th most terminating
-    position.
+    The agent learns from every position down to the last click. It puts the item with the highest
+    index at the position where a click most often ends the visit, the second-best item at the next
+    such position, and so on.
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
-        termination: The chance of leaving after a click at each position; only their order
-            matters. `for_env` takes a "dcm" environment's. Default: the top is most terminating.
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the tie-breaks.
+        termination: For each position, the probability that the user leaves after a click there.
+            Only the order of these numbers matters. `for_env` takes them from an environment with
+            the "dcm" click model. By default, the best item goes at the top.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random choice between items that tie.
 
     Example:
         >>> agent = DCMKLUCB(n_items=2, list_size=2, termination=[0.3, 0.9], seed=0)

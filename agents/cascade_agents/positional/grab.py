@@ -114,19 +114,22 @@ class _Rule(NamedTuple):
 
 
 class GRAB(ByPosition):
-    """Learns position bias, with the order of the positions unknown too (Gauthier et al. 2021).
+    """Learns position bias without knowing which positions are best (Gauthier et al. 2021).
 
-    Each item has a click rate S/N and a KL bound of level log n at each position. The leader is
-    the list with the greatest ΣS/N, and S/N orders its positions. A neighbour swaps two that are
-    adjacent in that order, or puts an unshown item at the last. The leader is shown in every
-    L-th round that it leads; in the others, whichever of it and its neighbours has the greatest
-    sum of bounds.
+    For each item at each position, the agent keeps a click rate and a KL-UCB upper bound, with log
+    n in place of log f(t) (see `CascadeKLUCB`). The list with the greatest sum of click rates is
+    called the leader. The leader's positions are sorted by their click rates. A neighbour of the
+    leader either swaps the items at two positions that are adjacent in that order, or puts an item
+    from outside the list at the last position in that order.
+
+    The agent shows the leader in every L-th round in which that list leads. In the other rounds, it
+    shows the list with the greatest sum of upper bounds among the leader and its neighbours.
 
     Args:
         n_items: The number of items L.
         list_size: The length of the list.
         horizon: The number of rounds n.
-        seed: Seeds the tie-breaks.
+        seed: Seeds the random choice between items that tie.
 
     Example:
         >>> agent = GRAB(n_items=2, list_size=2, seed=0)

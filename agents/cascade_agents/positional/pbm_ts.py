@@ -33,16 +33,18 @@ class _Rule(NamedTuple):
 class PBMTS(KnownBias):
     """Thompson sampling for known position bias (BC-MP-TS, Komiyama et al. 2015).
 
-    With S clicks and Ñ = Σ examination(k)·shows(k), an item draws from
-    Beta(1 + S, 1 + max(Ñ − S, 0)). The k-th highest goes to the k-th most examined position.
+    Let S be an item's number of clicks. Let Ñ = Σ examination(k)·shows(k) be its expected number of
+    examinations, where shows(k) is how often it was shown at position k. The item's score is a draw
+    from Beta(1 + S, 1 + max(Ñ − S, 0)). The item with the k-th highest score goes to the k-th most
+    examined position.
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
-        examination: The chance that each position is examined. `for_env` takes a "pbm"
-            environment's. Default: 1 everywhere.
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the draws.
+        examination: The probability that each position is examined. `for_env` takes it from an
+            environment with the "pbm" click model. Default: 1 for every position.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random draws.
 
     Example:
         >>> agent = PBMTS(n_items=2, list_size=2, examination=[0.25, 1], seed=0)

@@ -37,19 +37,21 @@ class _Rule(NamedTuple):
 
 
 class PBMUCB(KnownBias):
-    """Hoeffding's bound for the position-based model, with known positions (Lagrée et al. 2016).
+    """UCB for the position-based model, with known position bias (Lagrée et al. 2016).
 
-    With N shows, S clicks and Ñ = Σ examination(k)·shows(k), an item's index is
-    S/Ñ + √(N/Ñ)·√((1 + ε)·log t / 2Ñ). The k-th highest goes to the k-th most examined position.
+    Suppose that an item was shown N times and clicked S times. Let Ñ = Σ examination(k)·shows(k) be
+    its expected number of examinations, where shows(k) is how often it was shown at position k. Its
+    index in round t is the Hoeffding bound S/Ñ + √(N/Ñ)·√((1 + ε)·log t / (2Ñ)). The item with the
+    k-th highest index goes to the k-th most examined position.
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
-        examination: The chance that each position is examined. `for_env` takes a "pbm"
-            environment's. Default: 1 everywhere.
+        examination: The probability that each position is examined. `for_env` takes it from an
+            environment with the "pbm" click model. Default: 1 for every position.
         epsilon: The ε above.
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the tie-breaks.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random choice between items that tie.
 
     Example:
         >>> agent = PBMUCB(n_items=2, list_size=2, examination=[1, 0.25], seed=0)

@@ -59,15 +59,17 @@ class _Rule(NamedTuple):
 
 
 class RankedKLUCB(ByPosition):
-    """One KL-UCB bandit per position, taking higher to be better (Radlinski et al. 2008).
+    """Ranked bandits: a separate KL-UCB bandit for each position (Radlinski et al. 2008).
 
-    From the top down, each bandit picks its highest index among the items not yet placed. Its
-    reward is 1 for a click at its position and otherwise 0, seen or not.
+    The agent assumes that higher positions are better, and fills the list from the top. Each
+    position's bandit picks the item with its highest index among the items not yet placed. That
+    bandit's reward is 1 for a click at its position. Otherwise it is 0, whether or not the user saw
+    the position.
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
-        seed: Seeds the tie-breaks.
+        seed: Seeds the random choice between items that tie.
 
     Example:
         >>> agent = RankedKLUCB(n_items=2, list_size=2, seed=0)

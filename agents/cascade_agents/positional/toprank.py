@@ -84,16 +84,23 @@ class _Rule(NamedTuple):
 class TopRank(RuleAgent):
     """Sorts items by pairwise click differences, in any click model (Lattimore et al. 2018).
 
-    For two items of one block, S sums click(i) − click(j) and N its absolute value. Item i beats j
-    once S ≥ √(2N·log(c√N/δ)), with c = 4√(2/π)/erf(√2). The unbeaten items are peeled off as
-    blocks, and each block is shuffled. It assumes that higher positions are seen more, and that it
-    chose the lists itself: a log that was not shuffled misleads it for good, and gets a warning.
+    The agent sorts the items into blocks. The first block holds the items that no other item has
+    beaten. The second holds those beaten only by items of the first block, and so on. The list
+    shows the blocks in order, and each block is shuffled.
+
+    For two items i and j in the same block, S is the sum of click(i) − click(j) over the rounds,
+    and N is the sum of the absolute values of those differences. Item i beats item j once
+    S ≥ √(2N·log(c·√N/δ)), where c = 4·√(2/π)/erf(√2).
+
+    The agent assumes that higher positions are seen more often, and that it chose the lists itself.
+    A log whose lists were not shuffled misleads it permanently, so it warns when it learns from
+    lists that it did not choose.
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
         horizon: The number of rounds n; it only sets the default δ.
-        delta: δ. Default: 1/n.
+        delta: δ. With a smaller value, an item needs more evidence to beat another. Default: 1/n.
         seed: Seeds the shuffles.
 
     Example:
@@ -172,10 +179,10 @@ class TopRank(RuleAgent):
             self._foreign += 1
             if self._foreign == _FOREIGN_LISTS:
                 warnings.warn(
-                    "toprank is learning from lists that it did not choose. It takes every item "
-                    "of a block to have had the same chance, so unless those lists were uniformly "
-                    "random it will rule out good items for good. Replay a log into another "
-                    "agent, such as kl-ucb.",
+                    "toprank is learning from lists that it did not choose. It assumes that the "
+                    "items it cannot yet tell apart were shown in random order. Unless those "
+                    "lists were uniformly random, it will rule out good items permanently. Replay "
+                    "a log into another agent, such as kl-ucb.",
                     stacklevel=3,
                 )
         return fault

@@ -26,7 +26,8 @@ def read_context(context: Floats, length: int) -> tuple[int, int]:
     if marks != 1 or not 0.9 < rounds < length + 0.1 or abs(rounds - round(rounds)) > 0.05:
         raise ValueError(
             "The context must hold the state, one-hot, and then the rounds that are left divided "
-            "by session_length. Pass observation['context'] of Cascade-Session-v0, or the same."
+            "by session_length. Pass observation['context'] of Cascade-Session-v0, or an array "
+            "with the same layout."
         )
     return state, round(rounds)
 
@@ -97,7 +98,7 @@ class SessionAgent(RuleAgent):
         return agent
 
     def estimates(self, *, context: ArrayLike | None = None) -> Floats:
-        """Every item's estimated attraction in the state of this context."""
+        """Return every item's estimated attraction in the user state that `context` holds."""
         with self._lock:
             self._see(context)
             seen = self._rule.experience
@@ -121,8 +122,8 @@ class SessionAgent(RuleAgent):
         if left != seen.length and not seen.follows_last(left):
             warnings.warn(
                 f"{self.name} got a round that neither starts a session nor follows the last one, "
-                "so it cannot tell what led there. Give it each session's rounds together and in "
-                "order.",
+                "so it cannot tell which click led to the user's state. Give it each session's "
+                "rounds together and in order.",
                 stacklevel=3,
             )
         return super()._learn(n_items, ranking, observation)

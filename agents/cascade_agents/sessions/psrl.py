@@ -87,18 +87,20 @@ class _Rule(NamedTuple):
 
 
 class PSRL(SessionAgent):
-    """Plans each session for users drawn from its posterior (Osband et al. 2013).
+    """Posterior sampling: plans each session for a random model of the users (Osband et al. 2013).
 
-    Each attraction is drawn from Beta(1 + clicks, 1 + skips), and each row of transitions from
-    Dirichlet(1/S + counts), for S states. Where a shorter list is best, repeats fill it up.
+    At the start of a session, the agent draws a model from its posterior, and then follows the best
+    policy for that model. Each attraction is drawn from Beta(1 + clicks, 1 + skips). Each row of
+    transition probabilities is drawn from Dirichlet(1/S + counts), where S is the number of states.
+    If a shorter list is best, the agent fills the remaining positions with repeats.
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
-        context_shape: (S + 1,). A context is the state, one-hot, and then the share of the session
-            that is left.
+        context_shape: The shape of the context, which is (S + 1,). A context holds the one-hot
+            encoded state, and then the share of the session that is left.
         session_length: The number of rounds in a session.
-        seed: Seeds the draws.
+        seed: Seeds the random draws.
 
     Example:
         >>> agent = PSRL(n_items=2, list_size=1, context_shape=(2,), session_length=1)

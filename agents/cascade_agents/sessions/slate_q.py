@@ -64,19 +64,23 @@ class _Rule(NamedTuple):
 class SlateQ(SessionAgent):
     """Q-learning of what each click is worth in each state (after Ie et al. 2019).
 
-    Q(s, i) is the value of a click on item i in state s, and Q(s, none) that of no click. Their
-    target is the reward plus the discounted value of the best list in the next state. It shows
-    the best list under Q and the estimated attractions, or a random list with probability ε.
-    Where a shorter list is best, repeats fill it up.
+    Q(s, i) is the value of a click on item i in state s, and Q(s, none) is the value of no click.
+    Each update moves one value towards the reward plus the discounted value of the best list in the
+    next state.
+
+    With probability ε, the agent shows a random list. Otherwise it shows the best list according to
+    Q and the estimated attractions. If a shorter list is best, it fills the remaining positions
+    with repeats.
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
-        epsilon: ε.
-        discount: Below 1. The agent looks about 1/(1 − discount) rounds ahead.
-        step_decay: The n-th update of a value takes a step of n^(−step_decay).
+        epsilon: ε, the probability of showing a random list.
+        discount: The discount factor, which must be below 1. The agent looks about 1/(1 − discount)
+            rounds ahead.
+        step_decay: The n-th update of a value has the learning rate n^(−step_decay).
         context_shape, session_length: See `PSRL`.
-        seed: Seeds the draws.
+        seed: Seeds the random draws.
 
     Example:
         >>> agent = SlateQ(2, 1, epsilon=0, context_shape=(2,), session_length=1)

@@ -1,4 +1,4 @@
-"""Rules that learn each item from its own clicks, one to a file."""
+"""Agents that learn each item's attraction from that item's clicks alone, without features."""
 
 from cascade_agents.tabular.bayes_ucb import BayesUCB
 from cascade_agents.tabular.discounted_ucb import DiscountedUCB

@@ -33,17 +33,17 @@ class _Rule(NamedTuple):
 
 
 class BayesUCB(IndexAgent):
-    """A high quantile of the Beta posterior (Kaufmann et al. 2012).
+    """Ranks items by a high quantile of their Beta posteriors (Kaufmann et al. 2012).
 
-    An item's index is the 1 − 1/(t + 1) quantile of Beta(clicks + a, skips + b).
+    In round t, an item's index is the 1 − 1/(t + 1) quantile of Beta(clicks + a, skips + b).
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
-        a: The prior's clicks: one number, or one per item.
-        b: The prior's skips: one number, or one per item.
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the tie-breaks.
+        a: The number of clicks that the prior adds. Give one number, or one for each item.
+        b: The number of skips that the prior adds. Give one number, or one for each item.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random choice between items that tie.
 
     Example:
         >>> agent = BayesUCB(n_items=3, list_size=2, seed=0)

@@ -71,19 +71,22 @@ class _Rescaling(NamedTuple):
 class DiscountedUCB(IndexAgent):
     """KL-UCB on counts that fade, for users who change (after Garivier and Moulines 2011).
 
-    Every round, every item's counts shrink by the factor γ. The t in log f(t) fades likewise: it
-    is T = 1 + γ + ... + γ^(t − 1). With `bound="hoeffding"` it is the rule of Li and de Rijke
-    (2019), whose index is ŵ + 2√(½ log T / N).
+    In every round, every item's counts are multiplied by the discount γ. The number of rounds is
+    discounted too: T = 1 + γ + ... + γ^(t − 1) replaces t in the index of `CascadeKLUCB`.
+
+    With `bound="hoeffding"`, this is the algorithm of Li and de Rijke (2019). An item with click
+    rate ŵ over N discounted examinations then has the index ŵ + 2·√(½·log T / N).
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
         horizon: The number of rounds n; it only sets the default discount.
-        discount: γ. The memory is about 1/(1 − γ) rounds; aim at the time between changes.
-            Default: a memory of n/5, or of 4√n under "hoeffding".
+        discount: γ. The agent remembers about 1/(1 − γ) rounds, which should be close to the time
+            between changes. By default it remembers n/5 rounds (at least 20), or 4·√n rounds with
+            `bound="hoeffding"`.
         bound: "kl" or "hoeffding".
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the tie-breaks.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random choice between items that tie.
 
     Example:
         >>> agent = DiscountedUCB(n_items=2, list_size=1, discount=0.5, seed=0)

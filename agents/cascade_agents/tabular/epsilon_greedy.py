@@ -54,16 +54,17 @@ class _Rule(NamedTuple):
 
 
 class EpsilonGreedy(IndexAgent):
-    """The best click rates, with each slot given to a random item with probability ε.
+    """Shows the items with the best click rates, but fills some positions at random.
 
-    `scores()` holds the click rates, with 1 for an item never examined.
+    Each position gets a random item with probability ε. `scores()` returns the click rates, with 1
+    for an item that was never examined.
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
-        epsilon: ε.
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the draws.
+        epsilon: ε, the probability that a position gets a random item.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random draws.
 
     Example:
         >>> agent = EpsilonGreedy(n_items=3, list_size=2, epsilon=0, seed=0)

@@ -125,18 +125,24 @@ class _Rule(NamedTuple):
 class GLRUCB(RuleAgent):
     """UCB that forgets everything when it finds a change in an item's clicks (Wang et al. 2019).
 
-    With u rounds since the last restart, its index is KL-UCB's at the level log u + 3 log log u.
-    After each examination it splits the item's N samples in two, in the way that makes a change
-    likeliest. It restarts if the log-likelihood ratio reaches log(3·N^1.5·n). So that it also sees
-    an item get better, a share p = 0.1·√(segments·log n / n) of its lists have each item in turn
-    at the top, and random items below.
+    The index is that of `CascadeKLUCB`, with t replaced by u, the number of rounds since the last
+    restart.
+
+    After each examination of an item, the agent runs a generalised likelihood ratio (GLR) test. It
+    splits the item's N samples into an earlier and a later part, at the point where a change is
+    most likely. It restarts if the log-likelihood ratio reaches log(3·N^1.5·n).
+
+    The agent must also notice when an item that it rarely shows gets better. So a share
+    p = 0.1·√(segments·log n / n) of its lists put each item in turn at the top, with random items
+    below.
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
         horizon: The number of rounds, n.
-        segments: About how many spans without a change there are in that time.
-        bound: "kl", or "hoeffding" for the index ŵ + √(1.5 log u / N).
+        segments: Roughly how many periods without a change you expect within the horizon.
+        bound: "kl" or "hoeffding". With "hoeffding", an item with click rate ŵ has the index
+            ŵ + √(1.5·log u / N).
         seed: Seeds the draws and tie-breaks.
 
     Example:
@@ -175,11 +181,11 @@ class GLRUCB(RuleAgent):
 
     @property
     def restarts(self) -> int:
-        """How often it has started afresh."""
+        """The number of times that the agent has detected a change and restarted."""
         return int(self._rule.status[_RESTARTS])
 
     def estimates(self) -> Floats:
-        """Every item's click rate since the last restart."""
+        """Return every item's click rate since the last restart."""
         return self._click_rates()
 
     def _jobs(self) -> dict[str, Job]:

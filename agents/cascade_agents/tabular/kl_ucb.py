@@ -6,17 +6,18 @@ from cascade_agents._core.kl import log_f
 
 
 class CascadeKLUCB(CountIndex):
-    """Chernoff's upper bound, the tightest of the paper's three (Kveton et al. 2015).
+    """UCB with Chernoff's bound, tighter than UCB1 and UCB-V (Kveton et al. 2015).
 
-    An item with click rate ŵ over N examinations has as its index the largest u with
-    d(ŵ, u) ≤ log f(t) / N, where d is the Bernoulli relative entropy and f(t) = t·(log t)³.
+    In round t, the index of an item with click rate ŵ over N examinations is the largest u with
+    d(ŵ, u) ≤ log f(t) / N. Here d is the relative entropy (KL divergence) of two Bernoulli
+    distributions, and f(t) = t·(log t)³.
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
         horizon: Not used.
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the tie-breaks.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random choice between items that tie.
 
     Example:
         >>> agent = CascadeKLUCB(n_items=3, list_size=2, seed=0)
@@ -30,4 +31,5 @@ class CascadeKLUCB(CountIndex):
     monotone, cap = True, 1.0
 
     def index(self, clicks: float, examinations: float, t: float) -> float:
+        """Return the KL-UCB upper bound on an item's attraction in round t."""
         return kl_upper_bound(clicks / examinations, log_f(t) / examinations)

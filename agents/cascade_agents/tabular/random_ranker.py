@@ -20,12 +20,12 @@ class _Rule(NamedTuple):
 
 
 class RandomRanker(RuleAgent):
-    """Distinct items at random: the baseline that never learns.
+    """Shows distinct items at random. It is a baseline that never learns.
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
-        seed: Seeds the draws.
+        seed: Seeds the random draws.
 
     Example:
         >>> sorted(RandomRanker(n_items=3, list_size=3, seed=0).act().tolist())

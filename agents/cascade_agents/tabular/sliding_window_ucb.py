@@ -43,18 +43,22 @@ class _Rule(NamedTuple):
 class SlidingWindowUCB(IndexAgent):
     """KL-UCB on the last τ rounds, for users who change (after Garivier and Moulines 2011).
 
-    The level is log f(min(t, τ)). With `bound="hoeffding"` it is the rule of Li and de Rijke
-    (2019), whose index is ŵ + √(½ log min(t, τ) / N).
+    The index is that of `CascadeKLUCB`, computed from the last τ rounds only, and with min(t, τ) in
+    place of t.
+
+    With `bound="hoeffding"`, this is the algorithm of Li and de Rijke (2019). An item with click
+    rate ŵ over N examinations in the window then has the index ŵ + √(½·log min(t, τ) / N).
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
         horizon: The number of rounds n; it only sets the default window.
-        window: τ. Aim at the time between changes. Default: n/5, or 2√(n log n) under "hoeffding",
-            but no more than 2,000,000 / list_size.
+        window: τ, the number of rounds to remember. It should be close to the time between changes.
+            The default is n/5 (at least 20), or 2·√(n·log n) with `bound="hoeffding"`. The default
+            is never more than 2,000,000 / list_size.
         bound: "kl" or "hoeffding".
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the tie-breaks.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random choice between items that tie.
 
     Example:
         >>> agent = SlidingWindowUCB(n_items=2, list_size=1, window=2, seed=0)

@@ -27,14 +27,14 @@ class _Rule(NamedTuple):
 class TSCascade(IndexAgent):
     """Gaussian Thompson sampling with one draw for all items (Zhong et al. 2021).
 
-    With Z ~ N(0, 1), an item with click rate ŵ over N examinations has the index
-    ŵ + Z·max(√(ŵ(1 − ŵ)·log(t + 1)/(N + 1)), log(t + 1)/(N + 1)).
+    In round t, the agent draws one number Z ~ N(0, 1). An item with click rate ŵ over N
+    examinations then has the index ŵ + Z·max(√(ŵ(1 − ŵ)·g), g), where g = log(t + 1)/(N + 1).
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
-        order: "descending", or "ascending" for the same items, least promising first.
-        seed: Seeds the draws.
+        order: "descending" shows the best item first. "ascending" shows the same items in reverse.
+        seed: Seeds the random draws.
 
     Example:
         >>> agent = TSCascade(n_items=2, list_size=2, seed=0)

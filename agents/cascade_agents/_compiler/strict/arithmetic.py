@@ -42,7 +42,7 @@ def review_operator(step: Step, origins: dict[str, Origin]) -> None:
     function, kinds = step.function, step.kinds
     if function in (operator.is_, operator.is_not):
         if types.none not in kinds:
-            step.refuse("it cannot tell whether two values are one object", "Use ==")
+            step.refuse("compiled code cannot tell whether two values are one object", "Use ==")
     elif function is operator.not_ or not all(is_number(element(kind)) for kind in kinds):
         refuse_rounded_operands(step)  # of tuples, lists and text
     elif function is operator.contains or any(element(kind) not in USUAL for kind in kinds):
@@ -68,7 +68,7 @@ def _review_unusual(step: Step, origins: dict[str, Origin]) -> None:
         return
     stays_narrow = element(step.result) not in (types.int64, types.float64)
     if len(set(elements)) > 1 and (stays_narrow or types.uint64 in elements):
-        cause = f"it mixes {unusual[0]} with other numbers otherwise than NumPy does"
+        cause = f"compiled code mixes {unusual[0]} with other numbers differently from NumPy"
         step.refuse(cause, USE_USUAL)
     _review_elementwise(step, origins)
 
@@ -93,13 +93,18 @@ def _review_elementwise(step: Step, origins: dict[str, Origin]) -> None:
         refuse_out(step)
     check_result_type(step, origins, function)
     if whole and function is np.reciprocal:
-        step.refuse("it takes the reciprocal of whole numbers", "Write 1 / x")
+        step.refuse("the line takes the reciprocal of whole numbers", "Write 1 / x")
     if whole and function in _ARRAY_POWERS:
         step.before(guards.no_negative_exponent, step.operands[1])
         if not isinstance(function, np.ufunc) and is_number(step.result):
-            step.refuse("it raises narrow whole numbers to a power", USE_USUAL)
+            step.refuse(
+                "the line raises whole numbers of a type other than int64 to a power", USE_USUAL
+            )
     if not whole and function in _FLOOR_DIVISIONS:
-        step.refuse("it rounds // on arrays of floats otherwise than NumPy", "Use np.floor(a / b)")
+        step.refuse(
+            "compiled code rounds // on arrays of floats differently from NumPy",
+            "Use np.floor(a / b)",
+        )
     if function in _SHIFTS:
         step.before(guards.all_fit, step.operands[1], 0, element(step.result).bitwidth - 1)
     if getattr(step.statement.value, "op", None) == "inplace_binop":
@@ -119,12 +124,14 @@ def _review_in_place(step: Step) -> None:
 
 
 def refuse_out(step: Step) -> None:
-    step.refuse("it would not check the array that is written to", "Assign the result instead")
+    step.refuse(
+        "compiled code would not check the array that is written to", "Assign the result instead"
+    )
 
 
 def require_writable(step: Step, array: Any) -> None:
     if not array.mutable:
-        step.refuse("it changes an array that is read-only, or a global one", "Change a copy")
+        step.refuse("the line changes an array that is read-only or global", "Change a copy")
 
 
 def apart_from(step: Step, target: Any, source: Any) -> Any:

@@ -48,7 +48,7 @@ def review_call(step: Step, origins: dict[str, Origin]) -> None:
     elif isinstance(function, types.Dispatcher | types.ExceptionClass | types.NamedTupleClass):
         pass  # a user's function is reviewed in its turn
     elif isinstance(function, types.RecursiveCall):
-        step.refuse("it cannot limit the depth of a recursion", "Write it as a loop")
+        step.refuse("compiled code cannot limit the depth of a recursion", "Write it as a loop")
     elif function in FUNCTIONS:
         review_numpy(step, origins, FUNCTIONS[function], function)
     elif function in _ROUNDING:
@@ -72,7 +72,7 @@ def _is_harmless(step: Step) -> bool:
 
 
 def _refuse_unknown(step: Step, name: str) -> None:
-    step.refuse(f"its {name} is not known to give Python's result")
+    step.refuse(f"numba's {name} is not known to give Python's result")
 
 
 def _review_method(step: Step, origins: dict[str, Origin]) -> None:
@@ -85,10 +85,15 @@ def _review_method(step: Step, origins: dict[str, Origin]) -> None:
         elif name in ("append", "insert", "extend"):
             given = step.kinds[-1]
             if not holds(owner.dtype, given.dtype if name == "extend" else given):
-                step.refuse("the list holds values of different kinds", "Give it one kind")
+                step.refuse(
+                    "the list holds values of different kinds", "Put only one kind of value in it"
+                )
     elif is_number(owner) and name == "item":
         if owner not in USUAL:
-            step.refuse(f"it would keep a {owner} narrow", USE_USUAL)
+            step.refuse(
+                f"compiled code would keep a {owner} where Python converts it to a plain number",
+                USE_USUAL,
+            )
     elif isinstance(owner, types.NumPyRandomGeneratorType) and name in DISTRIBUTIONS:
         review_draw(step)
     elif not (isinstance(owner, DrawsType) or hasattr(owner, "token")):  # our rng, or `self`
@@ -98,14 +103,14 @@ def _review_method(step: Step, origins: dict[str, Origin]) -> None:
 def _review_sum(step: Step) -> None:
     numbers = step.kinds[0]
     if element(getattr(numbers, "dtype", types.float64)) not in USUAL:
-        step.refuse(f"it adds {numbers.dtype} up otherwise than Python does", USE_USUAL)
+        step.refuse(f"compiled code adds up {numbers.dtype} differently from Python", USE_USUAL)
     if is_whole(step.result) and not isinstance(numbers, types.Array):
         step.before(guards.can_add_up, step.operands[0])
 
 
 def _review_rounding(step: Step) -> None:
     if len(step.operands) + len(step.keywords) > 1:
-        step.refuse("it rounds to decimals otherwise than Python does", "Use np.round")
+        step.refuse("compiled code rounds to decimals differently from Python", "Use np.round")
     if not is_number(step.kinds[0]):
         _refuse_unknown(step, step.function.__name__)
     check_conversion(step, step.operands[0], types.int64)
@@ -116,7 +121,9 @@ def _review_rounding(step: Step) -> None:
 def _review_math(step: Step) -> None:
     function, operands = step.function, step.operands
     if any(isinstance(kind, types.Float) and kind != types.float64 for kind in step.kinds):
-        step.refuse("it would work in float32 where Python does not", "Take float() of it first")
+        step.refuse(
+            "compiled code would work in float32 where Python does not", "Take float() of it first"
+        )
     if function is math.sqrt:
         step.before(guards.has_root, *operands)
     elif function in (math.log, math.log2, math.log10):
@@ -135,10 +142,14 @@ def _review_ordering(step: Step) -> None:
     """With NaN among the values, Python's result depends on the order of its comparisons."""
     operands, kinds = step.operands, step.kinds
     if step.keywords.keys() - {"reverse"}:
-        step.refuse("it does not order by a key as Python does", "Use np.argsort or np.argmax")
+        step.refuse(
+            "compiled code does not order by a key as Python does", "Use np.argsort or np.argmax"
+        )
     if len(operands) == 1 or step.function not in (min, max):
         if isinstance(kinds[0], types.Tuple):
-            step.refuse("it cannot order a tuple of mixed numbers", "Make them all floats")
+            step.refuse(
+                "compiled code cannot order a tuple of mixed numbers", "Make them all floats"
+            )
         if isinstance(getattr(kinds[0], "dtype", None), types.Float):
             step.before(guards.no_nan, operands[0])
     elif all(map(is_number, kinds)) and isinstance(step.result, types.Float):

@@ -24,7 +24,10 @@ def refuse_rounded_operands(step: Step) -> None:
         given, taken = [given[1].dtype], [given[0].dtype]
     for kind, wanted in zip(given, taken, strict=False):
         if isinstance(kind, types.Float) and is_whole(wanted):
-            step.refuse("it would round a fraction off to a whole number", "Use one kind of number")
+            step.refuse(
+                "compiled code would round a fraction off to a whole number",
+                "Use one kind of number",
+            )
 
 
 def check_result_type(step: Step, origins: dict[str, Origin], function: Any) -> None:
@@ -43,9 +46,14 @@ def check_result_type(step: Step, origins: dict[str, Origin], function: Any) -> 
         except (ValueError, IndexError, ArithmeticError):
             continue  # the examples' sizes or values do not suit it
         if result.dtype != compiled:
-            step.refuse(f"it would give {compiled} where Python gives {result.dtype}", USE_USUAL)
+            step.refuse(
+                f"compiled code would give {compiled} where Python gives {result.dtype}", USE_USUAL
+            )
         if result.ndim != getattr(step.result, "ndim", 0):
-            step.refuse("it would give an array of other dimensions than NumPy does")
+            step.refuse(
+                "compiled code would give an array with a different number of dimensions from "
+                "NumPy's"
+            )
 
 
 def _examples(step: Step, variable: Any, origin: Origin) -> list[Any]:

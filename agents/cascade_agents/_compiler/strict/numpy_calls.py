@@ -115,21 +115,26 @@ def review_numpy(step: Step, origins: dict[str, Origin], name: str, function: An
         require_writable(step, kinds[0])
     if name in _CONVERTED:
         if len(operands) <= _CONVERTED[name]:
-            step.refuse("it cannot check this argument when it is named", "Give it by position")
+            step.refuse(
+                "compiled code cannot check this argument when it is given by keyword",
+                "Give it by position",
+            )
         dtype = element(kinds[0] if in_place else step.result)
         check_conversion(step, operands[_CONVERTED[name]], dtype)
     elif name == "ravel" and getattr(kinds[0], "layout", None) == "A":
-        step.refuse("it would copy a slice that NumPy may only view", "Use .flatten()")
+        step.refuse("compiled code would copy a slice that NumPy may only view", "Use .flatten()")
     elif name == "diag" and kinds[0].ndim == 2:
         if len(operands) + len(step.keywords) > 1:
-            step.refuse("it would copy a diagonal that NumPy only views", "Index the matrix")
+            step.refuse(
+                "compiled code would copy a diagonal that NumPy only views", "Index the matrix"
+            )
         step.replace(guards.diagonal, operands[0])
 
 
 def review_draw(step: Step) -> None:
     name, arguments = step.function, step.operands[1:]
     if step.keywords.keys() & {"dtype", "method", "endpoint"}:
-        step.refuse(f"its rng.{name} is not known to give NumPy's result with these options")
+        step.refuse(f"numba's rng.{name} is not known to give NumPy's result with these options")
     given = _check(step, arguments, DISTRIBUTIONS[name])
     if name == "uniform":
         step.before(guards.is_interval, given.get("low", 0.0), given.get("high", 1.0))

@@ -63,13 +63,13 @@ def review(steps: list[Step]) -> None:
 def _review_value(step: Step) -> None:
     value, kind = step.statement.value, step.result
     if isinstance(element(kind), _REFUSED_KINDS):
-        step.refuse(f"it uses {describe(element(kind))}", WHAT_COMPILES)
+        step.refuse(f"the line uses {describe(element(kind))}", WHAT_COMPILES)
     is_constant = isinstance(value, ir.Const | ir.Global | ir.FreeVar)
     if is_constant and type(value.value) is int and kind != types.int64:
         step.refuse("a whole number has more than 64 bits", "Write it as a float")
     of_array = step.function is getattr and isinstance(step.kinds[0], types.Array)
     if of_array and not (isinstance(kind, types.BoundFunction) or value.attr in _ARRAY_ATTRIBUTES):
-        step.refuse(f"it would not check the indices of {value.attr}")
+        step.refuse(f"compiled code would not check the indices of {value.attr}")
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)

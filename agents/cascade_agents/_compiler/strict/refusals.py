@@ -10,13 +10,14 @@ from cascade_agents._compiler.strict.lines import Line
 
 WHAT_COMPILES = (
     "Compiled code can use numbers, tuples, NumPy arrays, math, most of NumPy, and your own "
-    "functions of these; not dicts, other objects or other libraries. Work such "
-    "things out beforehand, in prepare(), and keep the results as numbers or arrays"
+    "functions of these. It cannot use dicts, other objects or other libraries. Do such work "
+    "beforehand, in prepare(), and keep the results as numbers or arrays"
 )
 OTHER_WAY = "Write it another way, for example as a loop over numbers"
 _WRONG_RESULT = (
     "a method does not return what it should",
-    "On every path, return the items from act, and one number from a formula or a model of users",
+    "Make sure that act always returns the items, and that a formula or a model of users always "
+    "returns one number",
 )
 
 
@@ -40,11 +41,15 @@ class Uncompilable(TypingError):
 # What numba says, and what we say instead.
 _TRANSLATIONS = (
     (r"name '(\w+)' is not defined", r"\1 is not defined", r"For an attribute, write self.\1"),
-    (r"yield in a closure", "it has no generator expressions", "Put it in square brackets"),
+    (
+        r"yield in a closure",
+        "compiled code has no generator expressions",
+        "Put it in square brackets",
+    ),
     (
         r"Unknown attribute '(?:append|pop|extend|insert|remove)' of type (?:Uni)?Tuple",
         "a list on self cannot change its length",
-        "Use an array that is long enough, and a count",
+        "Use an array that is long enough, and count the entries in use",
     ),
     (
         r"'NoneType' object has no attribute 'args'",  # its way to say so of `a += b`
@@ -53,17 +58,21 @@ _TRANSLATIONS = (
     ),
     (
         r"Untyped global name '(?:super|__class__)'",
-        "it cannot use super",
+        "compiled code cannot use super",
         "Name the class, as in Base.visit(self, ranking, clicks)",
     ),
-    (r"Untyped global name '(\w+)'", r"it cannot use \1", WHAT_COMPILES),
+    (r"Untyped global name '(\w+)'", r"compiled code cannot use \1", WHAT_COMPILES),
     (
         r"Unknown attribute '(\w+)' of type (?:<yours>|.*StructRef|numba\.<yours>)",
         r"self.\1 is not a number or an array once prepare() has run",
-        "Make it one there",
+        "Set it to a number or an array in prepare()",
     ),
-    (r"Unknown attribute '(\w+)' of type (?:NumPyRandomGen|rng)", r"it has no rng.\1", OTHER_WAY),
-    (r"Unknown attribute '(\w+)' of type", r"it does not know .\1", OTHER_WAY),
+    (
+        r"Unknown attribute '(\w+)' of type (?:NumPyRandomGen|rng)",
+        r"compiled code has no rng.\1",
+        OTHER_WAY,
+    ),
+    (r"Unknown attribute '(\w+)' of type", r"compiled code does not know .\1", OTHER_WAY),
     (
         r"Cannot unify .* for '(\w+)",
         r"\1 holds values of different kinds, such as a number and an array",
@@ -81,19 +90,23 @@ _TRANSLATIONS = (
     ),
     (
         r">>> setitem\(readonly",
-        "it writes to an array that is read-only",
+        "the line writes to an array that is read-only",
         "Write to a copy",
     ),
-    (r">>> [gs]etitem\(", "it cannot index in this way", OTHER_WAY),
+    (r">>> [gs]etitem\(", "compiled code cannot index in this way", OTHER_WAY),
     (
         r">>> i?(?:add|sub|mul|truediv|floordiv|mod|pow|xor|and_|or_|lt|le|gt|ge|eq|ne|contains)\(",
         "an operator does not take these kinds of value",
         "Check each side. A power is **, and a list must be made an array for arithmetic",
     ),
-    (r">>> (?:NumPyRandomGeneratorType_)?(\w+)\(", r"it has no \1 for these arguments", OTHER_WAY),
+    (
+        r">>> (?:NumPyRandomGeneratorType_)?(\w+)\(",
+        r"compiled code has no \1 for these arguments",
+        OTHER_WAY,
+    ),
     (
         r"BoundFunction\((?:\(<class '[\w.]*'>, '|array\.)(\w+)",
-        r"it has no .\1 for these arguments",
+        r"compiled code has no .\1 for these arguments",
         OTHER_WAY,
     ),
 )
@@ -109,7 +122,7 @@ def refusal_of(error: Exception, line: Line | None = None) -> Refusal:
     for pattern, cause, fix in _TRANSLATIONS:
         if found := re.search(pattern, text):
             return Refusal(found.expand(cause), found.expand(fix), line)
-    return Refusal("it does not know all that this line uses", WHAT_COMPILES, line)
+    return Refusal("numba does not support something that this line uses", WHAT_COMPILES, line)
 
 
 def describe(kind: Any) -> str:

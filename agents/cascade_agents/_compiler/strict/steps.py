@@ -125,7 +125,10 @@ class Step:
         self.keywords, callee = dict(call.kws), self.kind_of(call.func)
         if isinstance(callee, types.Function):
             if call.vararg:
-                self.refuse("it cannot check arguments that are unpacked with *", "Write them out")
+                self.refuse(
+                    "compiled code cannot check arguments that are unpacked with *",
+                    "Write them out",
+                )
             return callee.typing_key, list(call.args)
         method = self.definition(call.func)
         if isinstance(callee, types.BoundFunction) and getattr(method, "op", None) == "getattr":

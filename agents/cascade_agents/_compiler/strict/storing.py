@@ -33,14 +33,18 @@ def _check_index(step: Step) -> None:
     (array, index), kind = step.operands[:2], step.kinds[1]
     parts = list(kind) if isinstance(kind, types.BaseTuple) else [kind]
     if not all(isinstance(each, _INDICES) for each in parts):
-        step.refuse("it cannot check this kind of index", "Index with numbers, slices or arrays")
+        step.refuse(
+            "compiled code cannot check this kind of index", "Index with numbers, slices or arrays"
+        )
     if len(parts) == step.kinds[0].ndim and all(isinstance(each, _NUMBERS) for each in parts):
         return
     arrays = [each for each in parts if isinstance(each, types.Array)]
     if arrays and len(parts) > 1:
         beside_one_other = len(parts) == 2 and len(arrays) == 1 and types.none not in parts
         if not beside_one_other or arrays[0].ndim > 1:
-            step.refuse("it cannot check this mix of indices", "Index one axis at a time")
+            step.refuse(
+                "compiled code cannot check this mix of indices", "Index one axis at a time"
+            )
     axis = 0
     for place, part in enumerate(parts):
         if isinstance(part, types.EllipsisType):
@@ -94,7 +98,7 @@ def review_attribute_store(step: Step) -> None:
     elif describe(held) == describe(given):
         step.refuse(f"{name} is given a view of another array", "Give it a .copy()")
     else:
-        fix = "Start it in prepare() as what it will hold"
+        fix = "In prepare(), give it a value of the kind that it will hold later"
     step.refuse(f"{name} starts as {describe(held)} and is given {describe(given)}", fix)
 
 
