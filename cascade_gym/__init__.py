@@ -1,7 +1,8 @@
 """Gymnasium environments for cascading bandits, and the tools to compare agents on them.
 
-Importing the package registers `Cascade-Tabular-v0` and the other IDs, which `cascade-gym list`
-shows. Everything heavy loads on first use.
+Importing the package registers `Cascade-Tabular-v0` and the other environment IDs with Gymnasium.
+The command `cascade-gym list` shows them all. The import is quick, because the larger parts of the
+package are loaded only when you first use them.
 """
 
 from typing import TYPE_CHECKING

@@ -1,7 +1,8 @@
-"""Metrics that come with the package, for `metrics=` and `--metric`.
+"""The built-in metrics, for the argument `metrics=` and the option `--metric`.
 
-A metric takes the environment and the rankings and observations of a block of rounds, with a row
-for each round. It returns a number for each round, and a run adds those up.
+A metric is a function of `(env, rankings, observations)`. It is called on a block of several rounds
+at once, so `rankings` and `observations` have a row for each round. It returns a number for each
+round, and a run adds those numbers up.
 """
 
 from typing import Any
@@ -15,7 +16,7 @@ __all__ = ["no_click", "reciprocal_rank"]
 
 
 def no_click(env: Any, rankings: Ints, observations: Ints) -> Mask:
-    """1 for a round in which nothing was clicked.
+    """Return True, which counts as 1, for each round in which nothing was clicked.
 
     Args:
         env: Not used.
@@ -30,7 +31,9 @@ def no_click(env: Any, rankings: Ints, observations: Ints) -> Mask:
 
 
 def reciprocal_rank(env: Any, rankings: Ints, observations: Ints) -> Floats:
-    """1 divided by the position of the first click, counted from 1; 0 without a click.
+    """Return 1 divided by the position of the first click, for each round.
+
+    Positions are counted from 1. A round without a click gives 0.
 
     Args:
         env: Not used.

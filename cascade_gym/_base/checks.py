@@ -32,7 +32,9 @@ def whole_number(name: str, value: Any, low: int, limit: int | None = None) -> i
     if isinstance(value, bool) or not whole or value < low:
         raise ValueError(f"{name} must be a whole number of at least {low}, not {value!r}.")
     if limit is not None and value > limit:
-        raise ValueError(f"{name}={int(value):,} is past the limit of {limit:,}. Use less.")
+        raise ValueError(
+            f"{name}={int(value):,} is past the limit of {limit:,}. Use a smaller value."
+        )
     return int(value)
 
 

@@ -13,8 +13,9 @@ class Curve(NamedTuple):
     """One episode's cumulative regret.
 
     Args:
-        rounds: At most 1,000 rounds, closer together at the start, ending at the last one played.
-        regret: The cumulative expected regret after each of them.
+        rounds: The numbers of the rounds at which the regret was recorded. There are at most 1,000.
+            They lie closer together at the start, and end with the last round played.
+        regret: The cumulative expected regret after each of those rounds.
 
     Example:
         >>> import gymnasium as gym

@@ -4,10 +4,11 @@ from enum import IntEnum
 
 
 class Feedback(IntEnum):
-    """What a click log tells about one position.
+    """What an observation says about one position of the list.
 
-    Positions down to the last click (all of them, when nothing was clicked) are `SKIPPED` or
-    `CLICKED`. The rest are `UNSEEN`, as is a slot that repeats an item.
+    Every position down to the last click is `SKIPPED` or `CLICKED`. If nothing was clicked, every
+    position is `SKIPPED`. The positions below the last click are `UNSEEN`. A position that repeats
+    an item from higher up is always `UNSEEN`.
 
     Args:
         value: 0, 1 or 2, as found in an observation.

@@ -33,12 +33,12 @@ def in_order(name: str, values: Any, thing: str, *namings: Sequence[Any]) -> Any
         ([as_key(each) for each in naming] for naming in namings),
         key=lambda keys: len(row_of.keys() & keys),
     )
-    by_position = "or give a plain list or array to go by position"
+    by_position = "or give a plain list or array to match by position"
     if not isinstance(values, Mapping) and numbers_rows(values.index):
         if wanted != list(row_of) and row_of.keys() >= set(wanted):
             raise ValueError(
                 f"The index of {name} is 0, 1, 2, ..., which could mean positions or {thing}s. "
-                f"Name the index with .rename_axis({thing!r}) to go by label, {by_position}."
+                f"Name the index with .rename_axis({thing!r}) to match by label, {by_position}."
             )
         return rows
     for keys, owner in (([as_key(label) for label in labels], name), (wanted, f"the {thing}s")):
@@ -49,9 +49,9 @@ def in_order(name: str, values: Any, thing: str, *namings: Sequence[Any]) -> Any
             )
     if lacking := [key for key in wanted if key not in row_of]:
         raise ValueError(
-            f"{name} has no value for the {thing} {lacking[0]!r} ({thing}s without one: "
-            f"{len(lacking):,}); its labels start with {labels[:3]}. Label a value for each "
-            f"{thing}, {by_position}."
+            f"{name} has no value for the {thing} {lacking[0]!r} ({thing}s without a value: "
+            f"{len(lacking):,}). Its first labels are {labels[:3]}. Give a labelled value for "
+            f"each {thing}, {by_position}."
         )
     order = [row_of.pop(key) for key in wanted]
     if row_of:

@@ -56,7 +56,9 @@ class _Blocks:
         context = self._driver.context
         self._context = np.empty(0) if context is None else context.reshape(-1)
         kept = episode.batch if episode.batch > 1 and context is not None else 0
-        limits.check_memory(f"batch={episode.batch:,}", 4 * kept * len(self._context), "Use less.")
+        limits.check_memory(
+            f"batch={episode.batch:,}", 4 * kept * len(self._context), "Use a smaller batch."
+        )
         self._contexts = np.empty((kept, len(self._context)), np.float32)
         self._driver.warm_up()  # before the clock starts
 

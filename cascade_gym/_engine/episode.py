@@ -25,7 +25,7 @@ class Episode:
             what = f"record=True with horizon={env.horizon:,}"
             limits.check_memory(what, 32 * env.horizon * env.list_size, "Shorten the horizon.")
         limits.check_memory(
-            f"batch={batch:,}", 16 * min(batch, env.horizon) * env.list_size, "Use less."
+            f"batch={batch:,}", 16 * min(batch, env.horizon) * env.list_size, "Use a smaller batch."
         )
         self.totals = CurveRecorder(env.horizon)
         self.seconds = 0.0

@@ -29,7 +29,10 @@ def checked_metrics(metrics: Any) -> dict[str, Metric]:
         if not isinstance(name, str) or not name.strip():
             raise ValueError(f"A metric's name must be text, not {name!r}.")
         if name in TOTALS:
-            raise ValueError(f"Every run keeps {name!r} already. Give your metric another name.")
+            raise ValueError(
+                f"Every run already records a metric called {name!r}. Give your metric another "
+                "name."
+            )
         if not callable(function):
             raise ValueError(
                 f"The metric {name!r} is {function!r}. Give a function of (env, rankings, "
@@ -76,8 +79,10 @@ class Measuring:
         if not same.all():
             raise ValueError(
                 f"The metric {name!r} gives round {start + 1 + same.argmin()} another value when "
-                "its block is cut in two, so its total would depend on the size of the blocks. Use "
-                "only a round's own row, or an object with __call__ that remembers earlier rounds."
+                "its block is cut in two. A metric is called on blocks of several rounds, so its "
+                "total would depend on the size of the blocks. Compute each round's value from "
+                "that round's row only. To use earlier rounds, write an object with __call__ that "
+                "remembers them."
             )
 
     def _values(self, name: str, start: int, rankings: Ints, observations: Ints) -> Floats:

@@ -26,15 +26,18 @@ class RunResult:
     """The outcome of one episode.
 
     Args:
-        rounds: At most 1,000 rounds, closer together at the start, ending at the last one.
-        regret: The cumulative expected regret after each of them; None for users without regret.
-        reward: The total reward that the environment, with its wrappers, really gave.
+        rounds: The numbers of the rounds at which the totals were recorded. There are at most
+            1,000. They lie closer together at the start, and end with the last round played.
+        regret: The cumulative expected regret after each of those rounds. It is None if the users
+            are a `UserModel` without a `regret` method.
+        reward: The total reward that the agent received, after any wrappers.
         seconds: The time spent playing, without compilation.
-        engine: "compiled" or "gym".
+        engine: The engine that played the episode: "compiled" or "gym".
         rankings: With `record=True`, the list shown in every round.
         observations: With `record=True`, the observation of every round.
-        metrics: Each total after each of `rounds`: "reward", "clicks", "regret" if there is one,
-            and those of `run(metrics=...)`.
+        metrics: A dict that maps each metric's name to its running total after each of `rounds`. It
+            holds "reward", "clicks", "regret" if the environment has a regret, and the metrics
+            given to `run`.
 
     Example:
         >>> import cascade_agents
@@ -73,18 +76,23 @@ def run(
 
     Args:
         env: A cascade environment, wrapped or not.
-        agent: Any object with `act()` and `update(ranking, observation)`. Those that name an
-            argument `context` are given the round's, if the environment has one. If its
-            attribute `takes_reward` is true, `update` is also given `reward=`.
-        seed: Seeds the users, through `env.reset`.
-        engine: "gym" steps through the environment. "compiled" gives the same rankings, clicks and
-            regret in machine code, for built-in agents and those on `CountIndex`, `CountSampler`
-            or `CompiledAgent`. "auto" compiles unless that would skip a wrapper or an override.
-        progress: Called many times a second with the number of rounds played since the last call.
+        agent: Any object with the methods `act()` and `update(ranking, observation)`. If the
+            environment has a context, it is passed to each of these methods that has an argument
+            named `context`. If the agent's attribute `takes_reward` is true, `update` is also given
+            `reward=`.
+        seed: Seeds the users' behaviour. It is passed to `env.reset`.
+        engine: "gym" calls `env.step` in every round. "compiled" runs the loop in machine code, and
+            gives the same rankings, clicks and regret. It works for the built-in agents and for
+            subclasses of `CountIndex`, `CountSampler` and `CompiledAgent`. "auto" uses the compiled
+            engine if it can, which it cannot if that would skip a wrapper or an overridden method.
+        progress: A function that is called many times a second, with the number of rounds played
+            since the last call.
         record: Also return every ranking and observation. Memory then grows with the horizon.
-        batch: The agent gets its feedback only after every so many rounds, and at the end.
-        metrics: Further measures to add up, by name. Each is a function of `(env, rankings,
-            observations)`, with a row for each round of a block, that returns a number per round.
+        batch: The agent gets its feedback only after every `batch` rounds, and at the end of the
+            episode.
+        metrics: A dict that maps names to further metrics to add up. A metric is a function of
+            `(env, rankings, observations)`. It is called on a block of rounds, with a row for each
+            round, and returns a number for each round.
     """
     checks.choice("engine", engine, ENGINES)
     inner = cascade_env(env, "run")
@@ -132,7 +140,7 @@ def _check_is_agent(agent: Any) -> None:
     if hasattr(agent, "predict") and hasattr(agent, "learn"):
         fix = (
             "To play a trained stable-baselines3 model, use cascade_gym.rl.load(model, env). For "
-            'one that learns as it plays, use cascade_gym.rl.make("ppo", env).'
+            'an RL agent that learns as it plays, use cascade_gym.rl.make("ppo", env).'
         )
     raise ValueError(f"run needs an agent with act() and update(), not {agent!r}. {fix}")
 
@@ -149,24 +157,25 @@ def _check_fit(agent: Any, env: CascadeEnv, *, sizes: bool) -> None:
     if sizes and (agent.n_items, agent.list_size) != (env.n_items, env.list_size):
         raise ValueError(
             f"The agent ranks {agent.list_size} of {agent.n_items} items, but the environment has "
-            f"list_size={env.list_size} and n_items={env.n_items}. Build it with for_env(env)."
+            f"list_size={env.list_size} and n_items={env.n_items}. Build the agent with "
+            "for_env(env)."
         )
     features, context = Driver(agent).features, Driver(agent).context
     if sizes and context is not None and context.shape != env.context_shape:
         raise ValueError(
             f"The agent needs a context of shape {context.shape}, but the environment has "
-            f"context_shape={env.context_shape}. Build it with for_env(env)."
+            f"context_shape={env.context_shape}. Build the agent with for_env(env)."
         )
     planned_for, length = Driver(agent).session_length, getattr(env, "session_length", None)
     if planned_for and length and planned_for != length:
         raise ValueError(
             f"The agent plans for sessions of {planned_for} rounds, but the environment has "
-            f"session_length={length}. Build it with for_env(env)."
+            f"session_length={length}. Build the agent with for_env(env)."
         )
     if features is None or env.features is None:
         return
     if env.resample and not np.array_equal(features, env.features):
         raise ValueError(
-            "resample=True drew new features at the reset, so the agent's are out of date. Call "
-            "env.reset(seed=s), then build the agent, then run with the same seed."
+            "resample=True drew new features at the reset, so the agent's features are out of "
+            "date. Call env.reset(seed=s), then build the agent, then run with the same seed."
         )

@@ -54,9 +54,10 @@ class Steady:
         target = self.__target
         if name in self.__varying or self.__has_changed(name):
             raise ValueError(
-                f"it reads {self.__path}.{name}, which changes from round to round, while a metric "
-                "gets many rounds at once. Compute it from the rankings and observations, or step "
-                "the environment yourself. A UserModel can also add it up in an attribute"
+                f"it reads {self.__path}.{name}, which changes from round to round, but a metric "
+                "is called on many rounds at once. Compute the metric from the rankings and "
+                "observations, or step the environment yourself. A UserModel can also add the "
+                "values up in one of its attributes"
             )
         if name == "unwrapped":
             return self

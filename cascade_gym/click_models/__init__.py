@@ -1,4 +1,8 @@
-"""How users read a list: `ClickModel`, and a file for each built-in model."""
+"""Click models, which describe how a user reads a list and what they click.
+
+`ClickModel` is the base class for your own model. The other classes are the built-in models. An
+item's attraction is the probability that a user clicks it after looking at it.
+"""
 
 from cascade_gym.click_models.base import ClickModel
 from cascade_gym.click_models.cascade import CascadeModel

@@ -77,5 +77,8 @@ def _build(given: Any, parameters: dict[str, Any]) -> ClickModel:
                 f"{vars(cls).get('name', cls.__name__)!r}. Pass that model or leave {key} out."
             )
         if given is not cls:
-            raise ValueError(f"The click model is already built. Give {key} to {cls.__name__}().")
+            raise ValueError(
+                f"The click model is already built, so the environment cannot set {key}. Give "
+                f"{key} to {cls.__name__}() instead."
+            )
     return cls(**parameters) if given is cls else copy.deepcopy(given)

@@ -10,22 +10,30 @@ from cascade_gym._base.arrays import Floats, Ints, Mask
 
 
 class ClickModel(Declares, ABC):
-    """How a user reads a list. Write `simulate` and `expected_reward`; both are compiled.
+    """The base class of click models, which describe how a user reads a list.
 
-    An annotated attribute of your class is a parameter: a keyword of the constructor. Each
-    environment works on its own copy, which also has `n_items` and `list_size`, and whatever
-    `prepare` then sets. The methods may use those, and the functions and constants of your module.
-    A model keeps nothing from one round to the next: for that, see `UserModel`.
-    `check_click_model` tests one.
+    Write the methods `simulate` and `expected_reward` in a subclass. Both are compiled with numba.
+    You can test your model with `check_click_model`.
+
+    Each annotated attribute of your class is a parameter, which the constructor takes as a keyword.
+    Every environment works on its own copy of the model. It sets `n_items` and `list_size` on the
+    copy, and then calls `prepare`. Your methods may use the parameters, those two sizes, whatever
+    `prepare` sets, and the functions and constants of your module.
+
+    A click model must not remember anything from one round to the next. For users with a memory,
+    see `UserModel`.
 
     Args:
-        **parameters: The annotated attributes.
+        **parameters: Values for the annotated attributes.
 
     Attributes:
-        draws_per_position: How many uniform draws `simulate` gets for each position.
-        per_item: The parameters with a value per item, of which a Series is matched by label.
-        pays_every_click: Whether the reward is the number of clicks. RL agents then count them.
-        best_is_exact: False if `best_list` only searches, so that another list may beat it.
+        draws_per_position: How many uniform random numbers `simulate` gets for each position.
+        per_item: The names of the parameters that have a value for each item. If such a parameter
+            is a Series or a dict, its values are matched to the items by label.
+        pays_every_click: Whether the reward is the number of clicks. If so, RL agents learn from
+            that number.
+        best_is_exact: Set it to False if `best_list` is only a search, so that another list may be
+            better than its result.
 
     Example:
         >>> import gymnasium as gym
@@ -55,20 +63,25 @@ class ClickModel(Declares, ABC):
 
     @abstractmethod
     def simulate(self, attraction: Floats, draws: Floats, clicks: Mask) -> float:
-        """Let one user read the list: set `clicks[k]` for each click, and return the reward.
+        """Let one user read the list, mark their clicks, and return the reward.
 
-        `attraction[k]` is that of the item at position k, and 0 in a slot that repeats an item.
-        `draws[k, j]` are uniform in [0, 1). Add the argument `items` to be told the items shown.
+        `attraction[k]` is the attraction of the item at position k. It is 0 if that position
+        repeats an item. `draws[k, j]` is the j-th random number for position k, uniform in [0, 1).
+        Set `clicks[k]` to True for a click at position k. If you need to know which items are
+        shown, add a last argument named `items`.
         """
 
     @abstractmethod
     def expected_reward(self, attraction: Floats) -> float:
-        """The exact mean of what `simulate` returns. It too may take `items`."""
+        """Return the exact mean of the reward that `simulate` gives for these attractions.
+
+        Like `simulate`, this method may take a last argument named `items`.
+        """
 
     def best_list(self, attraction: Floats, list_size: int) -> Ints:
-        """The list of highest expected reward, given every item's attraction. Plain Python.
+        """Return the list with the highest expected reward, given the attraction of every item.
 
-        By default, the most attractive items, best first.
+        The default is the most attractive items, best first. This method runs in plain Python.
         """
         return np.argsort(-attraction, kind="stable")[:list_size]
 

@@ -5,7 +5,9 @@ from cascade_gym.click_models.base import ClickModel
 
 
 class CascadeModel(ClickModel):
-    """ "cascade": the user leaves at the first click, which pays 1.
+    """The cascade model, "cascade": the user reads down the list and leaves at the first click.
+
+    The reward is 1 if the user clicks, and 0 otherwise.
 
     Args:
         **parameters: There are none.

@@ -11,12 +11,15 @@ from cascade_gym.click_models.base import ClickModel
 
 
 class ClickChainModel(ClickModel):
-    """ "ccm": whether the user reads on depends on what the item was like. Every click pays 1.
+    """The click chain model, "ccm": whether the user reads on depends on the last item.
 
-    A clicked item turns out relevant with a chance equal to its attraction.
+    A clicked item turns out to be relevant with a probability equal to its attraction. The reward
+    is the number of clicks.
 
     Args:
-        after_skip, after_irrelevant_click, after_relevant_click: The chance of reading on.
+        after_skip, after_irrelevant_click, after_relevant_click: The probability that the user
+            reads on after skipping an item, after clicking an irrelevant item, and after clicking a
+            relevant item.
 
     Example:
         >>> model = ClickChainModel(after_skip=1, after_irrelevant_click=1, after_relevant_click=0)
@@ -32,6 +35,7 @@ class ClickChainModel(ClickModel):
     after_relevant_click: Any = 0.2
 
     def prepare(self) -> None:
+        """Check that the three parameters are probabilities."""
         for name in ("after_skip", "after_irrelevant_click", "after_relevant_click"):
             setattr(self, name, checks.probability(name, getattr(self, name)))
 
@@ -56,6 +60,7 @@ class ClickChainModel(ClickModel):
         return total
 
     def best_list(self, attraction: Floats, list_size: int) -> Ints:
+        """Return the list with the highest expected reward, found by dynamic programming."""
         # Swapping neighbours shows that any set of items is best ordered by clicks per user lost.
         # What remains is to choose the set, from the last position up.
         limits.check_memory("The best list", len(attraction) * list_size, "Use a shorter list.")

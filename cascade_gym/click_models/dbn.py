@@ -9,11 +9,15 @@ from cascade_gym.click_models.base import ClickModel
 
 
 class DynamicBayesianModel(ClickModel):
-    """ "dbn": a click may satisfy, which pays 1. An unsatisfied user may still give up.
+    """The dynamic Bayesian network model, "dbn": the user reads until a click satisfies them.
+
+    A user who is not yet satisfied may give up after any position. The reward is 1 if the user
+    leaves satisfied, and 0 otherwise.
 
     Args:
-        satisfaction: The chance that a click on each item satisfies, or one for all.
-        persistence: The chance that an unsatisfied user reads on.
+        satisfaction: The probability that a click satisfies the user. Give a number for each item,
+            or one number for all items.
+        persistence: The probability that an unsatisfied user reads on to the next position.
 
     Example:
         >>> model = DynamicBayesianModel(satisfaction=[1, 0.5], persistence=0.5)
@@ -27,11 +31,13 @@ class DynamicBayesianModel(ClickModel):
     persistence: Any = 0.9
 
     def prepare(self) -> None:
+        """Check the parameters, and make `satisfaction` an array with a value for each item."""
         self.satisfaction = chances("satisfaction", self.satisfaction, self.n_items, "item")
         self.persistence = checks.probability("persistence", self.persistence)
 
     @property
     def draws_per_position(self) -> int:  # type: ignore[override]
+        """The number of random numbers for each position: 2 if a user may give up, else 1."""
         return 2 if self.persistence < 1 else 1
 
     def simulate(self, attraction: Floats, draws: Floats, clicks: Mask, items: Any = None) -> float:
@@ -53,4 +59,5 @@ class DynamicBayesianModel(ClickModel):
         return total
 
     def best_list(self, attraction: Floats, list_size: int) -> Ints:
+        """Return the items with the highest attraction times satisfaction, best first."""
         return super().best_list(attraction * self.satisfaction, list_size)

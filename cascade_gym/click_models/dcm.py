@@ -10,11 +10,14 @@ from cascade_gym.click_models.base import ClickModel
 
 
 class DependentClickModel(ClickModel):
-    """ "dcm": after a click the user may leave satisfied, which pays 1, or else reads on.
+    """The dependent click model, "dcm": after a click, the user leaves satisfied or reads on.
+
+    The reward is 1 if the user leaves satisfied, and 0 otherwise.
 
     Args:
-        termination: The chance of leaving after a click at each position, or one for all.
-            Default: evenly from 0.8 down to 0.4.
+        termination: The probability that the user leaves after a click. Give a number for each
+            position, or one number for all positions. By default it falls evenly from 0.8 at the
+            top to 0.4 at the bottom.
 
     Example:
         >>> DependentClickModel(termination=[1, 0.5]).expected_reward([0.5, 0.5])
@@ -25,6 +28,7 @@ class DependentClickModel(ClickModel):
     termination: Any = None
 
     def prepare(self) -> None:
+        """Check `termination`, and make it an array with a value for each position."""
         default = np.linspace(0.8, 0.4, self.list_size)
         given = default if self.termination is None else self.termination
         self.termination = chances("termination", given, self.list_size, "position")
@@ -46,4 +50,5 @@ class DependentClickModel(ClickModel):
         return total
 
     def best_list(self, attraction: Floats, list_size: int) -> Ints:
+        """Return the most attractive items, with the best where `termination` is highest."""
         return best_by_weight(attraction, self.termination)

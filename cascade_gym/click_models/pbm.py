@@ -10,10 +10,14 @@ from cascade_gym.click_models.base import ClickModel
 
 
 class PositionBasedModel(ClickModel):
-    """ "pbm": each position is examined with a chance of its own. Every click pays 1.
+    """The position-based model, "pbm": the user looks at each position with a fixed probability.
+
+    The positions are independent, so a user may click several items. The reward is the number of
+    clicks.
 
     Args:
-        examination: The chance for each position, or one for all. Default: 1, 1/2, 1/3...
+        examination: The probability that the user looks at a position. Give a number for each
+            position, or one number for all positions. Default: 1, 1/2, 1/3, and so on.
 
     Example:
         >>> PositionBasedModel(examination=[1, 0.5]).expected_reward([0.5, 0.5])
@@ -25,6 +29,7 @@ class PositionBasedModel(ClickModel):
     examination: Any = None
 
     def prepare(self) -> None:
+        """Check `examination`, and make it an array with a value for each position."""
         default = 1 / np.arange(1, self.list_size + 1)
         given = default if self.examination is None else self.examination
         self.examination = chances("examination", given, self.list_size, "position")
@@ -43,4 +48,5 @@ class PositionBasedModel(ClickModel):
         return total
 
     def best_list(self, attraction: Floats, list_size: int) -> Ints:
+        """Return the most attractive items, with the best where `examination` is highest."""
         return best_by_weight(attraction, self.examination)

@@ -17,14 +17,20 @@ _SEARCH_STARTS = 8
 
 
 class UserBrowsingModel(ClickModel):
-    """ "ubm": examination depends on the position and on the latest click. Every click pays 1.
+    """The user browsing model, "ubm": where the user looks depends on their latest click.
 
-    The best list is exact for up to 7 positions. A longer one is searched for.
+    The probability that the user looks at a position depends on that position and on the position
+    of the latest click above it. The reward is the number of clicks.
+
+    For lists of up to 7 items, the best list is exact. For longer lists it is the best that a
+    search finds.
 
     Args:
-        examination: A row per position k, whose k + 1 chances are for no click above, then for
-            the latest click at position 0, 1, ... The rest of a square matrix is ignored.
-            Default: 1 / the distance from the latest click, or from above the top.
+        examination: A row of probabilities for each position k, counted from 0. Row k has k + 1
+            values. The first applies if there was no click above. The others apply if the latest
+            click was at position 0, 1, and so on. If you give a square matrix, the rest of each row
+            is ignored. The default is 1 divided by the distance from the latest click, or 1/(k + 1)
+            if there was no click.
 
     Example:
         >>> import gymnasium as gym
@@ -39,6 +45,7 @@ class UserBrowsingModel(ClickModel):
     examination: Any = None
 
     def prepare(self) -> None:
+        """Check `examination`, and warn if the list is too long for an exact best list."""
         size = checks.whole_number("under ubm, list_size", self.list_size, 1, limits.MAX_UBM_LIST)
         given = self.examination
         if given is None:
@@ -47,13 +54,15 @@ class UserBrowsingModel(ClickModel):
         self.latest = np.zeros(size + 1)  # scratch: the chance of each place of the latest click
         if not self.best_is_exact:
             warnings.warn(
-                f"Under ubm, lists of more than {_LONGEST_ENUMERATED} are too many to try all. The "
-                "best list is searched for, and regret is against the best found.",
+                f"Under ubm, there are too many lists of more than {_LONGEST_ENUMERATED} items to "
+                "try them all. The best list is searched for instead, and regret is measured "
+                "against the best list found.",
                 stacklevel=2,
             )
 
     @property
     def best_is_exact(self) -> bool:  # type: ignore[override]
+        """Whether the list is short enough (at most 7 items) for `best_list` to be exact."""
         return self.list_size <= _LONGEST_ENUMERATED
 
     def simulate(self, attraction: Floats, draws: Floats, clicks: Mask) -> float:
@@ -78,6 +87,7 @@ class UserBrowsingModel(ClickModel):
         return total
 
     def best_list(self, attraction: Floats, list_size: int) -> Ints:
+        """Return the best list. For more than 7 positions, return the best that a search finds."""
         # The reward is linear in each position's attraction, so some best list holds only the
         # most and the least attractive items. A click can cost more clicks below than it earns.
         order = np.argsort(-attraction, kind="stable")

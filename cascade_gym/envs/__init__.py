@@ -1,4 +1,4 @@
-"""The environments."""
+"""The environment classes, and `UserModel`, the base class for simulated users of your own."""
 
 from typing import TYPE_CHECKING
 

@@ -82,7 +82,9 @@ class ClickModelUsers(Users):
         if isinstance(error, TypeError) and "None" in str(error):
             cause = f"{error} (simulate and expected_reward must each return a number)"
         elif isinstance(error, IndexError):
-            rows = f"draws has {self.draws_shape[0]} per position, which draws_per_position sets"
+            rows = (
+                f"draws has {self.draws_shape[0]} per position; set draws_per_position to get more"
+            )
             cause = f"IndexError: {error} ({rows})"
         when = "expected_reward" if round_ is None else f"round {round_}"
         where = f"in {when}, on the list {ranking.tolist()}"
@@ -90,7 +92,10 @@ class ClickModelUsers(Users):
 
     def negative_regret_advice(self) -> str:
         if not self.model.best_is_exact:
-            return "It was only searched for; differences between agents are still right."
+            return (
+                "The best list was only searched for, so it may not be optimal. Differences in "
+                "regret between agents are still right."
+            )
         return (
             "Override best_list in your click model (check_click_model tests it), or "
             "optimal_ranking in your environment."

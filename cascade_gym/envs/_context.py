@@ -68,5 +68,5 @@ class ContextEnv(CascadeEnv):
 
     @property
     def context(self) -> NDArray[np.float32]:
-        """The context of the coming round, as in the latest observation."""
+        """The context of the coming round, as it appears in the latest observation."""
         return self._simulation.context.astype(np.float32)

@@ -73,9 +73,7 @@ def read_options(sources: list[Any], **given: Any) -> ReadOptions:
     """The options for reading those of `sources` that are tables."""
     stated = [name for name, value in given.items() if value is not None]
     if stated and not any(map(is_table, sources)):
-        raise ValueError(
-            f"{stated[0]}= says how to read a table of yours, but none is given. Leave it out."
-        )
+        raise ValueError(f"{stated[0]}= says how to read a table, but none is given. Leave it out.")
     return ReadOptions.build(**given)
 
 
@@ -101,7 +99,8 @@ def _read(
             theta = in_order("theta", theta, "feature", feature_names or range(features.shape[1]))
         if isinstance(theta, str):
             raise ValueError(
-                f'theta is the text {theta!r}. Write [0.6, 0.4] or {{"news": 0.6, ...}}.'
+                f"theta is the text {theta!r}. Give numbers instead, as in [0.6, 0.4] or "
+                '{"news": 0.6, ...}.'
             )
         theta = checks.numbers("theta", theta)
     return attraction, features, theta, ids, names
@@ -131,16 +130,16 @@ def _warn_of_scale(features: Floats, theta: Floats | None, attraction: Floats) -
     length = attraction.max() / longest if theta is None else np.linalg.norm(theta)
     if longest > 1 + _ROUNDING:
         warnings.warn(
-            f"features lie outside the unit ball (the largest norm is {longest:.4g}), which the "
-            f"linear agents' confidence bounds assume. Divide the features by {longest:.4g}, "
-            "and multiply theta by it if you give one.",
+            f"features lie outside the unit ball (the largest norm is {longest:.4g}), but the "
+            "linear agents' confidence bounds assume norms of at most 1. Divide the features by "
+            f"{longest:.4g}, and if you give theta, multiply it by the same number.",
             stacklevel=2,
         )
     elif longest < _SHORT_FEATURES or (length > _LONG_THETA >= length * longest):
         warnings.warn(
             f"features are small (the largest norm is {longest:.4g}), so the linear agents, which "
             f"assume norms of about 1, explore too little. Divide the features by {longest:.4g}, "
-            "and multiply theta by it if you give one.",
+            "and if you give theta, multiply it by the same number.",
             stacklevel=2,
         )
     elif length > _LONG_THETA:

@@ -31,7 +31,8 @@ def class_of(users: Any) -> type[UserModel]:
         raise ValueError(f"users= must be a UserModel or its class, not {users!r}. {_EXAMPLE}")
     if cls.visit is UserModel.visit:
         raise ValueError(
-            f"{cls.__name__} has no visit, which round 1 needs. Write visit(self, ranking, clicks)."
+            f"{cls.__name__} has no visit method, which is needed from round 1 on. Write "
+            "visit(self, ranking, clicks)."
         )
     for name in ("n_items", "list_size", "horizon", "rng"):
         if hasattr(cls, name):
@@ -49,7 +50,10 @@ def built(users: Any, parameters: dict[str, Any]) -> UserModel:
     if users is cls:
         return cls(**parameters)
     for name in parameters:
-        raise ValueError(f"The users are already built. Give {name} to {cls.__name__}().")
+        raise ValueError(
+            f"The users are already built, so the environment cannot set {name}. Give {name} to "
+            f"{cls.__name__}() instead."
+        )
     return copy.deepcopy(users)
 
 
@@ -63,7 +67,7 @@ def prepared(
         inspect.signature(model.prepare).bind(rng)
     except TypeError:
         raise ValueError(
-            f"{name}.prepare gets a generator. Write it as prepare(self, rng)."
+            f"{name}.prepare is called with a random generator. Write it as prepare(self, rng)."
         ) from None
     call_in_python(model, "prepare", rng)
     for size, value in sizes.items():
@@ -84,15 +88,15 @@ def _checked_shape(model: UserModel) -> tuple[int, ...] | None:
     if given is None:
         if _uses_argument(type(model).arrive, 1):
             warnings.warn(
-                f"{name}.arrive uses its context, but that is empty, so agents see none. Set "
-                "self.context_shape in prepare.",
+                f"{name}.arrive uses its context, but the context is empty, so agents see no "
+                "context. Set self.context_shape in prepare.",
                 stacklevel=2,
             )
         return None
     if not overrides(model, "arrive"):
         raise ValueError(
-            f"{name} has a context_shape, but no arrive to write the context of round 1. Write "
-            "arrive(self, context)."
+            f"{name} has a context_shape, but no arrive method to write the context of round 1. "
+            "Write arrive(self, context)."
         )
     sizes = given if isinstance(given, tuple | list) else [given]
     shape = tuple(checks.whole_number(f"{name}.context_shape", size, 1) for size in sizes)
@@ -132,6 +136,7 @@ def _refuse_new_array(cls: type, method: str, place: int) -> None:
         if is_store and not before.argrepr.endswith("=") and not writes_in_place:
             raise ValueError(
                 f"{cls.__name__}.{method} makes a new array called {name}, so what it writes from "
-                f"round 1 on would be lost. Write into the one that it gets: {name}[:] = ..."
+                f"round 1 on would be lost. Write into the array that is passed in: {name}[:] = "
+                "..."
             )
         writes_in_place |= each.opname.startswith(("LOAD_FAST", "LOAD_DEREF")) and name in names

@@ -66,7 +66,10 @@ def _checked_arrive(state: Any, round_: int, shape: tuple[int, ...], context: Fl
     state.round = round_
     written = np.zeros(shape)
     if _arrive(state, written) is not None:
-        raise ValueError("it returns a value. Write the context in place, as in context[:] = ...")
+        raise ValueError(
+            "it returns a value, which would be ignored. Write the context in place, as in "
+            "context[:] = ..."
+        )
     for i, value in enumerate(written.flat):
         if not abs(value) <= _LARGEST:
             raise ValueError("its context is NaN, infinite or too large for float32")
@@ -140,8 +143,8 @@ class ModelUsers(Users):
         _reset(self.model)
         if self.model.context_shape != shape:
             raise ValueError(
-                f"{self.name}.context_shape has changed from {shape}, "
-                "but the observation space cannot. Set it in prepare, and always to the same."
+                f"{self.name}.context_shape has changed from {shape}, but the observation space "
+                "cannot change. Set context_shape in prepare, and always to the same shape."
             )
         self._started = True
         self._translate()
@@ -162,7 +165,10 @@ class ModelUsers(Users):
         return blame(error, f"{self.name}.{method}", where, cause)
 
     def negative_regret_advice(self) -> str:
-        return f"{self.name}.regret must never be negative: compare with the best list."
+        return (
+            f"{self.name}.regret must never be negative. Make it compare the ranking with the "
+            "best possible list."
+        )
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
@@ -213,8 +219,9 @@ class ModelUsers(Users):
             first, now = (getattr(each, name, None) for each in (prepared.model, self.model))
             if isinstance(first, int | float) and first != now:
                 warnings.warn(
-                    f"{self.name} has no reset, so self.{name} carries over from the episode "
-                    "before, and a seed does not repeat a run. Make the state in reset(self).",
+                    f"{self.name} has no reset method, so self.{name} carries over from the "
+                    "previous episode, and the same seed does not repeat a run. Set the starting "
+                    "state in reset(self).",
                     stacklevel=2,
                 )
 
@@ -242,8 +249,8 @@ def call_in_python(model: UserModel, method: str, *arguments: Any) -> None:
         raise blame(error, name, "before round 1") from error
     if _global_generators() != before:
         warnings.warn(
-            f"{name} draws from a global generator, which no seed of the environment fixes, so a "
-            f"run cannot be repeated. Draw from {'rng' if arguments else 'self.rng'}.",
+            f"{name} draws from a global generator, which the environment's seeds do not control, "
+            f"so a run cannot be repeated. Draw from {'rng' if arguments else 'self.rng'}.",
             stacklevel=2,
         )
 

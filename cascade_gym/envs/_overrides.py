@@ -37,9 +37,9 @@ def overridden(env: Any, names: tuple[str, ...]) -> str | None:
 def refuse_reports(env: Any) -> None:
     if name := overridden(env, _REPORTS):
         raise ValueError(
-            f"{type(env).__name__} overrides {name}, which only reports: the simulated users would "
-            "not follow it. Pass attraction=, instance=function or click_model= to the "
-            "constructor instead."
+            f"{type(env).__name__} overrides {name}, which only reports a value: the simulated "
+            "users would ignore the override. Pass attraction=, instance=function or click_model= "
+            "to the constructor instead."
         )
 
 
@@ -79,8 +79,9 @@ def _correct_round(env: Any, observation: Any, total_reward: float) -> None:
         env._warned_of_own_step = True
         if env.has_regret and not overridden(env, SCORING):
             warnings.warn(
-                f"{type(env).__name__}.step pays rewards of its own, but regret is still that of "
-                f"{env.click_model!r}. Override expected_reward too, or write a UserModel.",
+                f"{type(env).__name__}.step pays rewards of its own, but regret is still computed "
+                f"from the click model {env.click_model!r}. Override expected_reward too, or "
+                "write a UserModel.",
                 stacklevel=3,
             )
     simulation.amend(total_reward, _feedback_in(observation, env.list_size))

@@ -63,9 +63,9 @@ def pays_own_reward(env: "CascadeEnv") -> bool:
 
 def no_regret(users: str, needed_by: str) -> ValueError:
     return ValueError(
-        f"{needed_by} needs a regret, but {users} has none. Write its regret(self, ranking), which "
-        "returns the best expected reward minus that of the ranking. Or go by the reward, which "
-        "gymnasium.wrappers.RecordEpisodeStatistics records."
+        f"{needed_by} needs a regret, but {users} has none. Give it a method regret(self, "
+        "ranking) that returns the best expected reward minus the ranking's expected reward. Or "
+        "measure the reward instead, which gymnasium.wrappers.RecordEpisodeStatistics records."
     )
 
 

@@ -37,41 +37,49 @@ def _click_parameter(name: str) -> Any:
 class CascadeEnv(gym.Env[Any, Any]):
     """A user scans a ranked list and clicks the first attractive item.
 
-    `TabularEnv`, `LinearEnv` and `MovieLensEnv` are subclasses that draw the problem for you.
-    `ContextualEnv` and `PersonalEnv` also observe a context. `SessionEnv` and `DiverseEnv` have
-    users of other kinds, and `CustomEnv` takes your own.
+    In each round, the agent shows a list of items to one simulated user. An item's attraction is
+    the probability that the user clicks it after looking at it.
+
+    This is the base class of all the environments. `TabularEnv`, `LinearEnv` and `MovieLensEnv`
+    generate the problem for you. `ContextualEnv` and `PersonalEnv` also show the agent a context in
+    each round. `SessionEnv` and `DiverseEnv` simulate other kinds of users, and `CustomEnv` runs
+    users that you write.
 
     Action space:
-        `MultiDiscrete([n_items] * list_size)`: the items to show, top first. A repeated item wastes
-        its slot: it is never clicked, and it is observed as unseen.
+        `MultiDiscrete([n_items] * list_size)`. An action lists the items to show, top first. A
+        repeated item wastes its position: it is never clicked there, and it is observed as unseen.
 
     Observation space:
-        `MultiDiscrete([3] * list_size)`: a `Feedback` value per position. `reset` gives all unseen.
+        `MultiDiscrete([3] * list_size)`. An observation has a `Feedback` value for each position: 0
+        for unseen, 1 for skipped and 2 for clicked. After `reset`, every position is unseen.
 
     Rewards:
-        1 for a click, else 0. Under "pbm", "ccm" and "ubm", the number of clicks. Under "dcm" and
-        "dbn", 1 for a user who leaves satisfied.
+        The reward is 1 for a click, and 0 otherwise. Under the click models "pbm", "ccm" and "ubm",
+        it is the number of clicks. Under "dcm" and "dbn", it is 1 if the user leaves satisfied.
 
     Episode end:
-        Truncated after `horizon` rounds; never terminated.
+        An episode is truncated after `horizon` rounds. It is never terminated.
 
     Information:
-        `info` is empty. `RecordRegret` adds the regret.
+        `info` is empty. The wrapper `RecordRegret` adds the regret to it.
 
     Args:
-        attraction: Each item's click probability once examined: an array, or a table's path.
+        attraction: Each item's attraction, as an array or the path of a table.
         list_size: The length of the list.
-        features: A row of features per item: an array, or the path of a table or .npy file.
+        features: A row of features for each item, as an array or the path of a table or .npy file.
         horizon: The number of rounds in an episode.
-        instance_seed: Fixes the problem. `reset(seed=...)` fixes only the users' behaviour.
-        resample: Draw a new problem at each reset. Needs a subclass that draws its problems.
-        strict: Raise on a repeated item instead of wasting the slot.
+        instance_seed: Fixes the generated problem. The seed given to `reset` fixes only the users'
+            behaviour, unless `resample` is set.
+        resample: Draw a new problem at each reset. This needs a subclass that generates its
+            problems.
+        strict: Raise an error for a repeated item, instead of wasting its position.
         click_model: "cascade", "pbm" (position-based), "dcm" (dependent click), "dbn" (dynamic
             Bayesian network), "ccm" (click chain), "ubm" (user browsing), or your own `ClickModel`.
-        examination, termination, satisfaction, persistence: Parameters of a click model that is
-            given by name or as a class, as are further keywords. See `cascade_gym.click_models`.
-        change_every: Shuffle the attractions among the items after each such span of rounds, or
-            take the next row of the tabular environment's `schedule`.
+        examination, termination, satisfaction, persistence: Parameters for the click model, if you
+            give the model by name or as a class. Any further keywords also go to the click model.
+            See `cascade_gym.click_models`.
+        change_every: Every `change_every` rounds, the attractions are shuffled among the items. If
+            a tabular environment has a `schedule`, it moves to the next row instead.
         render_mode: None, "ansi", "rgb_array" or "human".
 
     Example:
@@ -146,6 +154,11 @@ class CascadeEnv(gym.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode, and return the first observation and an empty `info`.
+
+        `seed` fixes the users' behaviour. With `resample=True`, it also decides which new problem
+        is drawn. `options` is not used.
+        """
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self.resample:
             self._adopt_instance([self.instance_seed, int(self.np_random.integers(1, 2**63))])
@@ -154,6 +167,12 @@ class CascadeEnv(gym.Env[Any, Any]):
         return self._observed(np.zeros(self.list_size, np.int64)), {}
 
     def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Show the ranking `action` to one user.
+
+        Returns:
+            The observation, the reward, `terminated` (always False), `truncated` (True in the last
+            round of the episode) and an empty `info`.
+        """
         simulation = self._simulation
         played = simulation.round
         if played >= self.horizon or not (played or simulation.episode):
@@ -164,6 +183,11 @@ class CascadeEnv(gym.Env[Any, Any]):
         return self._observed(feedback), reward, False, played + 1 >= self.horizon, {}
 
     def render(self) -> Any:
+        """Draw the latest round in the environment's `render_mode`.
+
+        "ansi" returns text, and "rgb_array" returns an image. "human" shows a window, or prints the
+        text if there is no screen.
+        """
         if self.render_mode is None:
             gym.logger.warn("render() needs a render_mode. Pass one to gym.make.")
             return None
@@ -174,13 +198,14 @@ class CascadeEnv(gym.Env[Any, Any]):
         return self._renderer.render(frame_of(self._simulation, self.item_names))
 
     def close(self) -> None:
+        """Close the window that `render` opened, if there is one."""
         if self._renderer is not None:
             self._renderer.close()
             self._renderer = None
 
     @property
     def features(self) -> Floats | None:
-        """A row of features per item, or None."""
+        """An array with a row of features for each item, or None if the items have no features."""
         return _read_only(self._problem.features)
 
     @property
@@ -191,7 +216,7 @@ class CascadeEnv(gym.Env[Any, Any]):
 
     @property
     def item_ids(self) -> NDArray[Any]:
-        """Each item's id in the data that it came from; otherwise its position."""
+        """Each item's id in the data that it came from, or its index if it has no id."""
         ids = self._problem.item_ids
         return _read_only(np.arange(self.n_items) if ids is None else ids)
 
@@ -217,7 +242,7 @@ class CascadeEnv(gym.Env[Any, Any]):
 
     @property
     def has_regret(self) -> bool:
-        """False only for a `UserModel` without the method `regret`."""
+        """Whether regret can be computed. Only a `UserModel` without a `regret` method has none."""
         return self._simulation.users.has_regret or self._scores_itself
 
     @property
@@ -233,18 +258,18 @@ class CascadeEnv(gym.Env[Any, Any]):
 
     @property
     def attraction(self) -> Floats:
-        """Each item's click probability in the coming round. For evaluation."""
+        """Each item's attraction in the coming round. Agents should not read it."""
         return _read_only(self._simulation.users.attraction)
 
     @property
     def optimal_ranking(self) -> Ints:
-        """The list that regret is measured against. For evaluation."""
+        """The list that regret is measured against. Agents should not read it."""
         self._simulation.follow_edits()
         return _read_only(self._simulation.users.best_list())
 
     @property
     def optimal_reward(self) -> float:
-        """The expected reward of `optimal_ranking`. For evaluation."""
+        """The expected reward of `optimal_ranking`. Agents should not read it."""
         self._simulation.follow_edits()
         if not self._scores_itself or self._measuring_best:
             return self._simulation.optimal_reward
@@ -255,17 +280,27 @@ class CascadeEnv(gym.Env[Any, Any]):
             self._measuring_best = False
 
     def expected_reward(self, ranking: ArrayLike) -> float:
-        """The exact expected reward of showing `ranking` in the coming round. For evaluation."""
+        """Return the exact expected reward of showing `ranking` in the coming round.
+
+        This is for evaluating agents, which should not call it themselves.
+        """
         self._simulation.follow_edits()
         return self._simulation.expected_reward(self._checked_ranking(ranking))
 
     def in_item_order(self, name: str, values: Any) -> Any:
-        """A Series or a dict, matched by label to `item_ids` or `item_names`. Errors say `name`."""
+        """Return the values of a Series or a dict in the order of this environment's items.
+
+        The labels are matched to `item_ids` or `item_names`. Values without labels are returned
+        unchanged. `name` is what error messages call the values.
+        """
         return labels.in_item_order(name, values, self._problem)
 
     @classmethod
     def parameters(cls) -> dict[str, Any]:
-        """Every argument that this class takes, own ones first, with its default."""
+        """Return every argument that this class takes, with its default.
+
+        The class's own arguments come before those that it inherits.
+        """
         found: dict[str, Any] = {}
         for owner in cls.__mro__[: cls.__mro__.index(CascadeEnv) + 1]:
             for each in inspect.signature(owner).parameters.values():
@@ -284,7 +319,10 @@ class CascadeEnv(gym.Env[Any, Any]):
             value = self._checked_setting(name, value)
         elif name in ("n_items", "list_size") and built:
             if value != getattr(self, name):
-                raise AttributeError(f"{name} is fixed, as the spaces are. Make a new environment.")
+                raise AttributeError(
+                    f"{name} is fixed, because the action and observation spaces depend on it. "
+                    "Make a new environment."
+                )
             return
         elif name == "step" and built and getattr(value, "__self__", None) is not self:
             own_step = value
@@ -401,7 +439,7 @@ class CascadeEnv(gym.Env[Any, Any]):
         items = ranking.tolist()
         native = ranking.dtype is _INT64
         if not native and (ranking.dtype.kind not in "iuf" or any(item % 1 for item in items)):
-            raise ValueError(f"A ranking holds whole item indices, but this is {items}.")
+            raise ValueError(f"A ranking must hold whole item indices, but this one is {items}.")
         in_order = sorted(items)  # quicker than min and max
         if in_order[0] < 0 or in_order[-1] >= self.n_items:
             raise ValueError(

@@ -66,17 +66,17 @@ class _ContextualUsers(ArrivingUsers):
 
 
 class ContextualEnv(ContextEnv):
-    """`Cascade-Contextual-v0`: every item has new features in every round, and clicks follow them.
+    """`Cascade-Contextual-v0`: the items get new features every round, and clicks depend on them.
 
     Observation space:
         `Dict(feedback=..., context=Box(-1, 1, (n_items, dim)))`. The context has a row of features
-        per item, for the coming round, so `context @ weights` scores the items. It is also the
-        attribute `context`. There are no fixed `features`.
+        for each item in the coming round, so `context @ weights` gives each item a score. The
+        attribute `context` holds the same array. There are no fixed `features`.
 
     Instances:
-        As in Li et al. (2016), θ = (u/2, 1/2) for a random unit vector u. Each row of a context is
-        a fresh random unit vector followed by a 1, and the attractions are `context @ theta`.
-        Regret is against each round's own best list.
+        As in Li et al. (2016), the true weights are θ = (u/2, 1/2) for a random unit vector u. Each
+        row of a context is a new random unit vector followed by a 1. The attractions are
+        `context @ theta`. Regret is measured against the best list of each round.
 
     Args:
         n_items: The number of items.
@@ -106,7 +106,7 @@ class ContextualEnv(ContextEnv):
 
     @property
     def theta(self) -> Floats:
-        """The weights that make a context's attractions. For evaluation."""
+        """The weights θ that turn a context into attractions. Agents should not read them."""
         return np.array(self._problem.theta)
 
     def _draw_problem(self, rng: np.random.Generator) -> Problem:

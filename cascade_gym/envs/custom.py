@@ -22,27 +22,28 @@ def _unknown(name: str) -> Any:
             "like. Read its attributes from env.unwrapped.users."
         )
 
-    return property(refuse, doc="Not known here: see `users`.")
+    return property(refuse, doc=("Not available in this environment. Read `users` instead."))
 
 
 class CustomEnv(CascadeEnv):
-    """`Cascade-Custom-v0`: your own users, who may have a state and a context.
+    """`Cascade-Custom-v0`: users that you write, who may have a state and a context.
 
     Observation space:
-        As in `CascadeEnv`. If the users set `context_shape`,
-        `Dict(feedback=..., context=Box(...))`, with the context that their `arrive` wrote for the
-        coming round, as float32.
+        It is the same as in `CascadeEnv`, unless the users set `context_shape`. Then it is
+        `Dict(feedback=..., context=Box(...))`. The context is what their `arrive` method wrote for
+        the coming round, as float32.
 
     Rewards:
-        Whatever their `visit` returns. There is a regret only if they have the method `regret`.
+        The reward is what the users' `visit` method returns. Regret is measured only if they also
+        have a `regret` method.
 
     Args:
-        users: A `UserModel`, or its class. On the command line, module:Class.
+        users: A `UserModel`, or its class. On the command line, write it as module:Class.
         n_items: The number of items.
         list_size: The length of the list.
-        **common: The parameters of `users`, if it is a class. Also `horizon`, `instance_seed`
-            (which fixes what `prepare` draws), `resample`, `strict` and `render_mode`: see
-            `CascadeEnv`.
+        **common: The parameters of `users`, if it is a class. The environment also takes `horizon`,
+            `instance_seed` (which fixes what `prepare` draws), `resample`, `strict` and
+            `render_mode`. See `CascadeEnv`.
 
     Example:
         >>> import gymnasium as gym
@@ -66,12 +67,15 @@ class CustomEnv(CascadeEnv):
         own, ours = _model_setup.parameter_names(users), type(self).parameters()
         for name in sorted(ours.keys() & {*own}):
             raise ValueError(
-                f"{name} is a parameter of both the users and the environment. Rename the users'."
+                f"{name} is a parameter of both the users and the environment. Rename the users' "
+                "parameter."
             )
         for name in sorted(common.keys() - {*ours, *own}):
             error = checks.unknown("environment parameter", name, [*ours, *own])
             if hasattr(users, name):
-                error = ValueError(f"{error} To make it one, annotate it: {name}: float = ...")
+                error = ValueError(
+                    f"{error} To make {name} a parameter, annotate it: {name}: float = ..."
+                )
             raise error
         parameters = {name: common.pop(name) for name in own if name in common}
         self._unprepared = _model_setup.built(users, parameters)
@@ -80,7 +84,7 @@ class CustomEnv(CascadeEnv):
 
     @property
     def users(self) -> UserModel:
-        """This environment's own copy of the users, with their present state. For evaluation."""
+        """The environment's copy of the users in their current state. Agents should not read it."""
         users: Any = self._simulation.users
         return users.model
 
@@ -94,7 +98,7 @@ class CustomEnv(CascadeEnv):
     optimal_reward = _unknown("optimal_reward")
 
     def expected_reward(self, ranking: ArrayLike) -> float:
-        """Not known here: see `users`."""
+        """Raise AttributeError, because only your `users` know the expected reward."""
         return _unknown("expected_reward").fget(self)
 
     def _checked_setting(self, name: str, value: Any) -> Any:

@@ -85,24 +85,29 @@ def _own_problem(features: Any, theta: Any, options: ReadOptions) -> _DiversePro
 
 
 class DiverseEnv(CascadeEnv):
-    """`Cascade-Diverse-v0`: an item attracts only by what the items above it have not covered.
+    """`Cascade-Diverse-v0`: an item is less attractive if the items above it cover its topics.
 
-    Item e covers topic j by w(e, j), and users want that topic by θ(j). Below the items S, the
-    item's gain in the topic is w(e, j) times the product of 1 − w(i, j) over S. It attracts with
-    the sum of its gains, weighted by θ. Users click the first attractive item (Hiranandani et al.
-    2019). Agents see w as `features`. `attraction` is that of an item at the top of the list.
+    This is the model of Hiranandani et al. (2019). The number w(e, j) says how well item e covers
+    topic j, and θ(j) says how much users want that topic. Suppose that the items S are shown above
+    item e. Its gain in topic j is then w(e, j) times the product of 1 − w(i, j) over the items i in
+    S. Its attraction is the sum of its gains, weighted by θ. Users click the first attractive item.
+
+    Agents see w as `features`. The attribute `attraction` holds the attraction that each item has
+    at the top of the list.
 
     Regret:
-        It is against the greedy list, which is only nearly optimal, so it can be negative.
+        Regret is measured against the greedy list, which fills each position in turn with the most
+        attractive item. That list is only nearly optimal, so regret can be negative.
 
     Instances:
-        The default is the paper's, with 53 items and θ = (0.6, 0.4, 0). Two items cover the first
-        topic by 0.5, one covers the second by 0.5, and fifty cover the third by 1.
+        The default problem comes from that paper. It has 53 items and three topics, with θ = (0.6,
+        0.4, 0). Two items cover the first topic by 0.5, one covers the second by 0.5, and fifty
+        cover the third by 1.
 
     Args:
         list_size: The length of the list.
-        features: Your own coverage, from 0 to 1, with a row per item and a column per topic: an
-            array, or a table (a path or a DataFrame).
+        features: Your own coverage w, with a row for each item and a column for each topic. The
+            values are from 0 to 1. Give an array, or a table (a path or a DataFrame).
         theta: With `features`, a weight of at least 0 for each topic. A dict or a Series is
             matched to the table's columns by name.
         columns, encoding, decimal, sheet: How to read the table; see `LinearEnv`.
@@ -134,7 +139,9 @@ class DiverseEnv(CascadeEnv):
     ) -> None:
         self._refuse_unknown(common)
         if (features is None) != (theta is None):
-            raise ValueError("features= and theta= give a problem together. Give both.")
+            raise ValueError(
+                "features= and theta= define a problem together, but you gave only one. Give both."
+            )
         options = read_options(
             [features], columns=columns, encoding=encoding, decimal=decimal, sheet=sheet
         )
@@ -143,7 +150,7 @@ class DiverseEnv(CascadeEnv):
 
     @property
     def theta(self) -> Floats:
-        """How much users want each topic. For evaluation."""
+        """How much users want each topic. Agents should not read it."""
         return np.array(self._problem.theta)
 
     def _draw_problem(self, rng: np.random.Generator) -> Problem:

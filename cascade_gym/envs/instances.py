@@ -98,7 +98,10 @@ class OwnFamily:
         try:
             inspect.signature(self.function).bind(rng, self.n_items, self.list_size)
         except TypeError as error:
-            raise ValueError(f"An instance is called as {name}, but: {error}.") from None
+            raise ValueError(
+                f"The function given as instance= is called as {name}, but it does not take these "
+                f"arguments: {error}."
+            ) from None
         attraction = checks.probabilities(name, self.function(rng, self.n_items, self.list_size))
         if attraction.shape != (self.n_items,):
             raise ValueError(

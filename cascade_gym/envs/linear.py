@@ -16,8 +16,9 @@ class LinearEnv(CascadeEnv):
     """`Cascade-Linear-v0`: agents see a feature vector per item, and attraction is linear in it.
 
     Instances:
-        The attractions are those of the tabular "low-ctr" family. Under `geometry="paper"` the
-        features span only a plane, whatever `dim` is. Under "spread" they use every dimension.
+        The attractions are drawn as in the "low-ctr" family of `TabularEnv`. With
+        `geometry="paper"`, all the feature vectors lie in one plane, whatever `dim` is, as in Vial
+        et al. (2022). With `geometry="spread"`, they use every dimension.
 
     Args:
         n_items: The number of items; 100 unless `features` is given.
@@ -25,11 +26,12 @@ class LinearEnv(CascadeEnv):
         dim: The number of features, at least 2; 10 unless `features` is given.
         geometry: "paper" (the default) or "spread".
         instance: Another family of attractions, by name or as a function; see `TabularEnv`.
-        features: Your own features, a row per item: an array, or the path of a table or .npy
-            file. Rows should have norm at most 1. Needs `theta` or `attraction`.
-        theta: With `features`, makes the attractions `features @ theta`.
-        attraction: With `features`, the attractions themselves, which need not be linear. Where
-            both are tables with ids, the rows are matched by id.
+        features: Your own features, with a row for each item. Give an array, or the path of a table
+            or .npy file. Each row should have a norm of at most 1. You must also give `theta` or
+            `attraction`.
+        theta: A weight for each column of `features`. The attractions are then `features @ theta`.
+        attraction: The attractions of the items in `features`. They need not be linear in the
+            features. If both are tables with item ids, their rows are matched by id.
         columns, unit, encoding, decimal, sheet: How to read the tables; see `TabularEnv`. In
             `columns`, the role "features" chooses feature columns.
         **common: `horizon`, `instance_seed`, `resample`, `strict`, `render_mode`, and
@@ -90,7 +92,9 @@ class LinearEnv(CascadeEnv):
             raise ValueError("features= needs exactly one of theta= and attraction=.")
         if geometry is not None or instance is not None:
             name = "instance" if geometry is None else "geometry"
-            raise ValueError(f"{name} shapes a generated problem. Leave it out with features=.")
+            raise ValueError(
+                f"{name} applies only to a generated problem. Leave it out when you give features=."
+            )
         problem = given_problem(attraction, features, theta, options)
         rows, width = np.shape(problem.features)  # type: ignore[arg-type]
         check_agrees("n_items", n_items, rows, "features")

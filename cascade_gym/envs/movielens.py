@@ -83,28 +83,36 @@ class MovieLensEnv(CascadeEnv):
     """`Cascade-MovieLens-v0`: each round, a real user clicks the first movie that they like.
 
     Instances:
-        As in appendix C of Vial et al. (2022), the users are split in halves at random. An SVD of
-        the training half's likes gives the features, and the clicks come from the test half.
-        `attraction` is the share of test users who like a movie. `optimal_ranking` is the greedy
-        list, which is only nearly optimal, so a round's regret can be negative.
+        As in appendix C of Vial et al. (2022), the users are split at random into a training half
+        and a test half. The features come from a singular value decomposition (SVD) of the training
+        users' likes. The clicks come from the test users. `attraction` is the share of test users
+        who like each movie.
+
+    Regret:
+        Regret is measured against `optimal_ranking`, the greedy list. Each of its positions holds
+        the movie that is liked by the most users who like none of the movies above it. That list is
+        only nearly optimal, so a round's regret can be negative.
 
     Args:
         list_size: The length of the list.
         dim: The number of features.
-        threshold: A rating above this is a like.
-        genre: Keep only this genre's movies; any letter case. `genres` lists them.
-        n_items: Keep only this many movies, the most rated.
-        dataset: "ml-1m", "ml-100k", "ml-latest-small" or "ml-25m", which are downloaded unless the
-            folder named by `CASCADE_GYM_DATA` has them; or "ml-sample", which works offline.
-        ratings: Your own ratings instead: a MovieLens folder or zip, or a table (a path or a
-            DataFrame) of users, items and ratings. Without a rating column, every row is a like.
-            Of a repeated pair, the highest rating counts.
+        threshold: A rating above this number counts as a like.
+        genre: Keep only the movies of this genre. Letter case does not matter. The attribute
+            `genres` lists the choices.
+        n_items: Keep only this many movies, those with the most ratings.
+        dataset: "ml-1m", "ml-100k", "ml-latest-small", "ml-25m" or "ml-sample". The first four are
+            downloaded, unless they are in the folder that the environment variable
+            `CASCADE_GYM_DATA` names. "ml-sample" works offline.
+        ratings: Your own ratings, instead of `dataset`. Give a MovieLens folder or zip file, or a
+            table (a path or a DataFrame) of users, items and ratings. Without a rating column,
+            every row is a like. If a user rated an item more than once, the highest rating counts.
         items: With `ratings`, a table of item ids, titles and genres.
-        columns: The columns of your tables, where their names are unusual: a dict or text such
-            as "user:Reader,item:Book". The roles are user, item, rating, name and genres.
-        encoding: The encoding of your text files, where it cannot be told.
-        decimal: Their decimal mark, "point" or "comma", where it cannot be told.
-        sheet: The sheet to read of a workbook that has several tables.
+        columns: Says which column of your tables has which role, if their names are not recognised.
+            Give a dict, or text such as "user:Reader,item:Book". The roles are user, item, rating,
+            name and genres.
+        encoding: The encoding of your text files, if it cannot be detected.
+        decimal: Their decimal mark, "point" or "comma", if it cannot be detected.
+        sheet: The sheet to read, if a workbook has several tables.
         **common: `horizon`, `instance_seed` (which fixes the split), `resample`, `strict` and
             `render_mode`. See `CascadeEnv`.
 

@@ -46,26 +46,32 @@ class _PersonalUsers(ArrivingUsers):
 
 
 class PersonalEnv(MovieLensEnv, ContextEnv):
-    """`Cascade-Personal-v0`: each round's real user is known by a vector, made of their past likes.
+    """`Cascade-Personal-v0`: the agent sees a vector of each real user's past likes.
 
     Observation space:
-        `Dict(feedback=..., context=Box(-1, 1, (dim,)))`. The context is the coming user's vector,
-        and also the attribute `context`. Items keep fixed `features`, so `features @ weights`
-        scores them, for weights that may depend on the user.
+        `Dict(feedback=..., context=Box(-1, 1, (dim,)))`. The context is the vector of the user who
+        comes next. The attribute `context` holds the same array. The items have fixed `features`,
+        so `features @ weights` gives each item a score, and the weights may depend on the user.
 
     Instances:
-        After Li et al. (2016), each like goes at random to a history or to the future. An SVD of
-        the history, of all items, gives the features and the users' unit vectors; a user with no
-        history has zeros. A user clicks the first item that is among their future likes, so
-        `attraction` is 0 or 1. Regret is against a list that holds such an item if there is any. No
-        agent can know that much, so regret grows linearly for all: read the click rate beside it.
+        Following Li et al. (2016), each like is assigned at random to the user's history or to
+        their future. A singular value decomposition (SVD) of the histories, over all the items in
+        the data, gives the items' features and a unit vector for each user. A user with no history
+        has a vector of zeros. A user clicks the first item that is among their future likes, so
+        every value of `attraction` is 0 or 1.
+
+    Regret:
+        Regret is measured against a list that holds one of the user's future likes, if there is
+        any. No agent can know that much, so the regret of every agent grows linearly. Compare the
+        agents' click rates as well.
 
     Args:
         dim: The length of a user's vector, and the number of features.
-        **common: `list_size`, `n_items` (by default the 400 most rated, or all if fewer),
-            `threshold`, `genre`, and `dataset` or your own `ratings` with how to read them: see
-            `MovieLensEnv`. Also `horizon`, `instance_seed` (which fixes the split), `resample`,
-            `strict` and `render_mode`: see `CascadeEnv`.
+        **common: The arguments of `MovieLensEnv`: `list_size`, `n_items`, `threshold`, `genre`, and
+            either `dataset` or your own `ratings` with the options for reading them. By default,
+            the 400 items with the most ratings are kept, or all items if there are fewer. The
+            environment also takes `horizon`, `instance_seed` (which fixes the split), `resample`,
+            `strict` and `render_mode`. See `CascadeEnv`.
 
     Example:
         >>> import gymnasium as gym

@@ -189,7 +189,7 @@ def _checked_tables(attraction: Any, transition: Any) -> tuple[Floats, Floats]:
     for state, outcome in np.argwhere(np.abs(sums - 1) > _SUM_ROUNDING).tolist():
         raise ValueError(
             f"transition[{state}, {outcome}] sums to {sums[state, outcome]:.8g}. Each row holds "
-            "the chances of the next states, so make it sum to 1."
+            "the probabilities of the next states, so make it sum to 1."
         )
     return attraction, transition / sums[..., None]
 
@@ -204,36 +204,42 @@ def _check_size(n_states: int, n_items: int, list_size: int, length: int) -> Non
 
 
 class SessionEnv(ContextEnv):
-    """`Cascade-Session-v0`: what a user clicks changes their state, and with it their later clicks.
+    """`Cascade-Session-v0`: what a user clicks changes their state, and so their later clicks.
 
-    A user stays for `session_length` rounds, and then the next one comes, in the state `start`. In
-    each round they click the first attractive item, which pays 1. Their next state depends on the
-    item that they clicked (after Du, Srikant and Chen 2024).
+    A user arrives in the state `start` and stays for `session_length` rounds. Then the next user
+    arrives. In each round the user clicks the first attractive item, and a click gives a reward of
+    1. Their next state depends on the item that they clicked. The model follows Du, Srikant and
+    Chen (2024).
 
     Action space:
-        As in `CascadeEnv`. A shorter list can be the best one. To show it, fill it up with repeats.
+        It is the same as in `CascadeEnv`. Here the best list may have fewer than `list_size` items.
+        To show a shorter list, fill the remaining positions with repeats of its items.
 
     Observation space:
-        `Dict(feedback=..., context=Box(0, 1, (n_states + 1,)))`. The context holds the state,
-        one-hot, and then the share of the session that is left, which is 1 in its first round.
+        `Dict(feedback=..., context=Box(0, 1, (n_states + 1,)))`. The context starts with the user's
+        state, one-hot encoded. Its last number is the share of the session that is left, which is 1
+        in the session's first round.
 
     Regret:
-        It is exact, and against the best policy. Here `expected_reward` and `optimal_reward` count
-        the clicks of the whole rest of the session, if the best policy plays the later rounds. A
-        round's regret is their difference.
+        Regret is exact, and is measured against the best policy. In this environment,
+        `expected_reward` and `optimal_reward` count the expected clicks in the whole rest of the
+        session, assuming that the best policy plays the later rounds. A round's regret is the
+        difference between them.
 
     Instances:
-        The default has five levels of trust, 0 to 4. The items' qualities g are evenly spaced from
-        0 to 1. At level s an item attracts with probability (0.6 − 0.4·g)(s + 1)/5, so poor items
-        tempt most. A click raises the trust with probability g, and else lowers it.
+        In the default problem, the state is the user's level of trust, from 0 to 4. Each item has a
+        quality g, and the qualities are evenly spaced from 0 to 1. At level s, an item's attraction
+        is (0.6 − 0.4·g)(s + 1)/5, so the worst items are the most tempting. A click raises the
+        trust by one level with probability g, and otherwise lowers it by one.
 
     Args:
         n_items: The number of items; 20 unless `attraction` is given.
         list_size: The length of the list.
         session_length: The number of rounds for which a user stays.
         attraction: Your own attractions, of shape (states, items): an array or a .npy file.
-        transition: With `attraction`, the chances of the next state, of shape (states, items + 1,
-            states). The last of the items + 1 rows is for a round without a click.
+        transition: The probabilities of the next state, which you must give with `attraction`. The
+            shape is (states, items + 1, states). For each state, there is a row for a click on each
+            item, and a last row for a round without a click.
         start: The state in which a user arrives. Default: 2, or 0 in a problem of your own.
         **common: `horizon`, `instance_seed` (which shuffles the items), `resample`, `strict` and
             `render_mode`. See `CascadeEnv`.
@@ -263,7 +269,10 @@ class SessionEnv(ContextEnv):
     ) -> None:
         self._refuse_unknown(common)
         if (attraction is None) != (transition is None):
-            raise ValueError("attraction= and transition= give a problem together. Give both.")
+            raise ValueError(
+                "attraction= and transition= define a problem together, but you gave only one. "
+                "Give both."
+            )
         self.list_size = checks.whole_number("list_size", list_size, 1, limits.MAX_LIST_SIZE)
         length = checks.whole_number("session_length", session_length, 1, limits.MAX_SESSION)
         if attraction is None:
@@ -296,23 +305,23 @@ class SessionEnv(ContextEnv):
 
     @property
     def state(self) -> int:
-        """The state of the coming round, as in the latest observation."""
+        """The user's state in the coming round, as it appears in the latest observation."""
         users: Any = self._simulation.users
         return users.state
 
     @property
     def optimal_value(self) -> float:
-        """The best policy's expected clicks in a session. For evaluation."""
+        """The best policy's expected number of clicks in a session. Agents should not read it."""
         return float(self._problem.values[-1, self._problem.start])
 
     @property
     def attraction_by_state(self) -> Floats:
-        """A row of attractions for each state. For evaluation."""
+        """A row of attractions for each state. Agents should not read it."""
         return np.array(self._problem.by_state)
 
     @property
     def transition(self) -> Floats:
-        """The chances of the next state, as in the argument of that name. For evaluation."""
+        """The probabilities of the next state, as in the argument. Agents should not read them."""
         return np.array(self._problem.transition)
 
     def _checked_setting(self, name: str, value: Any) -> Any:

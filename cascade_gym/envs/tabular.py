@@ -16,40 +16,48 @@ class TabularEnv(CascadeEnv):
     """`Cascade-Tabular-v0`: every item has an attraction of its own, and there are no features.
 
     Instances:
-        With L items, lists of K and horizon n, K items are good and the rest are not:
+        The argument `instance` chooses a family of problems. Below, L is the number of items, K is
+        the length of the list and n is the horizon. The paper is Vial et al. (2022). In these four
+        families, K items are good and the rest are not:
 
-        - "low-ctr" (the paper's experiment): the good items are uniform in [2/(3K), 1/K], and the
-          rest are uniform in [0, 1/(3K)].
-        - "minimax" (Theorem 1): the good items have (p + Δ)/2 and the rest have p/2, where
-          p = 1/(2K) and Δ = √(L/(4nK²)).
-        - "ucb1-hard" (Theorem 3, χ = 4): the good items have p = 1/(2K), and the rest have
-          p − √(L/(4nK)).
+        - "low-ctr" (the paper's experiment): the attractions of the good items are uniform in
+          [2/(3K), 1/K], and the rest are uniform in [0, 1/(3K)].
+        - "minimax" (Theorem 1): the good items have the attraction (p + Δ)/2 and the rest have p/2,
+          where p = 1/(2K) and Δ = min(p, √(L/(4nK²))).
+        - "ucb1-hard" (Theorem 3, with χ = 4): the good items have p = 1/(2K) and the rest have
+          p − Δ, where Δ = min(p, √(L/(4nK))).
         - "two-level": the good items have `p`, and the rest have `p` − `gap`.
 
-        Under "beta", for Bayesian regret, every attraction is an independent draw from a Beta.
+        In the family "beta", every attraction is an independent draw from a Beta distribution. Use
+        it to measure Bayesian regret.
 
     Args:
-        n_items: The number of items; 100 unless `attraction` is given.
+        n_items: The number of items. It is 100 unless you give the problem yourself.
         list_size: The length of the list.
-        instance: The family of problems; "low-ctr" unless `attraction` is given. Or your own
-            `function(rng, n_items, list_size)` that returns the attractions, which are shuffled.
+        instance: The name of a family of problems. It is "low-ctr" unless you give the problem
+            yourself. You can also pass a `function(rng, n_items, list_size)` that returns the
+            attractions, which are then shuffled.
         p: For "two-level", the good items' attraction. Default: 0.2.
-        gap: For "two-level", how far the rest fall short. Default: 0.15.
-        beta_prior: For "beta", its shape parameters (a, b). Default: (1, 1), which is uniform.
-        attraction: Your own attractions, kept in your order: an array, a Series, a dict, or a
-            table (a path or a DataFrame) with click rates, or with clicks and impressions.
-        schedule: Your own attractions for users who change: an array or a .npy file, with a row
-            for each span of `change_every` rounds. After the last row comes the first.
-        clicks: A click log (a path or a DataFrame) to fit the items and users to. `click_model` is
-            then "best" unless given, and `list_size` at most that of the log. See `fit_clicks`.
-        query: The log's query to play, if it has several.
-        columns: The table's columns, where their names are unusual: a dict or text such as
-            "item:SKU,rate:Quote". The roles are item, name, rate, clicks and impressions; a log
-            has more, which docs/log-files.md lists.
-        unit: "fraction" or "percent", where the table's rates do not say.
-        encoding: The encoding of a text file, where it cannot be told.
-        decimal: Its decimal mark, "point" or "comma", where it cannot be told.
-        sheet: The sheet to read of a workbook that has several tables.
+        gap: For "two-level", how much lower the other items' attraction is. Default: 0.15.
+        beta_prior: For "beta", the shape parameters (a, b) of the distribution. Default: (1, 1),
+            which is uniform.
+        attraction: Your own attractions, which keep your order. Give an array, a Series, a dict, or
+            a table (a path or a DataFrame). A table holds either click rates, or clicks and
+            impressions.
+        schedule: Your own attractions for users who change, as an array or a .npy file. Each row
+            holds the attractions for `change_every` rounds. After the last row, the first row is
+            used again.
+        clicks: A click log (a path or a DataFrame). The attractions and the click model are fitted
+            to it. `click_model` then defaults to "best", the model that fits best, and the default
+            `list_size` is at most the length of the log's lists. See `fit_clicks`.
+        query: The query to simulate, if the log has several.
+        columns: Says which column of the table has which role, if their names are not recognised.
+            Give a dict, or text such as "item:SKU,rate:Quote". The roles are item, name, rate,
+            clicks and impressions. A click log has more roles, which docs/log-files.md lists.
+        unit: "fraction" or "percent", if the table does not show the unit of its rates.
+        encoding: The encoding of a text file, if it cannot be detected.
+        decimal: The file's decimal mark, "point" or "comma", if it cannot be detected.
+        sheet: The sheet to read, if a workbook has several tables.
         **common: `horizon`, `instance_seed`, `resample`, `strict`, `render_mode`, `change_every`,
             and `click_model` with its parameters. See `CascadeEnv`.
 
@@ -103,7 +111,7 @@ class TabularEnv(CascadeEnv):
         if attraction is not None and any(each is not None for each in (instance, *shape)):
             raise ValueError(
                 f"{source}= gives the problem, so instance, p, gap and beta_prior do not apply. "
-                "Leave out one or the other."
+                f"Leave out either {source} or those arguments."
             )
         self._recipe = (
             100 if n_items is None else n_items,
@@ -126,7 +134,7 @@ class TabularEnv(CascadeEnv):
     def _checked_setting(self, name: str, value: Any) -> Any:
         if name == "change_every" and value is None and isinstance(self._given, ScheduledProblem):
             raise ValueError(
-                "schedule= needs change_every=, the number of rounds for which each row holds."
+                "schedule= needs change_every=, the number of rounds for which each row is used."
             )
         return super()._checked_setting(name, value)
 

@@ -11,15 +11,20 @@ from cascade_gym._base.arrays import Floats, Ints, Mask
 
 
 class UserModel(Declares, ABC):
-    """Users with a state, for `Cascade-Custom-v0`. Write `visit`; the rest is optional.
+    """The base class for simulated users with a state, which `Cascade-Custom-v0` runs.
 
-    `prepare` and `reset` are plain Python. `arrive`, `regret` and `visit` are compiled, and run in
-    that order in each round. They may use and set the numbers and NumPy arrays that the first two
-    have made, and use other methods and your module's functions and constants. An annotated
-    attribute of your class is a parameter. Each environment works on its own copy.
+    Write the method `visit` in a subclass. The other methods are optional.
+
+    `prepare` and `reset` run in plain Python. `arrive`, `regret` and `visit` are compiled with
+    numba, and run in that order in each round. The compiled methods may read and set the numbers
+    and NumPy arrays that `prepare` and `reset` have stored on `self`. They may also use your other
+    methods, and the functions and constants of your module.
+
+    Each annotated attribute of your class is a parameter, which the constructor takes as a keyword.
+    Every environment works on its own copy of the users.
 
     Args:
-        **parameters: The annotated attributes.
+        **parameters: Values for the annotated attributes.
 
     Attributes:
         n_items: The environment's number of items.
@@ -27,8 +32,9 @@ class UserModel(Declares, ABC):
         horizon: The environment's number of rounds in an episode.
         rng: A NumPy Generator, which `env.reset(seed=...)` seeds.
         features: A row of features per item, for agents to see. Set it in `prepare`.
-        context_shape: That of the context which `arrive` writes. Set it in `prepare`.
-        pays_every_click: Whether the reward is the number of clicks. `auto` then aims at those.
+        context_shape: The shape of the context that `arrive` writes. Set it in `prepare`.
+        pays_every_click: Whether the reward is the number of clicks. If so, the agent `auto` tries
+            to get as many clicks as it can.
 
     Example:
         >>> import gymnasium as gym
@@ -60,31 +66,40 @@ class UserModel(Declares, ABC):
 
     @property
     def round(self) -> int:
-        """The number of the round that is being played, from 1."""
+        """The number of the current round, counted from 1."""
         return int(self._round_now[0])
 
     def prepare(self, rng: np.random.Generator) -> None:  # type: ignore[override]
-        """Make what lasts for all episodes. `instance_seed` fixes `rng`."""
+        """Set up what stays the same in every episode, such as the users' preferences.
+
+        The environment's `instance_seed` seeds the generator `rng`. With `resample=True`, this
+        method runs again for each episode.
+        """
 
     def reset(self) -> None:
-        """Make the state with which an episode starts."""
+        """Set the state in which an episode starts."""
 
     def arrive(self, context: Floats) -> None:
-        """Begin a round, before the agent acts: write the round's context into the zeros given."""
+        """Begin a round, before the agent acts.
+
+        `context` is an array of zeros. Write the round's context into it.
+        """
 
     def regret(self, ranking: Ints) -> float:
-        """How much less reward `ranking` is expected to bring than the best choice would.
+        """Return the expected reward of the best choice minus the expected reward of `ranking`.
 
-        Without this method there is no regret, and agents are ranked by their reward. Where a list
-        changes later users, the best list for this round alone is the wrong thing to compare with.
+        Without this method, no regret is measured, and agents are compared by their reward. If a
+        list changes how users behave later, do not compare it with the list that is best for this
+        round alone.
         """
         return nan
 
     @abstractmethod
     def visit(self, ranking: Ints, clicks: Mask) -> float:
-        """Let one user read the list: set `clicks[k]` for each click, and return the reward.
+        """Let one user read the list, mark their clicks, and return the reward.
 
-        `ranking` holds distinct items. It is shorter than `list_size` if the agent repeated one.
+        Set `clicks[k]` to True for a click on `ranking[k]`. The items in `ranking` are distinct, so
+        it is shorter than `list_size` if the agent repeated an item.
         """
 
     def __repr__(self) -> str:

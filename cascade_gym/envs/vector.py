@@ -79,7 +79,10 @@ class CascadeVectorEnv(VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
-        """Copy i gets `seed + i`, or `seed[i]`. `options["reset_mask"]` picks the copies."""
+        """Start a new episode in every copy, or in those that `options["reset_mask"]` marks.
+
+        Copy i gets the seed `seed + i`, or `seed[i]` if `seed` is a sequence.
+        """
         self._follow_edits()
         seeds = self._checked_seeds(seed)
         for i in np.flatnonzero(self._checked_mask((options or {}).get("reset_mask"))).tolist():
@@ -87,6 +90,7 @@ class CascadeVectorEnv(VectorEnv):
         return self._observed(), {}
 
     def step(self, actions: ArrayLike) -> tuple[Any, Floats, Mask, Mask, dict[str, Any]]:
+        """Play one round in every copy. `actions` has a ranking for each copy."""
         if not self._progress["episode"].all():
             raise gym.error.ResetNeeded("step() was called before reset(). Call reset() first.")
         self._follow_edits()
@@ -113,10 +117,11 @@ class CascadeVectorEnv(VectorEnv):
         return self._observed(), rewards, np.zeros(self.num_envs, bool), truncations, info
 
     def render(self) -> tuple[Any, ...]:
+        """Return what `render` gives for each copy."""
         return self.call("render")
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """Each copy's value of an attribute, or result of a method, as in the other modes."""
+        """Return each copy's value of the attribute `name`, or call it if it is a method."""
         if name in ("reset", "step", "close"):
             raise ValueError(f"call() cannot {name} the copies. Use {name}() itself.")
         self._follow_edits()
@@ -124,10 +129,11 @@ class CascadeVectorEnv(VectorEnv):
         return tuple(each(*args, **kwargs) if callable(each) else each for each in found)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Return each copy's value of the attribute `name`."""
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Set an attribute of each copy, to one value or to those of a list or tuple."""
+        """Set an attribute in every copy. A list or a tuple gives each copy its own value."""
         if not isinstance(values, list | tuple):
             values = [values] * self.num_envs
         if len(values) != self.num_envs:
@@ -137,8 +143,8 @@ class CascadeVectorEnv(VectorEnv):
             )
         if name in ("step", *SCORING):
             raise ValueError(
-                f"The native vector environment would skip another {name}. "
-                "Use vectorization_mode='sync'."
+                f"The native vector environment would skip a replacement for {name}. Use "
+                "vectorization_mode='sync'."
             )
         try:
             for i, value in enumerate(values):
@@ -161,6 +167,7 @@ class CascadeVectorEnv(VectorEnv):
         self.set_attr("np_random", values)
 
     def close_extras(self, **kwargs: Any) -> None:
+        """Close every copy."""
         for env in self._copies:
             env.close()
 
@@ -255,7 +262,7 @@ class CascadeVectorEnv(VectorEnv):
         if any(in_python) and not all(in_python):
             obstacle = self._simulations[in_python.index(True)].users.obstacle
             raise ValueError(
-                f"Only some copies' users can be compiled: {obstacle}. Mend that, or use "
+                f"Only some copies' users can be compiled: {obstacle}. Fix that code, or use "
                 "vectorization_mode='sync'."
             )
         if not any(in_python):

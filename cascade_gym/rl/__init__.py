@@ -1,7 +1,8 @@
-"""Agents on stable-baselines3, with the `act` and `update` of any other agent.
+"""Reinforcement learning (RL) agents that are built on stable-baselines3.
 
-`make` gives one that learns online; `load` runs a policy that was trained before. Both need the
-extra `rl`. Importing this package does not import torch.
+They have the same `act` and `update` methods as any other agent. `make` builds an agent that learns
+while it plays. `load` builds an agent from a policy that you trained earlier. Both need the
+optional dependencies in `cascade-gym[rl]`. Importing this package does not import torch.
 """
 
 from cascade_gym.rl._online import OnlineAgent, make

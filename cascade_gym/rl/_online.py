@@ -26,27 +26,33 @@ _ACTION_NOISE = 0.3  # for TD3 and DDPG, which do not explore without it
 
 
 class OnlineAgent(Fixed):
-    """A stable-baselines3 algorithm that learns from scratch, by its own `learn`.
+    """An agent that runs a stable-baselines3 algorithm, which learns from scratch as it plays.
 
-    Like every agent, it is told only the clicks and any context. Its reward is 1 for a round with
-    a click; under a model that pays every click, their number. Under a `ClickModel` or `UserModel`
-    of your own, it learns from that model's reward. It learns from its own rankings, for one
-    horizon.
+    The algorithm's own `learn` method does the training. Like every agent, this one sees only the
+    clicks and the context, if there is one. Its reward is 1 for a round with a click. If the click
+    model rewards every click, its reward is the number of clicks. With a `ClickModel` or
+    `UserModel` that you wrote, it learns from your model's reward.
+
+    The agent can learn only from the rankings that it chose itself. It stops after the
+    environment's `horizon` rounds.
 
     Args:
         name: "ppo", "a2c", "sac", "dqn", or any algorithm class of stable-baselines3 or
-            sb3-contrib, also as "module:Class". One with continuous actions acts as under
-            `RankByScores`. One with a single discrete action, or with masks, acts as under
-            `SlotBySlot`.
-        env: A cascade environment. The agent keeps its sizes and horizon, not the environment.
-        seed: Fixes the network's weights and every draw.
-        **parameters: Any argument of the algorithm's constructor; `scores=True` or `weights=True`
-            to act as under `RankByScores` or `RankByWeights`; `statistics=True` to observe as
-            under `ObserveStatistics`; `context=False` to hide the context from the network. For
-            the defaults, see `parameters`.
+            sb3-contrib. A class may also be named as "module:Class". An algorithm with continuous
+            actions gives each item a score, as with `RankByScores`. An algorithm with a single
+            discrete action, or with action masks, picks one item at a time, as with `SlotBySlot`.
+        env: A cascade environment. The agent copies its sizes and horizon, and does not keep the
+            environment itself.
+        seed: Seeds the network's first weights and every random draw.
+        **parameters: Any argument of the algorithm's constructor, and four options of ours.
+            `scores=True` makes the agent act as with `RankByScores`, and `weights=True` as with
+            `RankByWeights`. `statistics=True` makes it observe as with `ObserveStatistics`.
+            `context=False` hides the context from the network. The function `parameters` gives the
+            defaults.
 
     Attributes:
-        model: The stable-baselines3 model. `load` reads what `model.save(path)` writes.
+        model: The stable-baselines3 model. Save it with `model.save(path)`, and play it later with
+            `load`.
 
     Example:
         >>> import cascade_gym
@@ -83,8 +89,8 @@ class OnlineAgent(Fixed):
         session_length = getattr(cascade, "session_length", None)
         if acts_by == "slots" and self.list_size > 1 and settings.get("gamma") == 0:
             warnings.warn(
-                f"{name} takes a step for each position, so with gamma=0 no reward reaches the "
-                "upper ones. Leave gamma out, or raise it.",
+                f"{name} takes a step for each position, so with gamma=0 the choices for the "
+                "upper positions get no credit for the reward. Leave gamma out, or raise it.",
                 stacklevel=2,
             )
         _add_noise(algorithm, settings, self._view.action_space)
@@ -102,7 +108,7 @@ class OnlineAgent(Fixed):
         self._ranking: Any = None if self._view.needs_context else self._resume()
 
     def act(self, context: ArrayLike | None = None) -> NDArray[np.int64]:
-        """The ranking for this round, whose `context` is needed where the environment has one."""
+        """Return the ranking for this round. Pass `context` if the environment has one."""
         self._check_open()
         before = self._view.context
         self._view.see(context)
@@ -124,9 +130,11 @@ class OnlineAgent(Fixed):
         context: ArrayLike | None = None,
         reward: float | None = None,
     ) -> None:
-        """Learn from the feedback on the ranking that `act` gave, for the context given there.
+        """Learn from the feedback on the ranking that `act` last returned.
 
-        `reward` is what to learn from, in place of the clicks. `run` passes it if `takes_reward`.
+        If you pass `context`, it must be the context that `act` was given. If you pass `reward`,
+        the agent learns from it instead of from the clicks. `run` passes the reward if the agent's
+        attribute `takes_reward` is true.
         """
         self._check_open()
         if self._ranking is None or not np.array_equal(ranking, self._ranking):
@@ -142,8 +150,8 @@ class OnlineAgent(Fixed):
             reward = float(checks.numbers("reward", reward))
         elif self.takes_reward:
             warnings.warn(
-                f"{self.name} learns from the clicks, though these users may pay another reward. "
-                "Pass it on: update(ranking, observation, reward=reward).",
+                f"{self.name} learns from the clicks, but these users may give a different "
+                "reward. Pass the reward too: update(ranking, observation, reward=reward).",
                 stacklevel=2,
             )
         self._view.record(ranking, observation)
@@ -164,7 +172,7 @@ class OnlineAgent(Fixed):
     def _check_open(self) -> None:
         if self._learner.finished:
             raise ValueError(
-                f"This {self.name} agent reached its horizon or was closed. Make a new one, or "
+                f"This {self.name} agent reached its horizon or was closed. Make a new agent, or "
                 "play what it has learnt with cascade_gym.rl.load(agent.model, env)."
             )
 
@@ -189,9 +197,11 @@ class OnlineAgent(Fixed):
 
 
 def make(name: Any, env: gym.Env[Any, Any], seed: int = 0, **parameters: Any) -> OnlineAgent:
-    """Build an agent that learns online, as `cascade_agents.make` builds a bandit agent.
+    """Build an RL agent that learns while it plays `env`.
 
-    `name` is one of `NAMES`, or an algorithm class of stable-baselines3 or sb3-contrib.
+    `name` is "ppo", "a2c", "sac" or "dqn" (the tuple `NAMES`), or an algorithm class of
+    stable-baselines3 or sb3-contrib. `OnlineAgent` describes the other arguments. To build a bandit
+    agent, use `cascade_agents.make`.
     """
     return OnlineAgent(name, env, seed, **parameters)
 
@@ -201,14 +211,17 @@ def _way_to_act(
 ) -> str:
     if flags["scores"] or flags["weights"]:
         if "scores" not in possible:
-            raise ValueError(f"{name} picks one item at a time. Leave out scores and weights.")
+            raise ValueError(
+                f"{name} picks one item at a time, so it cannot act by scores or weights. Leave "
+                "out scores and weights."
+            )
         if flags["weights"] and given.get("scores"):
             raise ValueError(f"{name} acts by scores or by weights. Give only one of them.")
         return "weights" if flags["weights"] else "scores"
     others = [way for way in possible if way != "scores" or "scores" not in given]
     if not others:
         raise ValueError(
-            f"{name} has continuous actions only. Leave scores=True, or use weights=True."
+            f"{name} has continuous actions only. Keep scores=True, or use weights=True."
         )
     return others[0]
 

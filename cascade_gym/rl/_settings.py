@@ -88,11 +88,13 @@ _WHERE_OFFERED = {"weights": False, "context": True}  # these need features, or 
 
 
 def parameters(name: Any, env: Any = None) -> dict[str, Any]:
-    """The settings that `make` gives this agent. All others are the algorithm's own defaults.
+    """Return the settings that `make` gives this agent.
+
+    Every other setting keeps the algorithm's own default.
 
     Args:
-        name: As for `make`.
-        env: The environment to play. In sessions, some settings differ.
+        name: The algorithm, as for `make`.
+        env: The environment to play. Some settings differ for `Cascade-Session-v0`.
     """
     name, cascade = named_algorithm(name), getattr(env, "unwrapped", env)
     kin = [cls.__name__.lower() for cls in name.__mro__] if is_algorithm(name) else [name]

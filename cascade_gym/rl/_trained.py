@@ -23,21 +23,23 @@ if TYPE_CHECKING:
 
 
 class TrainedAgent(Fixed):
-    """Plays a trained stable-baselines3 policy, whose weights no longer change.
+    """An agent that plays a trained stable-baselines3 policy, and does not train it further.
 
-    The policy's spaces tell which of `cascade_gym.wrappers` it was trained under, and whether
-    under `FlattenObservation`. The agent does their work itself: give it the plain environment.
+    Give it the environment without wrappers. From the policy's action and observation spaces, the
+    agent works out which of `cascade_gym.wrappers` the policy was trained with, and whether it was
+    trained with `FlattenObservation`. It then does the work of those wrappers itself.
 
     Args:
-        model: A model of any algorithm, or the path of the file that its `save` wrote. Such files
-            hold pickles, which can run code: load only those you trust.
+        model: A model of any algorithm, or the path of the file that `model.save` wrote. Such files
+            hold pickles, which can run code, so load only files that you trust.
         env: A cascade environment of the sizes that the policy was trained on.
-        seed: Fixes the policy's draws.
+        seed: Seeds the policy's random draws.
         deterministic: Play the likeliest action instead of drawing one.
-        vec_normalize: The `VecNormalize` that it was trained under, or the path of the pickle
-            that its `save` wrote. A live model brings its own.
-        weights: Whether it was trained under `RankByWeights`. Needed only where there are as
-            many features as items.
+        vec_normalize: The `VecNormalize` that the policy was trained with, or the path of the
+            pickle that its `save` method wrote. You can leave it out if `model` is a model object
+            that still has its `VecNormalize`.
+        weights: Whether the policy was trained with `RankByWeights`. You need to say so only if
+            there are as many features as items.
 
     Example:
         >>> from stable_baselines3 import PPO
@@ -85,7 +87,7 @@ class TrainedAgent(Fixed):
         vec_normalize: Any = None,
         weights: bool | None = None,
     ) -> "TrainedAgent":
-        """The constructor that `compare` calls."""
+        """Build the agent for `env`. `compare` calls this method."""
         return cls(
             model,
             env,
@@ -96,7 +98,7 @@ class TrainedAgent(Fixed):
         )
 
     def act(self, context: ArrayLike | None = None) -> NDArray[np.int64]:
-        """The ranking for this round, whose `context` is needed if the policy uses one."""
+        """Return the ranking for this round. Pass `context` if the policy uses one."""
         view, memory = self._view, self._memory
         view.see(context)
         chosen: list[int] = []
@@ -116,7 +118,7 @@ class TrainedAgent(Fixed):
     def update(
         self, ranking: ArrayLike, observation: ArrayLike, context: ArrayLike | None = None
     ) -> None:
-        """Take the feedback into the policy's next observation. `context` is not needed."""
+        """Record the feedback for the policy's next observation. `context` is not needed."""
         self._view.record(ranking, observation)
         self._memory = self._next_memory
 
@@ -130,7 +132,10 @@ def load(
     vec_normalize: Any = None,
     weights: bool | None = None,
 ) -> TrainedAgent:
-    """An agent that plays a saved stable-baselines3 model on `env`. See `TrainedAgent`."""
+    """Build an agent that plays a trained stable-baselines3 model on `env`.
+
+    `TrainedAgent` describes the arguments.
+    """
     return TrainedAgent(
         model, env, seed, deterministic=deterministic, vec_normalize=vec_normalize, weights=weights
     )
@@ -184,7 +189,7 @@ def _normalizer_of(given: Any, model: Any, space: gym.Space[Any]) -> Any:
     if found.observation_space != space:
         raise ValueError(
             f"vec_normalize holds statistics of {found.observation_space}, but the policy "
-            f"observes {space}. Give the one that it was trained with."
+            f"observes {space}. Give the VecNormalize that the policy was trained with."
         )
     return found
 
@@ -199,7 +204,7 @@ def _policy_of(model: Any) -> Any:
         raise ValueError(f"model must be a stable-baselines3 model or its path, not {model!r}.")
     path = os.path.expanduser(model)
     if not (os.path.isfile(path) or os.path.isfile(f"{path}.zip")):
-        raise FileNotFoundError(f"There is no model at {path!r}. Give the path of a saved one.")
+        raise FileNotFoundError(f"There is no model at {path!r}. Give the path of a saved model.")
     # The file names its policy's class but not its algorithm, so build the policy alone.
     data, weights, _ = load_from_zip_file(path, device="cpu")
     if not data or "policy_class" not in data or "policy" not in weights:

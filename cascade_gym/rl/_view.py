@@ -23,7 +23,7 @@ class Fixed:
     revision = 1  # as for a rule: raise it when the settings or seeded results change
 
     def warm_up(self) -> None:
-        """Does nothing, since an RL agent has nothing to compile."""
+        """Do nothing, since an RL agent has nothing to compile."""
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("n_items", "list_size", "model") and vars(self).get(name, value) != value:
@@ -83,7 +83,7 @@ class View:
         if self.acts_by == "weights" and env.resample and not self._weighing.by_context:
             raise ValueError(
                 "An agent that acts by weights keeps the features that it was made with, and "
-                "resample=True draws new ones. Leave it out, and vary instance_seed instead."
+                "resample=True draws new ones. Leave out resample, and vary instance_seed instead."
             )
 
     def see(self, context: ArrayLike | None) -> None:

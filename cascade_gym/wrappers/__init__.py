@@ -1,4 +1,4 @@
-"""Wrappers for cascade environments. Those for vector environments are in `vector`."""
+"""Wrappers for cascade environments. The wrappers for vector environments are in `vector`."""
 
 from cascade_gym._base.curve import Curve
 from cascade_gym.wrappers import vector

@@ -45,14 +45,19 @@ class Statistics:
 
 
 class ObserveStatistics(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Observes each item's counts and click rate in this episode, scaled for a neural network.
+    """Replaces the observation with each item's counts and click rate in this episode.
 
-    The observation is flat, in [0, 1], and all zero after a reset. `reshape(n_items, 3)` gives a
-    row per item: times seen, times clicked, and the click rate. A count n appears as
-    1 − 1/√(1 + n), which moves as a confidence width does and means the same at every horizon.
+    The values are scaled for a neural network. The observation is a flat array of numbers in [0,
+    1], which are all zero after a reset. `reshape(n_items, 3)` gives a row for each item: how often
+    it was seen, how often it was clicked, and its click rate. A count n is scaled to
+    1 − 1/√(1 + n). That value changes as the width of a confidence interval does, and does not
+    depend on the horizon.
 
-    Where there is a context, the observation stays a `Dict`, with "statistics" for "feedback".
-    It counts every round really played, so it may sit anywhere among other wrappers.
+    If the environment has a context, the observation stays a `Dict`, and the key "statistics"
+    replaces the key "feedback".
+
+    The wrapper counts the rounds that the inner environment really played, so you can put it
+    anywhere among other wrappers.
 
     Args:
         env: A cascade environment, wrapped or not.
@@ -80,11 +85,13 @@ class ObserveStatistics(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Reset the environment, and set all the counts to zero."""
         observation, info = self.env.reset(seed=seed, options=options)
         self._start_counting()
         return self._observe(observation), info
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Step the environment, and return the updated statistics as the observation."""
         with self._simulation.logging() as rounds:
             observation, reward, terminated, truncated, info = self.env.step(action)
         if self._episode != self._simulation.episode:  # an inner wrapper reset the environment

@@ -31,8 +31,8 @@ def checked_scores(action: ArrayLike, shape: Any) -> NDArray[np.float64]:
     scores = checks.numbers("scores", action)
     if scores.shape != shape:
         raise ValueError(
-            f"RankByScores takes one score for each of the n_items={shape[-1]}, in shape {shape}, "
-            f"but this has shape {scores.shape}. To play rankings, leave out the wrapper."
+            f"RankByScores takes one score for each of the n_items={shape[-1]} items, in shape "
+            f"{shape}, but this has shape {scores.shape}. To play rankings, leave out the wrapper."
         )
     if np.isnan(scores).any():
         raise ValueError(
@@ -43,10 +43,11 @@ def checked_scores(action: ArrayLike, shape: Any) -> NDArray[np.float64]:
 
 
 class RankByScores(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Takes a score per item and shows the best-scored ones, so that SAC and TD3 apply.
+    """Takes a score for each item as the action, and shows the items with the highest scores.
 
-    The action space is `Box(-1, 1, (n_items,))`. Only the order counts, so scores outside that
-    range work too. Of items that tie, the one with the lower index goes first.
+    Use it for algorithms that need continuous actions, such as SAC and TD3. The action space is
+    `Box(-1, 1, (n_items,))`. Only the order of the scores matters, so scores outside that range
+    work too. If two items tie, the item with the lower index goes first.
 
     Args:
         env: A cascade environment, wrapped or not.
@@ -68,5 +69,5 @@ class RankByScores(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructor
         self.action_space = score_space(self._cascade.n_items)
 
     def action(self, action: ArrayLike) -> NDArray[np.int64]:
-        """The ranking that these scores stand for."""
+        """Return the ranking that these scores give."""
         return top_items(checked_scores(action, self.action_space.shape), self._cascade.list_size)

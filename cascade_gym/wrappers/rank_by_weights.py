@@ -53,7 +53,8 @@ class Weighing:
         if weights.shape != shape:
             raise ValueError(
                 f"RankByWeights takes one weight for each of the {shape[-1]} features, in shape "
-                f"{shape}, but this has shape {weights.shape}. To play rankings, leave it out."
+                f"{shape}, but this has shape {weights.shape}. To play rankings, leave out the "
+                "wrapper."
             )
         if not np.isfinite(weights).all():
             raise ValueError(
@@ -65,11 +66,14 @@ class Weighing:
 
 
 class RankByWeights(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Takes a weight per feature, and shows the items whose features score highest.
+    """Takes a weight for each feature as the action, and shows the items that score highest.
 
-    The action space is `Box(-1, 1, (d,))`, however many items there are; only the direction
-    counts. The features are the round's context if that has a row per item, else the
-    environment's `features`. Of items that tie, the one with the lower index goes first.
+    An item's score is the weighted sum of its features. For d features, the action space is
+    `Box(-1, 1, (d,))`, however many items there are. Only the direction of the weight vector
+    matters. If two items tie, the item with the lower index goes first.
+
+    If the round's context has a row for each item, those rows are the features. Otherwise the
+    environment's `features` are used.
 
     Args:
         env: A cascade environment with features, wrapped or not.
@@ -94,17 +98,19 @@ class RankByWeights(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Reset the environment, and keep the first context if it holds the items' features."""
         result = self.env.reset(seed=seed, options=options)
         self._look(result[0])
         return result
 
     def step(self, action: ArrayLike) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Show the ranking that the weights in `action` give."""
         result = self.env.step(self.action(action))
         self._look(result[0])
         return result
 
     def action(self, action: ArrayLike) -> NDArray[np.int64]:
-        """The ranking that these weights stand for in the coming round."""
+        """Return the ranking that these weights give in the coming round."""
         features = self._context if self._weighing.by_context else self._cascade.features
         return self._weighing.ranking(features, action)
 

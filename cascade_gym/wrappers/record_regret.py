@@ -12,14 +12,16 @@ from cascade_gym.envs._unwrap import cascade_env, no_regret, simulation_of
 
 
 class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Adds `regret` and `cumulative_regret` to `info`, and keeps each episode's curve.
+    """Adds `regret` and `cumulative_regret` to `info`, and keeps each episode's regret curve.
 
-    A round's regret is the expected reward of the best list minus that of the list which the
-    environment really played, so the wrapper may sit anywhere among other wrappers.
+    A round's regret is the expected reward of the best list minus the expected reward of the list
+    that was shown. The wrapper uses the list that the inner environment really played, so you can
+    put it anywhere among other wrappers.
 
     Args:
         env: A cascade environment, wrapped or not.
-        max_episodes: How many of the latest finished episodes keep their curves.
+        max_episodes: The number of finished episodes whose curves are kept. Older curves are
+            dropped.
 
     Attributes:
         curves: The finished episodes' curves, oldest first. An episode is finished once it is
@@ -52,10 +54,12 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Add the current episode's curve to `curves`, and reset the environment."""
         self._finish_episode()
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Step the environment, and add `regret` and `cumulative_regret` to `info`."""
         before = self._simulation.ledger
         observation, reward, terminated, truncated, info = self.env.step(action)
         episode, round_, regret, total = ledger = self._simulation.ledger

@@ -18,8 +18,9 @@ def checked_items(action: Any, shape: tuple[int, ...], n_items: int) -> NDArray[
         or items.dtype.kind not in "iuf"
         or not np.all((items >= 0) & (items < n_items) & (items == np.floor(items)))
     ):
+        per_copy = " per copy" if shape else ""
         raise ValueError(
-            f"SlotBySlot takes one item index from 0 to {n_items - 1}{' per copy' * len(shape)}, "
+            f"SlotBySlot takes one item index from 0 to {n_items - 1}{per_copy}, "
             f"not {action!r}. To play whole rankings, leave out the wrapper."
         )
     return items.astype(np.int64)
@@ -30,21 +31,24 @@ def repeat_message(item: int) -> str:
 
 
 class SlotBySlot(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Fills the list from the top, one item a step, so that DQN and MaskablePPO apply.
+    """Builds the list from the top, with one item in each step.
 
-    The action space is `Discrete(n_items)`. The step that fills the last position plays the round
-    and brings its reward; the others bring 0. So an episode has `horizon * list_size` steps, and
-    a learner needs a `gamma` above 0. An item chosen twice wastes its slot.
+    Use it for algorithms that choose a single discrete action, such as DQN and MaskablePPO. The
+    action space is `Discrete(n_items)`. The step that fills the last position plays the round and
+    returns its reward. The other steps return a reward of 0. An episode therefore has
+    `horizon * list_size` steps, and the algorithm needs a discount `gamma` above 0. An item that is
+    chosen a second time wastes that position.
 
-    The observation is the inner one, flattened, then a 1 for each item chosen so far (`n_items`
-    numbers), then a 1 for the position to fill (`list_size` numbers). A `Dict` stays one, and has
-    those numbers under "slots".
+    The observation has three parts. First comes the inner environment's observation, flattened.
+    Then come `n_items` numbers, with a 1 for each item chosen so far. Last come `list_size`
+    numbers, with a 1 for the position to fill next. If the inner observation is a `Dict`, it stays
+    a `Dict`, and the last two parts are added under the key "slots".
 
     Args:
         env: A cascade environment, wrapped or not.
 
     Attributes:
-        chosen_items: The unfinished list.
+        chosen_items: The items chosen so far for the current list.
 
     Example:
         >>> env = SlotBySlot(gym.make("Cascade-Tabular-v0", attraction=[1, 0, 0], list_size=2))
@@ -65,17 +69,19 @@ class SlotBySlot(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArg
         self._inner: Any = None
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """True for each item that is not yet in the list."""
+        """Return an array that is True for each item that is not yet in the list."""
         return self._slots.free(self.chosen_items)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Reset the environment, and start an empty list."""
         self._inner, info = self.env.reset(seed=seed, options=options)
         self.chosen_items = []
         return self._slots.added_to(self._inner, []), info
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Add the item `action` to the list. If that completes the list, play the round."""
         if self._inner is None:
             raise gym.error.ResetNeeded("step() was called before reset(). Call reset() first.")
         item = int(checked_items(action, (), self._cascade.n_items))

@@ -29,13 +29,14 @@ __all__ = ["ObserveStatistics", "RankByScores", "RankByWeights", "RecordRegret",
 class RecordRegret(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
     """Adds arrays `regret` and `cumulative_regret` to `info`, and keeps each episode's curve.
 
-    A step in which a copy only resets is not a round: both its values are 0, and the masks
-    `_regret` and `_cumulative_regret` are False there. It works in the native, sync and async
-    modes, under every autoreset mode.
+    A step in which a copy only resets is not a round. Both values are then 0 for that copy, and its
+    entries in the masks `_regret` and `_cumulative_regret` are False. The wrapper works with
+    native, sync and async vector environments, and with every autoreset mode.
 
     Args:
         env: A vector of cascade environments, wrapped or not.
-        max_episodes: How many of each copy's latest finished episodes keep their curves.
+        max_episodes: The number of finished episodes whose curves are kept for each copy. Older
+            curves are dropped.
 
     Attributes:
         curves: For each copy, its finished episodes' curves, oldest first. An episode is finished
@@ -71,7 +72,7 @@ class RecordRegret(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
 
     @property
     def action_masks(self) -> Any:
-        """The method of a `SlotBySlot` further inside, which a vector wrapper would hide."""
+        """The `action_masks` method of an inner `SlotBySlot`, which this wrapper passes on."""
         inner: Any = self.env
         while isinstance(inner, gym.vector.VectorWrapper) and not hasattr(inner, "action_masks"):
             inner = inner.env
@@ -80,12 +81,14 @@ class RecordRegret(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Reset the copies, and add the curves of their unfinished episodes to `curves`."""
         mask = (options or {}).get("reset_mask")  # read first: Gymnasium pops it
         result = self.env.reset(seed=seed, options=options)
         self._finish_episodes(True if mask is None else mask)
         return result
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Step the copies, and add the arrays `regret` and `cumulative_regret` to `info`."""
         observations, rewards, terminations, truncations, info = self.env.step(actions)
         old_episode, old_round, _, old_total = self._ledgers
         episode, round_, regret, total = self._ledgers = ledgers_of(self._source)
@@ -141,7 +144,7 @@ class RankByScores(gym.vector.VectorActionWrapper, gym.utils.RecordConstructorAr
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
     def actions(self, actions: Any) -> Any:
-        """The rankings that these scores stand for."""
+        """Return the rankings that these scores give."""
         return top_items(checked_scores(actions, self.action_space.shape), self._list_size)
 
 
@@ -175,11 +178,13 @@ class RankByWeights(gym.vector.VectorActionWrapper, gym.utils.RecordConstructorA
         self._ended = False
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        """Reset the copies, and read their features."""
         observations, info = self.env.reset(seed=seed, options=options)
         self._look(observations, new_problems=True)
         return observations, info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Show each copy the ranking that its row of weights gives."""
         result = self.env.step(self.actions(actions))
         ended = bool(np.any(result[2]) or np.any(result[3]))
         self._look(result[0], new_problems=ended or self._ended)  # whichever step autoresets
@@ -187,7 +192,7 @@ class RankByWeights(gym.vector.VectorActionWrapper, gym.utils.RecordConstructorA
         return result
 
     def actions(self, actions: Any) -> Any:
-        """The rankings that these weights stand for in the coming round."""
+        """Return the rankings that these weights give in the coming round."""
         return self._weighing.ranking(self._features, actions)
 
     def _look(self, observations: Any, new_problems: bool) -> None:
@@ -200,9 +205,9 @@ class RankByWeights(gym.vector.VectorActionWrapper, gym.utils.RecordConstructorA
 class SlotBySlot(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
     """`wrappers.SlotBySlot` for all copies at once: the actions are an item per copy.
 
-    All copies fill the same position. So some of them can be reset only between lists, and
-    episodes that end at different times need the autoreset mode "SameStep" or "Disabled". Under
-    any further wrappers, `envs.unwrapped.action_masks()` gives the masks.
+    All copies fill the same position in the same step. You can therefore reset a subset of the
+    copies only between lists. If episodes end at different times, use the autoreset mode "SameStep"
+    or "Disabled". If you add further wrappers, get the masks from `envs.unwrapped.action_masks()`.
 
     Args:
         env: A vector of cascade environments, wrapped or not.
@@ -234,18 +239,23 @@ class SlotBySlot(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
         source.action_masks = self.action_masks
 
     def action_masks(self) -> Any:
-        """A row per copy: True for each item that is not yet in its list."""
+        """Return a row for each copy, which is True for each item that is not yet in its list."""
         return self._slots.free(self._chosen)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        """Reset the copies, and start an empty list in each."""
         mask = (options or {}).get("reset_mask", True)  # read first: Gymnasium pops it
         if self._chosen.size and not np.all(mask):
-            raise ValueError("Under SlotBySlot, reset all copies, or finish their lists first.")
+            raise ValueError(
+                "SlotBySlot cannot reset only some copies in the middle of a list. Either reset "
+                "all copies, or finish their lists first."
+            )
         self._inner, info = self.env.reset(seed=seed, options=options)
         self._chosen, self._ended = self._chosen[:, :0], self._ended & ~np.asarray(mask)
         return self._slots.added_to(self._inner, self._chosen), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Add an item to each copy's list. If that completes the lists, play the round."""
         if self._inner is None:
             raise gym.error.ResetNeeded("step() was called before reset(). Call reset() first.")
         chosen = np.column_stack([self._chosen, self._checked_items(actions)])
@@ -253,8 +263,9 @@ class SlotBySlot(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
             chosen = chosen.repeat(self._list_size, axis=1)
         elif self._ended.any():
             raise gym.error.ResetNeeded(
-                "Only some copies' episodes have ended, and under SlotBySlot all move together. "
-                "Call reset(options={'reset_mask': truncations}), or use autoreset_mode='SameStep'."
+                "Only some copies' episodes have ended, but under SlotBySlot all copies must fill "
+                "the same position. Call reset(options={'reset_mask': truncations}), or use "
+                "autoreset_mode='SameStep'."
             )
         if chosen.shape[1] < self._list_size:
             self._chosen, no = chosen, np.zeros(self.num_envs, bool)
@@ -279,8 +290,8 @@ class SlotBySlot(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
 class ObserveStatistics(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
     """`wrappers.ObserveStatistics` for all copies at once, under every autoreset mode.
 
-    Put `SlotBySlot`, and any other wrapper that changes the observation, outside it. The rest of
-    this module's wrappers may sit on either side.
+    Apply this wrapper before `SlotBySlot`, and before any other wrapper that changes the
+    observation. You can apply the other wrappers of this module before or after it.
 
     Args:
         env: A vector of cascade environments, wrapped or not.
@@ -301,8 +312,9 @@ class ObserveStatistics(gym.vector.VectorWrapper, gym.utils.RecordConstructorArg
             source.single_action_space, MultiDiscrete
         ):
             raise ValueError(
-                "wrappers.vector.ObserveStatistics needs the copies' own rankings and feedback. "
-                "Apply it first, or wrap each copy in cascade_gym.wrappers.ObserveStatistics."
+                "wrappers.vector.ObserveStatistics needs the copies' own rankings and feedback, "
+                "which another wrapper has changed. Apply ObserveStatistics first, or wrap each "
+                "copy in cascade_gym.wrappers.ObserveStatistics."
             )
         n_items = source.call("n_items")[0]
         # One table holds all the copies' items: these are each copy's rows of it.
@@ -315,12 +327,14 @@ class ObserveStatistics(gym.vector.VectorWrapper, gym.utils.RecordConstructorArg
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        """Reset the copies, and set their counts to zero."""
         mask = (options or {}).get("reset_mask")  # read first: Gymnasium pops it
         observations, info = self.env.reset(seed=seed, options=options)
         self._restart(slice(None) if mask is None else np.asarray(mask))
         return with_statistics(observations, self._table()), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Step the copies, and return their updated statistics as the observations."""
         rankings, inner = actions, self.env
         while isinstance(inner, gym.vector.VectorWrapper):
             if isinstance(inner, gym.vector.VectorActionWrapper):

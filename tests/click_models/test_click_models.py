@@ -136,15 +136,15 @@ def test_a_long_ubm_list_is_searched_for_and_says_so(monkeypatch):
     exact = TabularEnv(click_model="ubm", **problem)
     assert exact.optimal_reward > exact.expected_reward(np.argsort(-exact.attraction)[:7]) + 0.01
     monkeypatch.setattr("cascade_gym.click_models.ubm._LONGEST_ENUMERATED", 6)
-    with pytest.warns(UserWarning, match="against the best found"):
+    with pytest.warns(UserWarning, match="against the best list found"):
         searched = TabularEnv(click_model="ubm", **problem)
     assert searched.optimal_reward == pytest.approx(exact.optimal_reward)
 
     monkeypatch.setattr("cascade_gym.click_models.ubm._SEARCH_EFFORT", 0)
-    with pytest.warns(UserWarning, match="against the best found"):
+    with pytest.warns(UserWarning, match="against the best list found"):
         beaten = TabularEnv(click_model="ubm", **problem)
     beaten.reset(seed=0)
-    with pytest.warns(UserWarning, match=r"too low\. It was only searched for"):
+    with pytest.warns(UserWarning, match=r"too low\. The best list was only searched for"):
         beaten.step(exact.optimal_ranking)
 
 

@@ -282,7 +282,9 @@ def test_mistakes_are_refused_at_once(users, settings, message):
 
 
 def test_without_regret_what_needs_it_says_what_to_write():
-    with pytest.raises(ValueError, match=r"Tiring has none. Write its regret\(self, ranking\)"):
+    with pytest.raises(
+        ValueError, match=r"Tiring has none. Give it a method regret\(self, ranking\)"
+    ):
         RecordRegret(make(Tiring))
     with pytest.raises(ValueError, match="Tiring has none"):
         vector.RecordRegret(gym.make_vec(ID, 2, users=Tiring, **SMALL))

@@ -191,7 +191,7 @@ def test_a_closed_or_dropped_agent_stops_its_learner():
     del dropped
     gc.collect()
     assert not learners()
-    with pytest.raises(ValueError, match="Make a new one"):
+    with pytest.raises(ValueError, match="Make a new agent"):
         closed.act()
 
 

@@ -99,5 +99,5 @@ def test_the_settings_that_are_reported_are_those_used_and_a_subclass_keeps_its_
         told, model = rl.parameters(name, env), rl.make(name, env).model
         assert (model.gamma, model.learning_rate) == (told["gamma"], told["learning_rate"])
     assert (model.learning_rate, model.n_steps) == (1e-4, 128)
-    with pytest.warns(UserWarning, match="no reward reaches"):
+    with pytest.warns(UserWarning, match="get no credit for the reward"):
         rl.make("dqn", env, gamma=0)

@@ -115,7 +115,7 @@ def test_vec_normalize_is_applied_from_a_file_or_a_live_model(env_id, tmp_path):
     assert regret_as_agent(model, plain) == expected != regret_as_agent(path, plain)
     with pytest.raises(ValueError, match="must be a VecNormalize"):
         rl.load(path, plain, vec_normalize=path)
-    with pytest.raises(ValueError, match="that it was trained with"):
+    with pytest.raises(ValueError, match="that the policy was trained with"):
         rl.load(sb3.A2C(policy_for(plain), plain), plain, vec_normalize=statistics)
 
 
