@@ -98,7 +98,7 @@ def test_a_damaged_or_unwritable_cache_only_costs_time(tmp_path):
 
 WITHOUT_JIT = """
 import json, warnings, gymnasium as gym, cascade_agents as zoo, cascade_gym
-warnings.filterwarnings("ignore", "pbm-.* needs the chance")
+warnings.filterwarnings("ignore", "pbm-.* needs the probability")
 regrets = []
 for name in zoo.names():
     env = gym.make("Cascade-Linear-v0", n_items=12, dim=3, horizon=40, click_model="dbn")

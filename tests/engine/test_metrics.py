@@ -102,7 +102,7 @@ def test_errors_name_the_metric_and_the_round(metric, message, engine):
     ("given", "message"),
     [
         ([len], "must map names"),
-        ({"reward": len}, "keeps 'reward' already"),
+        ({"reward": len}, "already records a metric called 'reward'"),
         ({"a": 1}, "a function"),
     ],
 )
