@@ -112,6 +112,13 @@ def test_it_drops_items_that_are_clicked_but_do_not_satisfy():
     assert (np.sort(lists) == [0, 4, 6]).all(axis=1).mean() > 0.9
 
 
+def test_an_item_that_is_clicked_but_does_not_satisfy_scores_below_its_estimate():
+    satisfaction = np.where(ATTRACTION == 0.5, 0.05, 0.9)
+    _, agent = late_lists(click_model="dbn", satisfaction=satisfaction)
+    assert agent.scores()[1] < agent.estimates()[1] / 2
+    assert set(np.argsort(-agent.scores())[:3]) == set(agent.act())
+
+
 def test_it_sees_position_bias_in_a_log_with_one_click_a_list():
     rng, agent = np.random.default_rng(0), zoo.AutoRanker(8, 3)
     lists = rng.permuted(np.tile(np.arange(8), (20_000, 1)), axis=1)[:, :3]
@@ -216,6 +223,20 @@ def test_with_a_context_it_learns_what_the_features_miss():
         agent.update_from_clicks(shown[-1], clicks & (clicks.cumsum() == 1), context=context)
     assert (np.sort(shown[2000:]) == [1, 3]).all(axis=1).mean() > 0.8
     assert agent.estimates(context=context)[1] == pytest.approx(0.5, abs=0.06)
+
+
+@pytest.mark.parametrize("context_shape", [None, (8, 3)])
+def test_it_shows_the_items_of_highest_score_and_looking_changes_nothing(context_shape):
+    rng = np.random.default_rng(0)
+    agent, unwatched = (zoo.AutoRanker(8, 3, 150, context_shape=context_shape) for _ in range(2))
+    for _ in range(100):
+        context = rng.uniform(-0.5, 0.5, (8, 3))
+        scores, ranking = agent.scores(context=context), agent.act(context=context)
+        assert scores[ranking].min() >= np.delete(scores, ranking).max()
+        assert ranking.tolist() == unwatched.act(context=context).tolist()
+        clicks = rng.random(3) < ATTRACTION[ranking]
+        for each in (agent, unwatched):
+            each.update_from_clicks(ranking, clicks, context=context)
 
 
 def test_a_users_vector_needs_item_features():

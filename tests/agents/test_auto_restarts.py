@@ -103,7 +103,7 @@ def test_with_rare_clicks_it_goes_back_though_the_outage_ends_at_the_fresh_start
         crawl(agent, 1)
     with caplog.at_level(logging.INFO, "cascade_agents.auto"):
         serve(agent, attraction, 5000, seed + 10)
-    assert "back at what it knew" in caplog.text
+    assert "gone back to what it knew" in caplog.text
 
 
 def test_it_goes_back_when_feedback_is_late():

@@ -1,5 +1,6 @@
-"""AutoRanker, the Python face of `auto`."""
+"""AutoRanker, the class through which Python uses `auto`."""
 
+import copy
 import inspect
 import logging
 from typing import Any, Self
@@ -25,26 +26,33 @@ _LOG.addHandler(logging.NullHandler())  # silent until the program sets up loggi
 
 
 class AutoRanker(RuleAgent):
-    """Our default: it learns how users read the list, and a prior across items. No tuning.
+    """The agent that we recommend. It learns how users read a list, and needs no tuning.
 
-    It shows the items of highest Bayesian index, and the best where users look most. From the
-    clicks alone it learns where users look, and which clicks end a visit. It uses features where
-    they help, and explores less as the horizon nears. When clicks collapse it starts afresh, and
-    goes back to what it knew if users do. With a context it is a linear sampler that assumes a
-    cascade, so `goal` and `restart` change nothing.
+    It learns a prior across the items, and uses features where they help. Each item's score is a
+    Bayesian index: its estimated attraction plus a bonus for exploring it. The agent shows the
+    items with the highest scores, and explores less as the horizon nears.
+
+    From the clicks alone, it learns which positions users look at and which clicks end a visit.
+    It puts the best items where users look most. When clicks collapse, it starts afresh. If users
+    later behave as before, it goes back to what it knew.
+
+    With a context, it is linear Thompson sampling under the cascade model, and `goal` and
+    `restart` have no effect.
 
     Args:
         n_items: The number of items.
         list_size: The length of the list.
-        horizon: About how many rounds it will play. Replayed logs do not count, and it keeps
-            learning past that.
+        horizon: About how many rounds the agent will play. Rounds that it learns from a log do not
+            count. It keeps learning after the horizon.
         features: A row of features per item, at any scale, or None.
-        context_shape: That of each round's context, if there is one: (n_items, dim) for more
-            features per item, or (m,) for a user's vector, which needs `features`.
-        goal: "satisfaction" aims at visits that end in a satisfying click, and "clicks" at the
-            number of clicks. `for_env` takes "clicks" where the click model pays for every one.
-        restart: Whether it may start afresh. Each time is logged to "cascade_agents.auto".
-        seed: Seeds the draws and tie-breaks.
+        context_shape: The shape of each round's context, if there is a context. Use
+            `(n_items, dim)` for more features per item, or `(m,)` for a vector that describes the
+            user. A user's vector needs `features`.
+        goal: "satisfaction" aims at visits that end in a satisfying click, and "clicks" aims at
+            the number of clicks. `for_env` chooses "clicks" if the click model rewards every click.
+        restart: Whether the agent may start afresh. It reports each fresh start to the logger
+            "cascade_agents.auto".
+        seed: Seeds the agent's draws and tie-breaks.
 
     Example:
         >>> agent = AutoRanker(n_items=3, list_size=2, seed=0)
@@ -93,7 +101,7 @@ class AutoRanker(RuleAgent):
 
     @classmethod
     def for_env(cls, env: Any, seed: int | None = 0, **parameters: Any) -> Self:
-        """Build the agent with the sizes, horizon and features of `env`, and aim at its reward."""
+        """Build the agent with the sizes, horizon and features of `env`, and a matching `goal`."""
         source = getattr(env, "unwrapped", env)
         pays_every_click = getattr(source, "pays_every_click", False)
         if pays_every_click and "goal" in cls.parameters():  # a subclass may not take it
@@ -105,16 +113,42 @@ class AutoRanker(RuleAgent):
 
     @property
     def restarts(self) -> int:
-        """How often it has started afresh, because users seemed to have changed."""
+        """How often the agent has started afresh, because users seemed to have changed."""
         return self._events()[STARTS]
 
     def estimates(self, *, context: ArrayLike | None = None) -> Floats:
-        """Every item's estimated attraction; under position bias, at the best position."""
+        """Every item's estimated attraction, without any bonus for exploration.
+
+        Under position bias, this is the item's chance of a click at the position that users look
+        at most.
+        """
         with self._lock:
             if self._context is None:
                 return self._rule.lazy.rule.means.copy()
             self._see(context)
             return self._scores("estimate", self._rng.copy())
+
+    def scores(self, *, context: ArrayLike | None = None) -> Floats:
+        """Every item's score in the coming round. `act` shows the items with the highest scores.
+
+        A score is the item's estimate plus a bonus for exploring it. It is not a confidence bound:
+        the bonus shrinks as the horizon nears, and is 0 for an item that is not worth exploring.
+        If the goal is "satisfaction" and some items satisfy users more than others, the score is
+        multiplied by a hopeful estimate of the chance that a click satisfies. With a context, the
+        score is the random draw that `act` will use.
+
+        The scores decide which items are shown, but not their order. Calling this method changes
+        nothing about the run, and overriding it does not change what `act` shows.
+        """
+        with self._lock:
+            if self._context is not None:
+                self._see(context)
+                return self._scores("score", self._rng.copy())
+            twin = copy.copy(self)  # with arrays of its own
+        # Acting first brings the indices up to date, as the coming round will.
+        RuleAgent.act(twin)  # a subclass's own act may call scores
+        beliefs = twin._rule.lazy.rule
+        return beliefs.indices * beliefs.click_worth
 
     def _act_among(self, available: Mask, size: int) -> Ints:
         if self._context is not None:
@@ -144,14 +178,15 @@ class AutoRanker(RuleAgent):
         logged, self._logged = self._logged, events
         for start in range(logged[STARTS], events[STARTS]):
             _LOG.warning(
-                "Fresh start %d, by round %d: lists are clicked far less than before. What auto "
-                "knew is set aside. If users have not changed, check that clicks are reported.",
+                "Fresh start %d, by round %d: lists are clicked far less than before, so auto has "
+                "set aside what it knew. If users have not changed, check that their clicks reach "
+                "the agent.",
                 start + 1,
                 self.round - 1,
             )
         for _ in range(logged[RETURNS], events[RETURNS]):
             _LOG.info(
-                "By round %d, users behave as before, and auto is back at what it knew.",
+                "By round %d, users behave as before, so auto has gone back to what it knew.",
                 self.round - 1,
             )
 
@@ -159,7 +194,7 @@ class AutoRanker(RuleAgent):
         self._logged = self._events()
 
     def _counts(self) -> Counts:
-        """Those in use, and those set aside."""
+        """The counts in use, plus the counts that a fresh start set aside."""
         counts = super()._counts()
         if not self.restarts:
             return counts
