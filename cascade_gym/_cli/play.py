@@ -15,23 +15,28 @@ def command(
     ] = "random,ucb1,kl-ucb,ts",
     env: Annotated[
         str,
-        typer.Option(metavar="NAME", help="tabular, linear, movielens, a full ID or module:Class."),
+        typer.Option(
+            metavar="NAME",
+            help="The environment: tabular, linear, movielens or diverse. It also takes their "
+            "Gymnasium IDs, and your own subclass of CascadeEnv as module:Class.",
+        ),
     ] = "tabular",
     settings: Annotated[
         list[str] | None,
         typer.Option(
             "--set",
             metavar="NAME=VALUE",
-            help="An environment argument; repeat for more.  [default: n_items=6, list_size=2]",
+            help="An argument of the environment. Repeat the option to give several.  "
+            "[default: n_items=6, list_size=2]",
         ),
     ] = None,
-    horizon: Annotated[int, count("Rounds to play.", "--horizon", "--rounds")] = 25,
+    horizon: Annotated[int, count("The number of rounds to play.", "--horizon", "--rounds")] = 25,
     seed: Annotated[
         int | None,
-        count("Fixes the problem and the users.  [default: a new game]"),
+        count("Fixes the problem, the users and the agents.  [default: a new game]"),
     ] = None,
 ) -> None:
-    """Pick the lists yourself, then see your regret beside the agents'."""
+    """Pick the lists yourself, and then compare your regret with that of the agents."""
     from cascade_gym._teaching.game import Game
     from cascade_gym._teaching.players import Player, shared_setting, start_env, with_small_sizes
     from cascade_gym.experiments._plan.agents import agent_specs

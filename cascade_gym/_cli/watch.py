@@ -18,29 +18,40 @@ _RARE_CLICKS = {"instance": "two-level", "p": 0.03, "gap": 0.02}
 
 def command(
     agents: Annotated[
-        str, typer.Option(metavar="NAMES", help="Up to four index agents, joined by commas.")
+        str,
+        typer.Option(
+            metavar="NAMES",
+            help="Up to four agents, joined by commas. Each must give the items scores, as ucb1, "
+            "kl-ucb, ts, woful and auto do.",
+        ),
     ] = "ucb1,kl-ucb",
     env: Annotated[
         str,
-        typer.Option(metavar="NAME", help="tabular, linear, movielens, a full ID or module:Class."),
+        typer.Option(
+            metavar="NAME",
+            help="The environment: tabular, linear, movielens or diverse. It also takes their "
+            "Gymnasium IDs, and your own subclass of CascadeEnv as module:Class.",
+        ),
     ] = "tabular",
     settings: Annotated[
         list[str] | None,
         typer.Option(
             "--set",
             metavar="NAME=VALUE",
-            help="An environment argument; repeat for more.  [default: n_items=16, list_size=4; "
-            "for tabular, also instance=two-level, p=0.03, gap=0.02]",
+            help="An argument of the environment. Repeat the option to give several.  "
+            "[default: n_items=16, list_size=4; for tabular, also "
+            "instance=two-level, p=0.03, gap=0.02]",
         ),
     ] = None,
-    horizon: Annotated[int, count("Rounds to play.")] = 10_000,
-    seed: Annotated[int, count("Fixes the problem and the users.")] = 0,
-    frames: Annotated[int, count("Pictures in the animation.")] = 40,
+    horizon: Annotated[int, count("The number of rounds to play.")] = 10_000,
+    seed: Annotated[int, count("Fixes the problem, the users and the agents.")] = 0,
+    frames: Annotated[int, count("The number of pictures in the animation.")] = 40,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The GIF to write.")] = Path(
         "beliefs.gif"
     ),
     show: Annotated[
-        bool, typer.Option(help="Play it in a window too, if there is a terminal and a screen.")
+        bool,
+        typer.Option(help="Also play the GIF in a window, if there is a terminal and a screen."),
     ] = True,
 ) -> None:
     """Animate what agents believe as they learn, side by side, and save a GIF."""

@@ -47,17 +47,23 @@ class Beliefs(NamedTuple):
 def plot_beliefs(
     env: Any, agent: Any, *, ax: Axes | None = None, max_items: int = MAX_ITEMS
 ) -> Axes:
-    """Draw each item's estimate and upper bound beside its true attraction.
+    """Draw the agent's estimate and score of each item beside the item's true attraction.
 
-    Items are sorted by their true attraction. Those that the agent would show next are shaded,
-    and numbered by their position. Neither the agent nor the environment is changed.
+    A bar runs from the estimate to the score, which is the number by which the agent chooses its
+    items. For an optimistic agent such as `kl-ucb`, the score is an upper confidence bound. For a
+    sampling agent such as `ts`, it is a random draw. For `auto`, it is the estimate plus a bonus
+    that shrinks as the horizon nears.
+
+    The items are sorted by their true attraction. The items that the agent would show next are
+    shaded, and numbered by their position. Neither the agent nor the environment is changed.
 
     Args:
         env: The environment that the agent plays.
-        agent: An index agent, or your own with `estimates()` and `scores()`: a number per item.
-        ax: Where to draw. By default, a new pyplot figure.
-        max_items: The most rows to draw. Of a larger catalogue, it draws the chosen list, the best
-            list, and items evenly spaced from most to least attractive.
+        agent: An agent with the methods `estimates()` and `scores()`, each of which returns a
+            number per item. Every index agent has them, and so does `auto`.
+        ax: The axes to draw on. By default, a new pyplot figure is made.
+        max_items: The largest number of items to draw. If there are more, the picture shows the
+            chosen list, the best list, and items evenly spaced from most to least attractive.
 
     Returns:
         The axes. `ax.figure.savefig("beliefs.png")` saves the picture.
@@ -116,12 +122,12 @@ def read_beliefs(env: Any, agents: list[Any], max_items: int = MAX_ITEMS) -> lis
 
 
 def _read_mind(agent: Any, n_items: int) -> tuple[list[int], Floats, Floats]:
-    """The list that it would show, and each item's estimate and bound."""
+    """The list that it would show, and each item's estimate and score."""
     if not (hasattr(agent, "estimates") and hasattr(agent, "scores")):
         raise ValueError(
-            f"{_name(agent)} has no beliefs to draw: that takes the methods estimates() and "
-            "scores(), each giving a number per item. Use an index agent such as ucb1, kl-ucb or "
-            "woful, or add the two methods."
+            f"{_name(agent)} has no beliefs to draw. An agent needs the methods estimates() and "
+            "scores() for this, and each must return a number per item. Use an agent such as ucb1, "
+            "kl-ucb, ts, woful or auto, or add the two methods to your own agent."
         )
     # Copies, since acting and scoring may use up random numbers.
     chosen = [int(item) for item in copy.deepcopy(agent).act()]
@@ -183,7 +189,8 @@ class Panel:
         self._bars.set_segments([[(starts[k], k), (ends[k], k)] for k in rows])
         self._ends.set_data(ends[~beyond], rows[~beyond])
         self._beyond.set_data(ends[beyond], rows[beyond])
-        self._estimates.set_data(starts, rows)
+        # An estimate beyond the axis is left out, since it would seem to lie at the edge.
+        self._estimates.set_data(np.where(beliefs.estimates > self._edge, np.nan, starts), rows)
         self._truth.set_data(beliefs.truth, rows)
         for row, position in enumerate(beliefs.positions):
             self._bands[row].set_visible(position > 0)
@@ -198,11 +205,13 @@ def legend_handles(colour: str) -> list[Any]:
     return [
         Line2D([], [], label="true attraction", **_TRUTH),
         Line2D([], [], label="estimate", color=colour, **_ESTIMATE),
-        Patch(label="up to the upper bound (score)", color=_tint(colour)),
+        Patch(label="from estimate to score", color=_tint(colour)),
         Patch(label="chosen list (# is the position)", color=_CHOSEN),
     ]
 
 
 def _tint(colour: str) -> tuple[float, float, float]:
-    red, green, blue = (0.35 + 0.65 * part for part in to_rgb(colour))
+    parts = to_rgb(colour)
+    white = 0.35 if max(parts) > 0.2 else 0.7  # the black marks must show on a black agent's bars
+    red, green, blue = (white + (1 - white) * part for part in parts)
     return red, green, blue

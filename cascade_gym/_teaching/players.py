@@ -17,16 +17,19 @@ from cascade_gym.experiments._plan.runs import Setting, env_class, env_defaults,
 def shared_setting(name: str, settings: dict[str, Any]) -> Setting:
     """What every player's environment is made from. A click log is fitted here, once for all."""
     if "batch" in settings:
-        raise ValueError("batch is a setting of compare. Here, feedback comes after every round.")
+        raise ValueError(
+            "Only compare takes the setting batch. In watch and play, feedback comes after every "
+            "round."
+        )
     if issubclass(env_class(env_spec(name)), ContextEnv):
         raise ValueError(
-            f"watch and play show one attraction per item, but in {name} those change with every "
-            f"round's context. Use: cascade-gym compare --env {name}"
+            f"watch and play show one attraction per item, but in {name} the attractions can "
+            f"change in every round. Use: cascade-gym compare --env {name}"
         )
     if issubclass(env_class(env_spec(name)), CustomEnv):
         raise ValueError(
-            "watch and play show one attraction per item, which a UserModel does not tell. Use: "
-            f"cascade-gym compare --env {name}"
+            "watch and play show one attraction per item, but a UserModel does not report "
+            f"attractions. Use: cascade-gym compare --env {name}"
         )
     return with_logs_fitted([Setting.of(name, settings)], progress=True)[0]
 

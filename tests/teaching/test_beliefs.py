@@ -13,6 +13,9 @@ import cascade_agents
 from cascade_gym import plot_beliefs, run
 from cascade_gym._figures.style import agent_colour
 from cascade_gym._teaching import animation
+from cascade_gym._teaching.beliefs import Beliefs, Panel
+from cascade_gym._teaching.players import shared_setting
+from cascade_gym.envs._registration import IDS
 
 
 def trained(name, env):
@@ -43,6 +46,35 @@ def test_it_draws_the_agents_numbers_beside_the_truth(name):
     assert by_marker["|"].get_xdata() == pytest.approx(agent.scores()[items])
     assert by_marker["|"].get_color() == agent_colour(name)
     assert marked_list(ax) == agent.act().tolist()
+
+
+@pytest.mark.slow
+def test_watch_shows_auto_with_the_scores_by_which_it_chooses(cli, monkeypatch):
+    drawn, draw = [], animation.draw
+    monkeypatch.setattr(animation, "draw", lambda *given: drawn.extend(given) or draw(*given))
+    code, out, _ = cli("watch", "--agents", "auto", "--horizon", "2000", "--frames", "4")
+    assert code == 0
+    for moment in drawn[1]:
+        (beliefs,) = moment.beliefs
+        chosen = np.array(beliefs.positions) > 0
+        assert beliefs.bounds[chosen].min() >= beliefs.bounds[~chosen].max()
+
+    rare_clicks = {"instance": "two-level", "p": 0.03, "gap": 0.02}
+    env = gym.make("Cascade-Tabular-v0", n_items=16, list_size=4, horizon=2000, **rare_clicks)
+    agent = cascade_agents.make("auto", env)
+    assert f"auto: regret {run(env, agent).regret[-1]:.1f} after" in out
+    assert plot_beliefs(env, agent).get_title() == "auto after 2,000 rounds"
+
+
+@pytest.mark.parametrize("command", ["watch", "play"])
+def test_the_help_lists_the_environments_that_are_taken(cli, command):
+    words = set(re.findall(r"\w+", cli(command, "--help")[1]))
+    for name in IDS:
+        if name in words:
+            shared_setting(name, {})
+        else:
+            with pytest.raises(ValueError, match="one attraction per item"):
+                shared_setting(name, {})
 
 
 def test_drawing_does_not_change_how_the_agent_goes_on():
@@ -80,6 +112,16 @@ def test_awkward_names_and_infinite_bounds_fit_in_the_figure(awkward_env):
     ax.figure.canvas.draw()
     assert all(ax.figure.bbox.contains(*corner) for corner in ax.get_tightbbox().corners())
     assert [len(line.get_xdata()) for line in ax.lines if line.get_marker() == ">"] == [2]
+
+
+def test_an_estimate_beyond_the_axis_is_not_drawn_at_its_edge():
+    ax = plt.figure().subplots()
+    truth, estimates, scores = np.array([[0.03, 0.01], [0.5, 0.02], [0.6, 0.04]])
+    beliefs = Beliefs(2, ["a", "b"], truth, estimates, scores, [1, 0])
+    Panel(ax, 2, "black", (0, 0.05)).show(beliefs, "")
+    by_marker = {line.get_marker(): line for line in ax.lines}
+    np.testing.assert_equal(by_marker["o"].get_xdata(), [np.nan, 0.02])
+    assert list(by_marker[">"].get_ydata()) == [0]
 
 
 def test_a_shared_axis_keeps_room_for_both_agents():
