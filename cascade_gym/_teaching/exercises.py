@@ -12,19 +12,23 @@ from cascade_gym._teaching.report import Report
 from cascade_gym._teaching.trials import whereabouts
 from cascade_gym._teaching.watchdog import Hung, Watchdog
 
-_TIMEOUT = 60  # seconds for a whole check, which takes about one
+_TIMEOUT = 60  # seconds for a whole check, which takes a few
 
 
 def check_exercise(number: str, /, **answers: Any) -> Report:
     """Check the answers to an exercise of the course, and print what is wrong with them.
 
+    The check works out the right answers itself. Where an exercise asks for an agent or for the
+    results of runs, it plays the agent or some of the runs again. Numbers may come in a list, an
+    array, a dict or a Series, and need three significant digits.
+
     Args:
         number: The lesson and the exercise, as in "1.2".
-        **answers: What the exercise asks for. Its cell in the notebook names them.
+        **answers: The answers, as keywords. The exercise's cell in the notebook names them.
 
     Returns:
-        A report that is true when the answers are right. Otherwise its `faults` has one of
-        "unanswered", "wrong", "crash" and "hang".
+        A report that is true when the answers are right. Otherwise, its `faults` maps
+        "unanswered", "wrong", "crash" or "hang" to an explanation.
 
     Example:
         >>> report = check_exercise("5.1", a=..., b=..., rates=[0.01, 0.03])
@@ -45,9 +49,10 @@ def check_exercise(number: str, /, **answers: Any) -> Report:
 
 
 def _is_blank(answer: Any) -> bool:
-    """Whether it is still `...`, or a class with no method of its own."""
-    if isinstance(answer, type):
-        return not any(map(callable, vars(answer).values()))
+    """Whether it is still `...`, or a class that adds nothing to its only base."""
+    if isinstance(answer, type) and len(answer.__bases__) == 1:
+        own = vars(answer)
+        return all(name.startswith("_") and not callable(own[name]) for name in own)
     return answer is ...
 
 

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from cascade_gym import CascadeEnv
+from cascade_gym import CascadeEnv, check_exercise
 from cascade_gym._base.problem import Problem
 from cascade_gym._cli import main
 
@@ -52,3 +52,15 @@ def cli(monkeypatch, capsys, tmp_path):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def verdict():
+    """Checks an exercise. Gives "right", or the explanation of a wrong answer, but no crash."""
+
+    def check(number, **answers):
+        report = check_exercise(number, **answers)
+        assert report.faults.keys() <= {"wrong"}, report.faults
+        return report.faults.get("wrong", "right")
+
+    return check
