@@ -19,7 +19,7 @@ _LEARNING = 0.1
 
 
 class AgentReport(Report):
-    """What `check_agent` found. It is true when there is no fault, and `str` gives its text.
+    """What `check_agent` found. A report is true if there is no fault, and `str` gives its text.
 
     Args:
         faults: An explanation for each fault, under its name: "crash", "hang", "invalid",
@@ -45,15 +45,16 @@ def check_agent(
 
     Args:
         agent_factory: A class or function that builds a fresh agent, or a built-in agent's name.
-            It is given whichever of `env`, `seed`, `n_items`, `list_size`, `horizon` and
-            `features` it names.
-        quiet: Do not print the report.
+            If it has arguments named `env`, `seed`, `n_items`, `list_size`, `horizon` or
+            `features`, they are filled in.
+        quiet: If true, the report is not printed.
         timeout: The seconds that one call of the agent may take, not counting compiling and
-            importing. The agent plays in a second thread. With None there is no limit, and it
-            plays in yours, as a debugger needs.
+            importing. To keep this limit, the agent plays in a second thread. With None there is
+            no limit, and the agent plays in your own thread, where a debugger can follow it.
 
     Returns:
-        A report that is true when the agent passed. Its `faults` maps names to explanations.
+        A report that is true when the agent passed. Its `faults` maps the name of each fault to
+        an explanation.
 
     Example:
         >>> from cascade_agents import CascadeKLUCB
@@ -78,9 +79,11 @@ def check_agent(
             "it is only slow, pass a larger timeout."
         )
         if not stopped:
-            report.notes.append("That call could not be stopped. Restart Python to be rid of it.")
+            report.notes.append(
+                "The call that hangs could not be stopped. Restart Python to end it."
+            )
     if report.faults.keys() & {"crash", "invalid", "hang"}:
-        report.notes.append("The checks stopped there. Fix that and check again.")
+        report.notes.append("The checks stopped at this fault. Fix it and check again.")
     if not quiet:
         print(report)
     return report
@@ -96,12 +99,15 @@ class _Examiner:
         self.check_skips(first)
         if not self.check_seed(first):
             self.report.notes.append(
-                "What it learns from could not be checked, since that takes two identical runs."
+                "What your agent learns from could not be checked, because those checks need two "
+                "identical runs."
             )
             return
         self.check_truth(first)
         if first.counts_unseen_by_design:
-            self.report.notes.append('It counts every position by design (learns_from = "all").')
+            self.report.notes.append(
+                'Your agent counts every position by design (learns_from = "all").'
+            )
             return
         try:
             self.check_unseen(first)
@@ -109,8 +115,8 @@ class _Examiner:
                 self.check_rounds_without_click(first)
         except Stopped as stop:
             self.report.notes.append(
-                "Which positions and rounds it learns from could not be checked, since update() "
-                f"must accept any list for that. {stop.args[1]}"
+                "Which positions and rounds your agent learns from could not be checked, because "
+                f"those checks need an update() that accepts any list. {stop.args[1]}"
             )
 
     def replay(self, first: Trial, seed: int = 1, **changes: Any) -> Trial:
@@ -123,7 +129,7 @@ class _Examiner:
                 self.report.faults.setdefault(
                     "repeats",
                     f"Your agent repeats items: in round {round_:,} it showed {items}. A repeat "
-                    "wastes its slot. Pick distinct items, for instance the top ones of "
+                    "wastes its position. Pick distinct items, for instance the top ones of "
                     "np.argsort, or draw with replace=False.",
                 )
                 break
@@ -136,7 +142,7 @@ class _Examiner:
                 "Your agent ignores its seed: two copies with the same seed and the same users "
                 f"showed different lists in round {round_:,}, so nobody can reproduce its results. "
                 "Take a seed argument, set self.rng = np.random.default_rng(seed) and draw only "
-                "from that. Keep all state on self, not on the class."
+                "from self.rng. Keep all state on self, not on the class."
             )
             return False
         other = self.replay(first, seed=2)
@@ -161,7 +167,7 @@ class _Examiner:
                 "Your agent reads the environment's ground truth: given an environment with other "
                 f"attractions, but the very same clicks, it {outcome}. attraction, "
                 "optimal_ranking, optimal_reward and expected_reward are for evaluation, and "
-                "step() is not the agent's to call. Learn only from what update() is told."
+                "an agent must not call step(). Learn only from what update() is told."
             )
 
     def check_skips(self, first: Trial) -> None:
@@ -200,10 +206,11 @@ class _Examiner:
             ignored = "items"
         if at_fault:
             self.report.faults["no-click"] = (
-                "Your agent learns only from rounds with a click: in the others, changing the "
-                f"{ignored} changed none of its lists. A user who clicks nothing has rejected the "
-                "whole list, and without those rounds every click rate is too high. In update(), "
-                "count every position whose observation is Feedback.SKIPPED, click or no click."
+                "Your agent learns only from rounds with a click: in rounds without a click, "
+                f"changing the {ignored} changed none of its later lists. A user who clicks "
+                "nothing has rejected the whole list, and without those rounds every click rate "
+                "is too high. In update(), count every position whose observation is "
+                "Feedback.SKIPPED, whether or not the round had a click."
             )
 
     def check_learning(self) -> Trial:

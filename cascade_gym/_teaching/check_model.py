@@ -23,16 +23,19 @@ _MOST_LISTS = 200_000
 def check_click_model(
     model: Any, *, n_items: int = 6, list_size: int = 3, seed: int = 0, quiet: bool = False
 ) -> Report:
-    """Hold `expected_reward` against simulated users, and `best_list` against every list.
+    """Check that a click model's formulas agree with the users that it simulates.
 
-    Regret is only as right as these two. It tries low, high and mixed attractions, and notices an
-    expected reward that is off by more than about 0.01.
+    Regret is computed from the model's `expected_reward` and `best_list`, so both must be right.
+    The check compares `expected_reward` with the mean reward of simulated users, and notices an
+    error of more than about 0.01. It compares `best_list` with every other list, or with a sample
+    if there are too many. It tries low, high and mixed attractions.
 
     Args:
         model: A `ClickModel`, its class, or a built-in model's name.
-        n_items, list_size: The sizes to try, which the model's parameters must fit.
+        n_items: The number of items to try. Any parameter with a value per item must match it.
+        list_size: The length of the list. Any parameter with a value per position must match it.
         seed: Fixes the attractions and the users.
-        quiet: Do not print the report.
+        quiet: If true, the report is not printed.
 
     Returns:
         A report that is true when the model passed. Its `faults` maps "expected_reward",
@@ -93,8 +96,8 @@ def _check_clicks(simulation: Simulation, seed: int, report: Report) -> bool:
         if simulation.users.pays_every_click and reward != clicks:
             report.faults.setdefault(
                 "clicks",
-                f"pays_every_click is True, but a user with {clicks} clicks paid {reward:g}. Mark "
-                "each click in `clicks`, and return their number.",
+                f"pays_every_click is True, but a user with {clicks} clicks gave the reward "
+                f"{reward:g}. Mark each click in `clicks`, and return the number of clicks.",
             )
     return clicked
 
@@ -113,8 +116,9 @@ def _check_reward(simulation: Simulation, rng: np.random.Generator, report: Repo
             report.faults.setdefault(
                 "expected_reward",
                 f"expected_reward gives {claimed:.4f} for the attractions "
-                f"{_shown(attraction[ranking])}, but {_USERS:,} simulated users paid "
-                f"{rewards.mean():.4f} ± {error:.4f} each. One of the two methods is wrong.",
+                f"{_shown(attraction[ranking])}, but {_USERS:,} simulated users gave a mean "
+                f"reward of {rewards.mean():.4f} ± {error:.4f}. Either expected_reward or simulate "
+                "is wrong.",
             )
 
 
@@ -123,16 +127,17 @@ def _check_best_list(simulation: Simulation, rng: np.random.Generator, report: R
     lists: Any = map(np.array, permutations(range(len(attraction)), size))
     if perm(len(attraction), size) > _MOST_LISTS:
         lists = (rng.choice(len(attraction), size, replace=False) for _ in range(_MOST_LISTS // 10))
-        if (note := "There are too many lists to try all, so it tried some.") not in report.notes:
+        note = "There are too many lists to try them all, so the check tried a random sample."
+        if note not in report.notes:
             report.notes.append(note)
     best = max(lists, key=simulation.expected_reward)
     if (reward := simulation.expected_reward(best)) > simulation.optimal_reward + 1e-9:
         report.faults.setdefault(
             "best_list",
             f"best_list shows the attractions {_shown(attraction[simulation.users.best_list()])}, "
-            f"worth {simulation.optimal_reward:.4f}, but {_shown(attraction[best])} are worth "
-            f"{reward:.4f}, so regret would be too low. Write best_list(self, attraction, "
-            "list_size).",
+            f"whose expected reward is {simulation.optimal_reward:.4f}. But "
+            f"{_shown(attraction[best])} earn {reward:.4f}, so regret would be too low. Write "
+            "best_list(self, attraction, list_size).",
         )
 
 

@@ -32,7 +32,7 @@ def parse_list(text: str, n_items: int, list_size: int) -> list[int]:
             )
     items = [int(word) for word in words]
     if len(items) != list_size:
-        raise ValueError(f"The list holds {list_size}, but you typed {len(items)}.")
+        raise ValueError(f"The list has length {list_size}, but you typed {len(items)}.")
     for item in items:
         if items.count(item) > 1:
             raise ValueError(f"Item {item} is there twice. Choose different items.")
@@ -65,7 +65,7 @@ class Game:
             f"{cascade.horizon:,} users, and win as many clicks as you can. Each item has a hidden "
             "chance of a click. A user reads from the top, so items below a click may go unseen.\n"
             f"Type numbers, top first, as in: {self._example}\n"
-            "Enter alone shows your last list again, and q ends the game."
+            "Press Enter alone to show your last list again. Type q to end the game."
         )
         ranking = None
         try:
@@ -86,7 +86,7 @@ class Game:
             return
         say(self._tally(reveal=True))
         say(f"The best list is {' '.join(map(str, cascade.optimal_ranking))}.")
-        with self._console.status("The agents are playing the same users"):
+        with self._console.status("The agents are showing their lists to the same users"):
             for rival in rivals:
                 rival.play_until(self._simulation.round)
         played = [("you", self._simulation), *((rival.label, rival.simulation) for rival in rivals)]
@@ -95,7 +95,10 @@ class Game:
             cells = printable(label), f"{each.total_reward:,.0f}", f"{each.total_regret:z,.2f}"
             table.add_row(*map(Text, cells), style="bold" if each is self._simulation else None)
         say(f"\nAfter round {self._simulation.round:,}, with the same users for everyone:", table)
-        say("Regret is the reward that the best list would have added, on average. Less is better.")
+        say(
+            "Regret is how much more reward the best list would have earned, on average. Less is "
+            "better."
+        )
 
     def _ask(self, last: list[int] | None) -> list[int] | None:
         cascade = self._cascade
@@ -121,16 +124,15 @@ class Game:
         self._console.print(f"Your reward so far: {self._simulation.total_reward:,.0f}")
 
     def _tally(self, *, reveal: bool) -> Table:
-        table = _table(" #  name", "seen", "clicked", "rate", *["true chance"] * reveal)
+        table = _table(" #  name", "seen", "clicked", "rate")
+        if reveal:
+            table.add_column("true chance", justify="right")
         for item, name in enumerate(self._cascade.item_names):
             seen, clicked = self._seen[item], self._clicked[item]
-            table.add_row(
-                Text(f"{item:>2}  {short_name(name, 30)}"),
-                str(seen),
-                str(clicked),
-                f"{clicked / seen:.0%}" if seen else "?",
-                *[f"{self._cascade.attraction[item]:.0%}"] * reveal,
-            )
+            cells = [str(seen), str(clicked), f"{clicked / seen:.0%}" if seen else "?"]
+            if reveal:
+                cells.append(f"{self._cascade.attraction[item]:.0%}")
+            table.add_row(Text(f"{item:>2}  {short_name(name, 30)}"), *cells)
         return table
 
 

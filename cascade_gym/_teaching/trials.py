@@ -81,8 +81,8 @@ def builder(factory: Any) -> Callable[[LinearEnv, int], Any]:
         factory = cascade_agents.get(factory)
     if only_for := getattr(factory, "only_for", None):
         raise ValueError(
-            f"This agent is for {only_for}, and check_agent's problems are of another kind. Play "
-            "it there with cascade_gym.compare."
+            f"This agent is for {only_for}, and check_agent's problems are of another kind. "
+            "Test it on its own environment with cascade_gym.compare."
         )
     if not callable(factory):
         raise ValueError(
