@@ -30,6 +30,9 @@ CLAIMS = {
         share = dict(zip(rates, bonus["kl-ucb"] / bonus["ucb1"]))
         assert np.allclose([share[0.01], share[0.5]], [1 / 4, 3 / 4], atol=0.03)
         assert list(bonus["ucb-v"] < bonus["ucb1"]) == list(rates <= 0.1)
+        ucb1 = cascade_agents.make("ucb1", env, seed=0)
+        cascade_gym.run(env, ucb1, seed=0)
+        assert 2 < np.median(ucb1.scores() - ucb1.estimates()) / 0.03 < 3
         assert 1.7 < regret["ucb1"] / regret["kl-ucb"] < 2.5
         mean = table.pivot_table("regret", "list_size", "agent")
         assert 1.7 < mean["ucb1"][16] / mean["ucb1"][2] < 2.5
@@ -39,7 +42,7 @@ CLAIMS = {
     "3_features.ipynb": """
         assert correlation > 0.9 and np.median(movies.attraction) < 0.05
         assert 0.35 < np.sort(movies.attraction)[-4:].mean() < 0.45
-        assert final["lin-ucb"].mean() < final["kl-ucb"].mean() / 3
+        assert final["lin-ucb"].mean() < final["kl-ucb"].mean() / 5
         assert 0 < (final["lin-ucb"] - final["woful"]).mean() < np.ptp(final["woful"])
         assert agent.estimates().min() < 0
     """,
@@ -74,11 +77,21 @@ def exercises(name):
     return re.findall(r"(?m)^#+ (Exercise \d.*)$", text)
 
 
+def is_compiler_notice(output):
+    """Whether it appears depends on numba's cache and on the machine's speed."""
+    return re.fullmatch(r"(Compiling .* to machine code\..*\n)+", output.get("text", ""))
+
+
 def test_every_lesson_has_a_solution_to_each_exercise():
     assert list(CLAIMS) == LESSONS
     for name in LESSONS:
         assert len(exercises(name)) >= 3
         assert exercises(name) == exercises(f"solutions/{name}")
+
+
+def test_no_lesson_points_to_the_solutions():
+    for name in LESSONS:
+        assert "solutions/" not in (COURSE / name).read_text(encoding="utf-8")
 
 
 def test_agents_have_their_usual_colours():
@@ -108,6 +121,9 @@ def test_lesson_and_solution_run_cleanly_draw_and_check_themselves(name, tmp_pat
     monkeypatch.setenv("CASCADE_GYM_DATA", str(tmp_path))
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     nbclient.execute(both, cwd=tmp_path, timeout=600)
+    for cell in cells:
+        if cell.cell_type == "code":
+            cell.outputs = [output for output in cell.outputs if not is_compiler_notice(output)]
     for notebook, verdict in ((lesson, "not answered yet"), (solution, "right")):
         outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
         assert [output.text for output in outputs if output.get("name") == "stderr"] == []
