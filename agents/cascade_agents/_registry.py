@@ -74,6 +74,11 @@ def names() -> list[str]:
 
 def get(name: str) -> type[RuleAgent]:
     """Return the class of the built-in agent called `name`."""
+    if isinstance(name, type):
+        raise ValueError(
+            f"Give the name of a built-in agent, not the class {name.__name__}. To build an agent "
+            f"from a class, use cascade_agents.build({name.__name__}, env)."
+        )
     if name in ("ppo", "a2c", "sac", "dqn"):
         raise ValueError(
             f"{name} comes from stable-baselines3. Build it with cascade_gym.rl.make({name!r}, "

@@ -137,6 +137,8 @@ def _check_is_agent(agent: Any) -> None:
     if not isinstance(agent, type) and hasattr(agent, "act") and hasattr(agent, "update"):
         return
     fix = "Build one with cascade_agents.make(name, env)."
+    if isinstance(agent, type) and hasattr(agent, "act"):
+        fix = f"Build one from this class with cascade_agents.build({agent.__name__}, env)."
     if hasattr(agent, "predict") and hasattr(agent, "learn"):
         fix = (
             "To play a trained stable-baselines3 model, use cascade_gym.rl.load(model, env). For "

@@ -260,3 +260,29 @@ def test_moss_v_is_its_formula():
     n, w = agent.examinations, agent.clicks / agent.examinations
     g = np.log(np.maximum(2000 / (40 * n), 1) + 1) / n
     np.testing.assert_allclose(agent.scores(), w + np.sqrt(2 * w * g) + g)
+
+
+class Unannotated(CountIndex):
+    c = 1.5
+
+    def index(self, clicks, examinations, t):
+        return clicks / examinations + self.c / examinations
+
+
+def test_a_beginner_is_told_to_annotate_a_parameter_and_to_build_the_agent():
+    env = gym.make("Cascade-Tabular-v0")
+    for attempt in (
+        lambda: Unannotated(10, 2, c=2),
+        lambda: Unannotated.for_env(env, c=2),
+        lambda: cascade_gym.compare(agents=[Unannotated], sweep={"c": [1, 2]}),
+    ):
+        with pytest.raises(ValueError, match=r"annotate it: c: float = 1\.5"):
+            attempt()
+    with pytest.raises(ValueError, match="Unknown Unannotated parameter 'monotone'"):
+        Unannotated(10, 2, monotone=True)
+    for attempt in (
+        lambda: cascade_gym.run(env, Unannotated),
+        lambda: zoo.make(Unannotated, env),
+    ):
+        with pytest.raises(ValueError, match=r"cascade_agents.build\(Unannotated, env\)"):
+            attempt()

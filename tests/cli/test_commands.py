@@ -193,3 +193,7 @@ def test_a_wide_table_is_split_in_a_narrow_terminal(monkeypatch, capsys):
     monkeypatch.setenv("COLUMNS", "40")
     print_table(["agent", *"abcd"], [["epsilon-greedy", *["1,000 ± 10"] * 4]], numbers=True)
     assert capsys.readouterr().out.count("epsilon-greedy  1,000 ± 10  1,000 ± 10") == 2
+
+
+def test_a_space_in_a_list_of_agents_is_named(cli):
+    assert "no space after the comma" in cli("compare --agents ucb1, ts").err

@@ -33,7 +33,7 @@ from cascade_agents._compiler.linalg import (
 )
 from cascade_agents._compiler.notices import announcing, send_notices_to, show_notice
 from cascade_agents._compiler.ownership import OUR_PACKAGES, has_own_constructor, is_ours, is_users
-from cascade_agents._compiler.parameters import Declares, declared
+from cascade_agents._compiler.parameters import Declares, declared, refuse_unannotated
 from cascade_agents._compiler.parts import out_of_line
 from cascade_agents._compiler.popcount import count_bits
 from cascade_agents._compiler.rules import compiled
@@ -99,6 +99,7 @@ __all__ = [
     "out_of_line",
     "own_copy",
     "padded",
+    "refuse_unannotated",
     "scramble",
     "send_notices_to",
     "show_notice",

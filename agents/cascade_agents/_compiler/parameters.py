@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cascade_agents._compiler import values
-from cascade_agents._compiler.ownership import has_own_constructor
+from cascade_agents._compiler.ownership import OUR_PACKAGES, has_own_constructor
 
 
 class _WithDeclared:
@@ -38,6 +38,7 @@ class Declares:
     def _take(self, given: dict[str, Any]) -> None:
         label, known = type(self).__name__, declared(type(self))
         for name in given:
+            refuse_unannotated(type(self), name)
             values.one_of(f"{label} parameter", name, known)
         for name, each in known.items():
             value = given.get(name, vars(self).get(name, each.default))
@@ -57,6 +58,20 @@ def declared(cls: type) -> dict[str, Parameter]:
         )
         for name, kind in _annotations(cls).items()
     }
+
+
+def refuse_unannotated(cls: Any, name: str) -> None:
+    """`c = 1.5` looks like a parameter, but only `c: float = 1.5` is one."""
+    if not (isinstance(cls, type) and issubclass(cls, Declares)) or name in declared(cls):
+        return
+    value = getattr(cls, name, None)
+    our_bases = [each for each in cls.__mro__ if each.__module__.partition(".")[0] in OUR_PACKAGES]
+    is_setting_of_a_base = any(hasattr(base, name) for base in our_bases)
+    if isinstance(value, int | float) and not is_setting_of_a_base:
+        raise ValueError(
+            f"{cls.__name__}.{name} is not a parameter. To make it one, annotate it: "
+            f"{name}: {type(value).__name__} = {value}"
+        )
 
 
 @lru_cache(maxsize=256)

@@ -38,7 +38,8 @@ _REFUSED = {
 }
 _GLOBAL_GENERATOR = (
     "the code draws from a global generator, which compiled code would not seed",
-    "Use self.rng, or the method's argument rng or draws",
+    "Use self.rng, or the method's argument rng or draws. For a random index, derive from "
+    "CountSampler",
 )
 
 

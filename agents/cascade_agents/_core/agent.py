@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cascade_agents._compiler import refuse_unannotated
 from cascade_agents._core import checks
 
 # All that an agent may learn from an environment besides clicks. Attractions are not among it.
@@ -140,6 +141,7 @@ def _construct(
     named = _named_arguments(factory)
     if not _takes_keywords(factory):
         for name in parameters.keys() - named.keys():
+            refuse_unannotated(factory, name)
             checks.one_of(f"{label} parameter", name, [n for n in named if n not in _NOT_TUNABLE])
     elif isinstance(factory, type) and issubclass(factory, Agent):
         # Its **keywords are on their way to a base class.

@@ -43,7 +43,10 @@ def _parsed(path: Path) -> dict[str, Any]:
     try:
         text = to_utf8(path.read_bytes(), str(path), None, advice="")[0].decode()
     except OSError as error:
-        raise OSError(f"Cannot read the experiment file {path}: {error.strerror}.") from None
+        message = f"Cannot read the experiment file {path}: {error.strerror}."
+        if not path.suffix:
+            message += " If it is meant as part of a list, write no space after the comma."
+        raise OSError(message) from None
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -10,7 +10,7 @@ from typing import Any
 
 from gymnasium.envs.registration import EnvSpec
 
-from cascade_agents._compiler import Declares, declared
+from cascade_agents._compiler import Declares, declared, refuse_unannotated
 from cascade_gym._base import checks, limits
 from cascade_gym.envs._registration import default_agents
 from cascade_gym.experiments._plan.agents import AgentSpec, agent_specs
@@ -177,6 +177,8 @@ def _owners(name: str, agents: list[AgentSpec], env_names: list[str]) -> list[in
                 "custom."
             )
         if not found:
+            for agent in agents:
+                refuse_unannotated(agent.factory, parameter)
             raise checks.unknown("parameter", name, [*env_names, *(p for o in offered for p in o)])
     # An agent's own brackets win over a setting for all agents of its name.
     free = [position for position in found if parameter not in agents[position].parameters]
