@@ -19,7 +19,7 @@ def check_exercise(number: str, /, **answers: Any) -> Report:
     """Check the answers to an exercise of the course, and print what is wrong with them.
 
     The check works out the right answers itself. Where an exercise asks for an agent or for the
-    results of runs, it plays the agent or some of the runs again. Numbers may come in a list, an
+    results of runs, it plays the agent or the runs again. Numbers may come in a list, an
     array, a dict or a Series, and need three significant digits.
 
     Args:

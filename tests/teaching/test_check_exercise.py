@@ -83,6 +83,7 @@ def remembered(ranking):
         ("1.2", {"per_show": {1: 0.3, 3: 0.2, 5: 0.1}}, "by the number of users"),
         ("1.2", {"per_look": W[[3, 5, 1]]}, "skipped or clicked"),
         ("1.2", {"per_look": [0.3, 0.29, 0.2]}, "three significant digits"),
+        ("1.2", {"observations": np.tile(SEEN, (200, 1))}, "what show_to_everyone"),
         ("1.2", {"seems_best": 0}, "not its position"),
         ("3.1", {"earned": 0.6}, "another list"),
         ("3.1", {"predicted": 0.8}, "formula for r(A)"),

@@ -35,7 +35,8 @@ def test_common_clicks(verdict):
         return mean["ucb1"] / mean["kl-ucb"]
 
     right = ratio(table)
-    for answer in (right[::-1], right.to_dict(), right.drop(0.3).tolist()):
+    ascending = right.drop(0.3).tolist()
+    for answer in (right[::-1], right.to_dict(), ascending, ascending[::-1]):
         assert verdict("2.2", table=table, ratio=answer) == "right"
     assert "upside down" in verdict("2.2", table=table, ratio=1 / right)
     assert "divide the mean regret" in verdict("2.2", table=table, ratio=[4, 3, 2, 1.5])
@@ -86,7 +87,8 @@ def test_wrong_prior(verdict):
     assert verdict("5.2", table=table, too_high=high, too_low=low) == "right"
     assert "expects fewer clicks" in verdict("5.2", table=table, too_high=low, too_low=high)
     other_prior = table_of("tabular", ["ts(a=5)"], sweep={"b": [3, 30, 300]}, **problem)
-    for wrong in (invented(table), other_prior):
+    one_run_edited = table.assign(regret=table.regret + 50 * (table.index == 1))
+    for wrong in (invented(table), other_prior, one_run_edited):
         assert NOT_REAL in verdict("5.2", table=wrong, **factors(wrong))
 
 

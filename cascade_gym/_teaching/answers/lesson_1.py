@@ -10,6 +10,7 @@ from cascade_gym._teaching.answers.agents import blank_env, new_agent, require_s
 from cascade_gym._teaching.answers.values import require, require_equal
 
 _LIKED = frozenset({0, 1, 2})
+_ATTRACTION = pd.Series({3: 0.25, 5: 0.30, 1: 0.40})  # of the lesson's list [3, 5, 1]
 
 
 def score_a_list(click_chance: Any, regret: Any, env: Any) -> None:
@@ -31,10 +32,16 @@ def score_a_list(click_chance: Any, regret: Any, env: Any) -> None:
 
 
 def count_unseen(per_show: Any, per_look: Any, seems_best: Any, observations: Any) -> None:
-    by_item = pd.DataFrame(np.asarray(observations), columns=[3, 5, 1])
+    by_item = pd.DataFrame(np.asarray(observations), columns=_ATTRACTION.index)
     clicks = (by_item == Feedback.CLICKED).sum()
     by_show = clicks / len(by_item)
-    by_look = clicks / (by_item != Feedback.UNSEEN).sum()
+    looks = (by_item != Feedback.UNSEEN).sum()
+    by_look = clicks / looks
+    error = np.sqrt(_ATTRACTION * (1 - _ATTRACTION) / looks)
+    require(
+        np.all(np.abs(by_look - _ATTRACTION) < 5 * error),
+        "observations should be what show_to_everyone([3, 5, 1]) returns.",
+    )
     require_equal(
         "per_show",
         per_show,
@@ -62,7 +69,8 @@ def explore_first(agent_class: Any) -> None:
         require(
             set(afterwards) == {_LIKED},
             f"With explore={explore}, your agent did not keep to the best items after round "
-            f"{explore}. Count the rounds in update(), and count the clicks there too.",
+            f"{explore}. Count the rounds and the clicks in update(), and then rank the items by "
+            "their click rates.",
         )
     require_sound(agent_class, explore=100)
 

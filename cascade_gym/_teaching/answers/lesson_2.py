@@ -1,8 +1,10 @@
 """The checks of lesson 2: optimism, and why variance matters."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import cascade_agents
 from cascade_gym._base.feedback import Feedback
@@ -31,7 +33,8 @@ def write_ucb_v(agent_class: Any) -> None:
         _SCORES,
         _taught(new_agent(agent_class, blank_env(4, 1))).scores(),
         ours.scores(),
-        "Check the formula: the variance is under the root, and the second term is not.",
+        "Check the formula: the constants 4 and 6, the natural logarithm, and the variance "
+        "w(1 - w) under the root. The last term is not under the root.",
         (ours.scores() - 6 * np.log(ours.round) / _SEEN, "The term 6 log t / N is missing."),
         (ours.scores() + ours.estimates(), "The bonus should not include the click rate."),
     )
@@ -41,6 +44,10 @@ def write_ucb_v(agent_class: Any) -> None:
 def common_clicks(table: Any, ratio: Any) -> None:
     mean = _BY_P.mean_regret(table)
     right = mean["ucb1"] / mean["kl-ucb"]
+    if not isinstance(ratio, Mapping | pd.Series | pd.DataFrame):
+        as_swept = right[[p for p in table["p"].unique() if p in right.index]]
+        if list(np.argsort(as_numbers(ratio))) == list(np.argsort(as_swept.to_numpy())):
+            right = as_swept  # a plain list may follow the sweep's order
     hint = "For each p, divide the mean regret of ucb1 by the mean regret of kl-ucb."
     require_equal("ratio", ratio, right, hint, (1 / right, "Your ratio is upside down."))
 

@@ -15,6 +15,7 @@ from cascade_gym.envs._registration import IDS
 _SEEDS = ["instance_seed", "user_seed", "agent_seed"]
 _FEWEST_RUNS = 3
 _SHORTEST_HORIZON = 10_000  # where the exercise leaves it open
+_MOST_REPLAYS, _MOST_ROUNDS = 50, 3_000_000  # so that a check takes seconds
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Experiment:
         """A row for each swept value and a column for each agent. Other rows are ignored."""
         rows = self._rows_asked_for(table)
         self._check_settings(rows)
-        self._replay_some(rows)
+        self._replay_runs(rows)
         return rows.pivot_table("regret", self.swept, "agent")
 
     def _rows_asked_for(self, table: Any) -> pd.DataFrame:
@@ -73,17 +74,18 @@ class Experiment:
                 f"Use a horizon of {_SHORTEST_HORIZON:,} rounds or more.",
             )
 
-    def _replay_some(self, rows: pd.DataFrame) -> None:
-        """One run for each swept value, with the agents in turn. All runs would take too long."""
-        for turn, value in enumerate(self.values):
-            agent = self.agents[turn % len(self.agents)]
-            runs = rows[(rows["agent"] == agent) & (rows[self.swept] == value)]
-            row = runs.to_dict("records")[turn % len(runs)]
+    def _replay_runs(self, rows: pd.DataFrame) -> None:
+        """All of them, or a sample if the student played far more than the exercise asks for."""
+        affordable = max(_MOST_ROUNDS // int(rows["horizon"].max()), 1)
+        sample = rows.sample(min(len(rows), _MOST_REPLAYS, affordable), random_state=0)
+        for row in sample.to_dict("records"):
+            value = self.values[self.values.index(row[self.swept])]  # a table has 2.0 for 2
             require(
                 np.isclose(row["regret"], self._replay(row, value), rtol=1e-3, atol=0.5),
-                f"Played again with its own seeds, a run of {agent} with {self.swept}={value} does "
-                "not give the regret in the table. Pass the table as compare returned it, and "
-                "leave the settings that the exercise does not name at their defaults.",
+                f"Played again with its own seeds, a run of {row['agent']} with {self.swept}="
+                f"{value} does not give the regret in the table. Pass the table as compare "
+                "returned it, and leave the settings that the exercise does not name at their "
+                "defaults.",
             )
 
     def _replay(self, row: dict[Any, Any], value: Any) -> float:
