@@ -1,4 +1,4 @@
-"""Plays the zoo, and rewrites the results that ship with it and the tables of docs/leaderboard.md.
+"""Plays the zoo, and rewrites the results that ship with it and those in docs/leaderboard.md.
 
 python benchmarks/leaderboard.py [AGENT ...]
 
@@ -7,23 +7,12 @@ It needs MovieLens 1M, and downloads it if it is not here.
 
 import argparse
 from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 
+import leaderboard_page
 from cascade_gym._leaderboard import shipped
-from cascade_gym._leaderboard.standings import Standings
-from cascade_gym._leaderboard.suite import SUITES, VERSION
 from cascade_gym.experiments._store.folder import Folder
 from cascade_gym.experiments._workers.execute import Workers, execute
-
-PAGE = Path(__file__).parents[1] / "docs" / "leaderboard.md"
-MARK = "<!-- benchmarks/leaderboard.py writes the rest. -->\n\n"
-
-
-def tables() -> str:
-    suite = SUITES[VERSION]
-    results = [replace(each, shipped=False) for each in shipped.for_suite(suite, suite.runs, False)]
-    return Standings(suite, results, []).markdown()
 
 
 def regenerate(agents: list[str], jobs: int | None, out: Path | None) -> None:
@@ -36,8 +25,7 @@ def regenerate(agents: list[str], jobs: int | None, out: Path | None) -> None:
     fresh = [shipped.Result.of(execution.of(runs), name, quick) for (quick, name), runs in plans]
     others = set(shipped.agent_names()) - set(agents)
     shipped.write(fresh + [each for each in shipped.read() if each.agent in others])
-    start, _ = PAGE.read_text("utf-8").split(MARK)
-    PAGE.write_text(start + MARK + tables(), "utf-8")
+    leaderboard_page.rewrite()
 
 
 if __name__ == "__main__":

@@ -1,16 +1,15 @@
 """The zoo's results that come with the package."""
 
-import runpy
-from pathlib import Path
+from itertools import chain
 
 import pytest
 
+import leaderboard_page
 from cascade_gym._leaderboard import shipped
 from cascade_gym._leaderboard.suite import SUITE
 from cascade_gym.experiments._workers.execute import Workers, execute
 from general_agents import GENERAL
 
-SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "leaderboard.py"))
 STALE = "Run: python benchmarks/leaderboard.py {}"
 
 
@@ -44,5 +43,7 @@ def test_whole_runs_replay(agent, problem):
     assert_replays(agent, False, problem)
 
 
-def test_the_docs_show_the_shipped_results():
-    assert SCRIPT["PAGE"].read_text("utf-8").endswith(SCRIPT["MARK"] + SCRIPT["tables"]())
+def test_the_docs_show_the_shipped_results_on_every_problem():
+    page = leaderboard_page.PAGE.read_text("utf-8")
+    assert page.endswith(leaderboard_page.MARK + leaderboard_page.tables())
+    assert sorted(chain(*leaderboard_page.GROUPS.values())) == sorted(SUITE)
