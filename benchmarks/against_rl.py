@@ -1,4 +1,4 @@
-"""Plays the comparisons of docs/rl.md, prints their figures, and redraws its images.
+"""Plays the comparisons of docs/rl.md and docs/rl-results.md, and redraws their images.
 
 python benchmarks/against_rl.py [NAME ...] [--out FOLDER]
 

@@ -2,8 +2,8 @@
 
 python benchmarks/auto.py [--searches yandex.json] [--log train.tsv]
 
-It plays the leaderboard's stationary cascade problems (MovieLens 1M if that needs no download),
-late feedback, a poor warm start and, if it is given the files, users fitted to real searches.
+It plays the leaderboard's tabular cascade problems, late feedback and a poor warm start. If it is
+given the files, it also plays users fitted to real searches. docs/auto.md shows the tables.
 """
 
 import argparse
@@ -19,21 +19,18 @@ from joblib import Parallel, delayed
 
 import cascade_agents
 import cascade_gym
-from cascade_gym._datasets.movielens import is_available
 from cascade_gym._leaderboard.suite import SUITE
-from cascade_gym.envs._registration import IDS
 
 FIRST_SEED = 7_000_000
-PROBLEMS = ("low-ctr", "high-ctr", "large", "linear", "spread", "misleading", "movielens")
+RUNS = {"low-ctr": 100, "high-ctr": 20, "large": 20}
+RARELY_VERY_BAD = ("auto", "moss-v")  # so their means need ten times as many runs
 POSITIONAL_RIVALS = ("ts", "pbm-ts", "grab", "toprank")
 
 MakeEnv = Callable[[int], gym.Env[Any, Any]]
 
 
 def of_suite(name: str, seed: int, **more: Any) -> gym.Env[Any, Any]:
-    problem = SUITE[name]
-    env_id = IDS[problem.env] if isinstance(problem.env, str) else problem.env
-    return gym.make(env_id, instance_seed=seed, **problem.arguments, **more)
+    return gym.make("Cascade-Tabular-v0", instance_seed=seed, **SUITE[name].arguments, **more)
 
 
 def of_searches(fitted: dict[str, Any], model: str, horizon: int, seed: int) -> gym.Env[Any, Any]:
@@ -68,13 +65,21 @@ def regret(make_env: MakeEnv, name: str, seed: int, batch: int = 1, logged: int 
     return cascade_gym.run(env, agent, seed, batch=batch).regret[-1]
 
 
-def row(title: str, make_env: MakeEnv, rivals: tuple[str, ...], runs: int, **how: int) -> None:
+def row(
+    title: str,
+    make_env: MakeEnv,
+    rivals: tuple[str, ...],
+    runs: int,
+    tenfold: tuple[str, ...] = (),
+    **how: int,
+) -> None:
     cells, means = [title], []
     for name in ("auto", *rivals):
-        seeds = range(FIRST_SEED, FIRST_SEED + runs)
+        count = 10 * runs if name in tenfold else runs
+        seeds = range(FIRST_SEED, FIRST_SEED + count)
         regrets = np.array(Parallel(-1)(delayed(regret)(make_env, name, s, **how) for s in seeds))
         means.append(regrets.mean())
-        cells.append(f"{means[-1]:,.0f} ± {regrets.std(ddof=1) / np.sqrt(runs):,.0f}")
+        cells.append(f"{means[-1]:,.0f} ± {regrets.std(ddof=1) / np.sqrt(count):,.0f}")
         if name != "auto":
             cells[-1] += f" ({means[0] / means[-1]:.0%})"
     print(f"| {' | '.join(cells)} |", flush=True)
@@ -85,12 +90,9 @@ def heading(*names: str) -> None:
 
 
 def main(searches: Path | None, log: Path | None) -> None:
-    heading("Problem", "`auto`", "`moss-v`", "Sampler", "The paper's best")
-    for name in PROBLEMS:
-        if name != "movielens" or is_available("ml-1m"):
-            runs = 100 if name in ("low-ctr", "linear", "movielens") else 20
-            rivals = ("weighted-lin-ts", "woful") if SUITE[name].has_features else ("ts", "kl-ucb")
-            row(f"`{name}`", partial(of_suite, name), ("moss-v", *rivals), runs)
+    heading("Problem", "`auto`", "`moss-v`", "`ts`", "`kl-ucb`")
+    for name, runs in RUNS.items():
+        row(f"`{name}`", partial(of_suite, name), ("moss-v", "ts", "kl-ucb"), runs, RARELY_VERY_BAD)
 
     heading("Feedback", "`auto`", "`ts`")
     short = partial(of_suite, "low-ctr", horizon=20_000)

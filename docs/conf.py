@@ -1,4 +1,4 @@
-"""The manual site. See index.md."""
+"""The manual's site. installation.md says how to build it."""
 
 import os
 import sys
@@ -9,17 +9,26 @@ from cascade_gym import __version__
 sys.path.insert(0, str(Path(__file__).parent / "_site"))
 
 project, release = "cascade-gym", __version__
-extensions = ["myst_nb", "formulas", "pages"]
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.mathjax",
+    "sphinx.ext.napoleon",
+    "sphinx.ext.viewcode",
+    "sphinx-mathjax-offline",  # copies MathJax into the site
+    "pages",
+    "type_names",
+]
 exclude_patterns = ["_build", "_site", "**/.ipynb_checkpoints"]
+templates_path = ["_site/templates"]
 
-myst_enable_extensions = ["deflist", "dollarmath", "strikethrough", "tasklist"]
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 6
-myst_fence_as_directive = ["math"]
-myst_dmath_allow_space = myst_dmath_allow_digits = False  # so that "$5 or $6" is money
-# These are all correct Markdown.
-suppress_warnings = ["misc.highlighting_failure", "myst.header", "myst.strikethrough"]
+myst_dmath_allow_space = False
+suppress_warnings = ["misc.highlighting_failure"]  # for the languages that Pygments lacks
 highlight_language = "text"
-smartquotes = False  # it would turn --set into a dash
+smartquotes_action = "D"  # dashes only, since a quoted value must stay as it is typed
 
 # The folder in which the tests have left the lessons with their outputs, if they have.
 executed_lessons = os.environ.get("EXECUTED_LESSONS", "")
@@ -28,13 +37,24 @@ nb_execution_timeout = 600
 nb_execution_raise_on_error = True
 nb_merge_streams = True
 
-add_module_names = False
+default_role = "py:obj"
+autodoc_member_order = "groupwise"
+napoleon_use_ivar = True
+napoleon_custom_sections = [
+    "Action space",
+    "Observation space",
+    "Rewards",
+    "Episode end",
+    "Information",
+    "Instances",
+    "Regret",
+]
 maximum_signature_line_length = 88
+python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"{project} {release}"
-html_math_renderer = "mathml"
 html_static_path = ["_site/style.css"]
 html_css_files = ["style.css"]
 html_copy_source = html_show_copyright = False

@@ -1,4 +1,4 @@
-"""Sizes past which we refuse at once rather than run out of memory. docs/data.md lists them."""
+"""Sizes past which we refuse at once rather than run out of memory. docs/limits.md lists them."""
 
 from cascade_gym._base import checks, memory
 

@@ -1,99 +1,118 @@
-"""Brings the README, the examples and the reference into the site, and bends links to suit.
+"""Arranges the pages of the site, and adds the examples and the lessons to them.
 
-Links are written for a repository page, where they may lead out of docs/.
+The pages are written to be read in the repository too. So they have no Sphinx tables of contents,
+and their links may lead out of docs/. This extension supplies the first and redirects the second.
 """
 
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 from sphinx.application import Sphinx
 
-import reference
+SECTIONS = {
+    "Start": ["self", "installation", "glossary"],
+    "Guides": [
+        "experiments",
+        "results",
+        "your-own",
+        "user-models",
+        "metrics",
+        "rl",
+        "context",
+        "sessions",
+        "data",
+        "click-logs",
+        "event-streams",
+        "live",
+        "teaching",
+        "examples/index",
+    ],
+    "Reference": [
+        "environments",
+        "agents",
+        "auto",
+        "compiled-code",
+        "log-files",
+        "limits",
+        "leaderboard",
+        "rl-results",
+        "reproduction",
+        "reference",
+    ],
+    "Internals": ["architecture", "performance", "formats"],
+}
 
 DOCS = Path(__file__).resolve().parents[1]
-ROOT = DOCS.parent
-README, EXAMPLES = ROOT / "README.md", ROOT / "examples"
-SCRIPTS, LESSONS = sorted(EXAMPLES.glob("*.py")), sorted(EXAMPLES.glob("course/*.ipynb"))
-FOLDERS = [EXAMPLES, EXAMPLES / "course", EXAMPLES / "course/solutions"]
-# The site's page for each thing outside docs/ that has one. Any other file is a download.
+EXAMPLES = DOCS.parent / "examples"
+SCRIPTS = sorted(EXAMPLES.glob("*.py"))
+LESSONS = sorted(EXAMPLES.glob("course/*.ipynb"))  # but not their solutions
+
+# The site's page for each file outside docs/ that has one. Any other file becomes a download.
 PAGES = {
-    README: DOCS / "index.md",
-    **{path: DOCS / path.relative_to(ROOT).with_suffix(".md") for path in SCRIPTS},
-    **{path: DOCS / path.relative_to(ROOT) for path in LESSONS},
-    **{path: DOCS / path.relative_to(ROOT) / "index.md" for path in FOLDERS},
+    **{script: DOCS / "examples" / f"{script.stem}.md" for script in SCRIPTS},
+    **{lesson: DOCS / "examples" / "course" / lesson.name for lesson in LESSONS},
 }
 _LINK = re.compile(r"\[([^\[\]]*)\]\(([^)#\s]+)(#[^)\s]*)?\)")
 
 
-def _relinked(text: str, written_in: Path, shown_in: Path) -> str:
-    def bend(link: re.Match[str]) -> str:
+def _with_site_links(text: str, written_in: Path, shown_in: Path) -> str:
+    def redirect(link: re.Match[str]) -> str:
+        label, anchor = link[1], link[3] or ""
         target = Path(os.path.normpath(written_in / link[2]))
         if not os.path.exists(target):  # a web address, code, or a fault for Sphinx to report
             return link[0]
+        if target == DOCS / "reference.md" and "." in anchor:
+            return f"[{label}]({anchor})"  # Sphinx finds the page of that Python name
         target = PAGES.get(target, target)
-        if target.is_dir():
-            return link[1]
         path = Path(os.path.relpath(target, shown_in)).as_posix()
-        if target.is_relative_to(DOCS) or link.string[: link.start()].endswith("!"):
-            return f"[{link[1]}]({path}{link[3] or ''})"
-        return f"[{link[1]}](path:{path})"
+        if target.is_relative_to(DOCS):
+            return f"[{label}]({path}{anchor})"
+        return f"[{label}](path:{path})"
 
-    return _LINK.sub(bend, text)
+    return _LINK.sub(redirect, text)
 
 
-def _generated(executed_lessons: str) -> Iterator[tuple[Path, str]]:
+def _toctree(names: Iterable[str], option: str = ":hidden:") -> str:
+    return "\n".join(["", "```{toctree}", option, "", *names, "```", ""])
+
+
+def _write_examples(app: Sphinx) -> None:
+    for generated in ("examples", "reference"):
+        shutil.rmtree(DOCS / generated, ignore_errors=True)
+    (DOCS / "examples" / "course").mkdir(parents=True)
+
     for script in SCRIPTS:
-        yield PAGES[script], f"# {script.name}\n\n````python\n{script.read_text('utf-8')}````\n"
+        code = script.read_text("utf-8")
+        PAGES[script].write_text(f"# {script.name}\n\n````python\n{code}````\n", "utf-8")
+    index = "# Examples\n\nThese scripts are in the folder `examples` of the repository.\n\n"
+    for script in SCRIPTS:
+        summary = script.read_text("utf-8").partition("\n")[0].strip('"')
+        index += f"- [{script.name}]({script.stem}.md): {summary}\n"
+    index += _toctree(script.stem for script in SCRIPTS)
+    (DOCS / "examples" / "index.md").write_text(index, "utf-8")
+
     for lesson in LESSONS:
-        page = PAGES[lesson]
-        source = Path(executed_lessons, lesson.name) if executed_lessons else lesson
-        yield page, _relinked(source.read_text("utf-8"), lesson.parent, page.parent)
-    for folder in FOLDERS:
-        paths = [path for path in sorted(folder.glob("*")) if path in PAGES or path.suffix]
-        links = "".join(f"- [{p.name}]({p.name})\n" for p in paths if p.name[0] != ".")
-        text = _relinked(f"# {folder.name.title()}\n\n{links}", folder, PAGES[folder].parent)
-        if folder == EXAMPLES:
-            yield PAGES[folder], text + reference.toctree(script.stem for script in SCRIPTS)
-        else:
-            yield PAGES[folder], f"---\norphan: true\n---\n{text}"
-    for name, text in reference.pages():
-        yield DOCS / f"reference/{name}.md", _relinked(text, ROOT, DOCS / "reference")
+        source = Path(app.config.executed_lessons or lesson.parent, lesson.name)
+        text = _with_site_links(source.read_text("utf-8"), lesson.parent, PAGES[lesson].parent)
+        PAGES[lesson].write_text(text, "utf-8")
 
 
-def _generate(app: Sphinx) -> None:
-    for folder in ("examples", "reference"):
-        shutil.rmtree(DOCS / folder, ignore_errors=True)
-    for page, text in _generated(app.config.executed_lessons):
-        page.parent.mkdir(parents=True, exist_ok=True)
-        page.write_text(text, "utf-8")
-
-
-def _front_page(own_text: str) -> str:
-    readme = README.read_text("utf-8")
-    table = readme.partition("## Manual")[2]
-    guides = sorted(path.stem for path in DOCS.glob("*.md") if path.stem != "index")
-    guides.sort(key=lambda name: table.find(f"(docs/{name}.md") % (len(table) + 1))  # unlisted last
-    course = [f"examples/course/{lesson.stem}" for lesson in LESSONS]
-    return (
-        f"{_relinked(readme, ROOT, DOCS)}\n#{own_text}"
-        + reference.toctree(guides, "Manual")
-        + reference.toctree([*course, "examples/index"], "Course")
-        + reference.toctree((f"reference/{name}" for name in reference.modules()), "Reference")
-    )
-
-
-def _read(_app: Sphinx, name: str, source: list[str]) -> None:
-    if not name.startswith(("examples/", "reference/")):
-        folder = (DOCS / name).parent
-        text = _relinked(source[0], folder, folder)
-        source[0] = _front_page(text) if name == "index" else text
+def _complete_page(_app: Sphinx, name: str, source: list[str]) -> None:
+    if name.startswith(("examples/", "reference/")):
+        return
+    source[0] = _with_site_links(source[0], DOCS, DOCS)
+    if name == "index":
+        for caption, names in SECTIONS.items():
+            source[0] += _toctree(names, f":hidden:\n:caption: {caption}")
+    if name == "teaching":
+        source[0] += _toctree(f"examples/course/{lesson.stem}" for lesson in LESSONS)
 
 
 def setup(app: Sphinx) -> None:
     app.add_config_value("executed_lessons", "", "env")
-    app.connect("builder-inited", _generate)
-    app.connect("source-read", _read)
-    app.connect("env-get-outdated", lambda *_: ["index"])  # it lists the other pages
+    app.connect("builder-inited", _write_examples, priority=100)  # before autosummary writes
+    app.connect("source-read", _complete_page)
+    app.connect("env-get-outdated", lambda *_: ["index"])  # since SECTIONS may have changed

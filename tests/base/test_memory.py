@@ -101,5 +101,5 @@ def test_features_drawn_in_blocks_are_those_drawn_at_once(geometry, n_items, dim
 
 
 def test_the_stated_cap_on_an_agents_tables_is_the_real_one():
-    page = (Path(__file__).parents[2] / "docs/data.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/limits.md").read_text(encoding="utf-8")
     assert f"at most {MAX_TABLE:,} numbers in one table" in page

@@ -1,4 +1,4 @@
-"""Runs the example scripts, and the Python in the README and the teaching guide."""
+"""Runs the example scripts."""
 
 import inspect
 import re
@@ -59,7 +59,7 @@ def test_own_agent(example):
     source = (ROOT / "examples/own_agent.py").read_text("utf-8").splitlines(keepends=True)
     agent = inspect.getblock(source[source.index("class MyAgent:\n") :])
     assert len(agent) == 15
-    assert "".join(agent) in (ROOT / "docs/teaching.md").read_text("utf-8")
+    assert "".join(agent) in (ROOT / "docs/your-own.md").read_text("utf-8")
 
 
 def test_linear_features(example):
@@ -99,33 +99,3 @@ def test_from_an_idea_to_a_figure(name, verdict, example, monkeypatch):
     _, out, _ = example(name)
     assert re.search(verdict, out)
     assert Path(f"{name}.png").stat().st_size > 10_000
-
-
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        "docs/teaching.md",
-        "docs/live.md",
-        *(
-            pytest.param(page, marks=pytest.mark.slow)
-            for page in (
-                "docs/your-own.md",
-                "docs/compiled-code.md",
-                "docs/user-models.md",
-                "docs/metrics.md",
-                "docs/sessions.md",
-            )
-        ),
-    ],
-)
-def test_python_blocks_run_in_order(page, monkeypatch):
-    briefly = partial(cascade_gym.compare, jobs=1, horizon=1000, runs=1)
-    monkeypatch.setattr(cascade_gym, "compare", briefly, raising=False)
-    text = (ROOT / page).read_text("utf-8")
-    blocks = list(re.finditer(r"(?ms)^```(?:python|py)\n(.*?)^```", text))
-    assert blocks, f"{page} has no Python block."
-    variables = {"__name__": "__main__"}
-    for block in blocks:
-        padding = "\n" * text.count("\n", 0, block.start(1))  # so that errors give the true line
-        exec(compile(padding + block[1], ROOT / page, "exec"), variables)

@@ -1,4 +1,4 @@
-"""The `auto` agent. docs/agents.md describes it, and how its constants were chosen."""
+"""The `auto` agent. docs/auto.md describes it, and how its constants were chosen."""
 
 from cascade_agents.auto.ranker import AutoRanker
 

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import manual
 from cascade_gym import fit_clicks
 from cascade_gym._datasets.describe import describe
 
 pytestmark = pytest.mark.filterwarnings("error")
-DOCS = Path(__file__).parents[2] / "docs"
-STREAMS = (DOCS / "event-streams.md").read_text(encoding="utf-8")
-LAST_STEP, *RECIPES = re.findall(r"```python\n(.*?)```", STREAMS, re.DOTALL)
+LAST_STEP, *RECIPES = manual.code_in("docs/event-streams.md", "python")
 
 
 def draw_visits():
@@ -100,7 +99,7 @@ def test_a_stream_is_refused_and_its_recipe_gives_the_log(files, recipe, tmp_pat
         with pytest.raises(ValueError, match=r"docs/event-streams\.md"):
             describe(Path(name), None, 3, {})
     made = {}
-    exec(f"import cascade_gym\n{recipe}", made)
+    exec(recipe, made)
     plain = pd.DataFrame(VISITS, columns=["number", "query", "items", "clicks"]).drop(
         columns="number"
     )
@@ -114,7 +113,7 @@ def test_a_stream_is_refused_and_its_recipe_gives_the_log(files, recipe, tmp_pat
 
 
 def test_the_samples_have_their_layouts(tmp_path):
-    page = (DOCS / "log-files.md").read_text(encoding="utf-8")
+    page = manual.read("docs/log-files.md")
     samples = re.findall(r"\*\*(.*?)\.\*\*.*?```csv\n(.*?)```", page, re.DOTALL)
     assert len(samples) == 3
     for layout, text in samples:
