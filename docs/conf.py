@@ -36,6 +36,7 @@ nb_execution_mode = "off" if executed_lessons else "cache"
 nb_execution_timeout = 600
 nb_execution_raise_on_error = True
 nb_merge_streams = True
+nb_output_stderr = "remove"  # the notices of the compiler, which depend on its cache
 
 default_role = "py:obj"
 autodoc_member_order = "groupwise"

@@ -15,7 +15,7 @@ from cascade_gym.envs._registration import IDS
 _SEEDS = ["instance_seed", "user_seed", "agent_seed"]
 _FEWEST_RUNS = 3
 _SHORTEST_HORIZON = 10_000  # where the exercise leaves it open
-_MOST_REPLAYS, _MOST_ROUNDS = 50, 3_000_000  # so that a check takes seconds
+_MOST_REPLAYS, _MOST_ROUNDS = 60, 3_000_000  # so that a check takes seconds
 
 
 @dataclass(frozen=True)
