@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cascade_agents._compiler import refuse_unannotated
 from cascade_gym._base import checks, limits
 from cascade_gym._base.problem import Problem
 from cascade_gym.click_models.base import ClickModel
@@ -71,12 +72,8 @@ class CustomEnv(CascadeEnv):
                 "parameter."
             )
         for name in sorted(common.keys() - {*ours, *own}):
-            error = checks.unknown("environment parameter", name, [*ours, *own])
-            if hasattr(users, name):
-                error = ValueError(
-                    f"{error} To make {name} a parameter, annotate it: {name}: float = ..."
-                )
-            raise error
+            refuse_unannotated(users if isinstance(users, type) else type(users), name)
+            raise checks.unknown("environment parameter", name, [*ours, *own])
         parameters = {name: common.pop(name) for name in own if name in common}
         self._unprepared = _model_setup.built(users, parameters)
         self._n_items = checks.whole_number("n_items", n_items, 1, limits.MAX_ITEMS)

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import reprlib
 from functools import lru_cache
 from inspect import Parameter, Signature
 from math import inf
@@ -64,14 +65,15 @@ def refuse_unannotated(cls: Any, name: str) -> None:
     """`c = 1.5` looks like a parameter, but only `c: float = 1.5` is one."""
     if not (isinstance(cls, type) and issubclass(cls, Declares)) or name in declared(cls):
         return
-    value = getattr(cls, name, None)
     our_bases = [each for each in cls.__mro__ if each.__module__.partition(".")[0] in OUR_PACKAGES]
     is_setting_of_a_base = any(hasattr(base, name) for base in our_bases)
-    if isinstance(value, int | float) and not is_setting_of_a_base:
-        raise ValueError(
-            f"{cls.__name__}.{name} is not a parameter. To make it one, annotate it: "
-            f"{name}: {type(value).__name__} = {value}"
-        )
+    if hasattr(cls, name) and not is_setting_of_a_base:
+        value = getattr(cls, name)
+        if not callable(value):
+            raise ValueError(
+                f"{cls.__name__}.{name} is not a parameter. To make it one, annotate it: "
+                f"{name}: {type(value).__name__} = {reprlib.repr(value)}"
+            )
 
 
 @lru_cache(maxsize=256)
