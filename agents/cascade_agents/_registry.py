@@ -77,7 +77,8 @@ def get(name: str) -> type[RuleAgent]:
     if isinstance(name, type):
         raise ValueError(
             f"Give the name of a built-in agent, not the class {name.__name__}. To build an agent "
-            f"from a class, use cascade_agents.build({name.__name__}, env)."
+            f"from a class, use cascade_agents.build({name.__name__}, env). For an algorithm of "
+            "stable-baselines3, use cascade_gym.rl.make."
         )
     if name in ("ppo", "a2c", "sac", "dqn"):
         raise ValueError(
