@@ -67,8 +67,8 @@ class _CountAgent(TranslatedAgent, IndexAgent):
     def _ranker(self, formula: Any, cursor: Ints | None, translation: Translation) -> Any: ...
 
     @abstractmethod
-    def _third(self, t: float, rng: Rng) -> Any:
-        """The formula's third argument, for a call from Python."""
+    def _round_or_rng(self, t: float, rng: Rng) -> Any:
+        """What `index` or `draw` takes after the counts, for a call from Python."""
 
     @abstractmethod
     def _compiled_formula(self) -> Callable[..., float]: ...
@@ -80,7 +80,8 @@ class _CountAgent(TranslatedAgent, IndexAgent):
         self._worked = Worked(self.n_items) if translation.obstacle else None
         if self._worked:
             formula, cursor = Translation(self._worked, methods).value, None
-            self._third(1.0, self._rng)  # a sampler's draws are compiled even so: do that now
+            # A sampler's draws are compiled even so. Do that now.
+            self._round_or_rng(1.0, self._rng)
         self._rule = self._ranker(formula, cursor, translation)
         return translation
 
@@ -92,7 +93,8 @@ class _CountAgent(TranslatedAgent, IndexAgent):
         for clicks, n, t in ((1.0, 3.0, 5.0), (30.0, 200.0, 1000.0)):
             try:
                 with np.errstate(all="ignore"):
-                    theirs = float(method(*(clicks, n, self._third(t, rng.copy()), 0)[:taken]))
+                    arguments = (clicks, n, self._round_or_rng(t, rng.copy()), 0)
+                    theirs = float(method(*arguments[:taken]))
             except Exception:  # it need not suit these counts, and a run will name the item
                 continue
             try:
@@ -120,13 +122,14 @@ class _CountAgent(TranslatedAgent, IndexAgent):
         """Apply the formula in Python, and leave only the ranking to machine code."""
         assert self._worked is not None
         method, taken = self._current().in_python.methods[self._FORMULA]
-        third, values, item = self._third(float(self.round), rng), self._worked.values, 0
+        round_or_rng = self._round_or_rng(float(self.round), rng)
+        values, item = self._worked.values, 0
         every_item = isinstance(self, CountSampler)
         counts = zip(self._tally.clicks.tolist(), self._tally.examinations.tolist(), strict=True)
         try:
             for item, (clicks, n) in enumerate(counts):
                 if n or every_item:
-                    value = float(method(*(clicks, n, third, item)[:taken]))
+                    value = float(method(*(clicks, n, round_or_rng, item)[:taken]))
                     values[item] = count_rules.checked(self._cursor, value)
         except Exception as error:
             self._cursor[:] = item, self.round
@@ -230,7 +233,7 @@ class CountIndex(_CountAgent):
             return lazy if translation.trusted else Audited(lazy)
         return Eager(rule, self._top, np.zeros(self.n_items), np.zeros(self.n_items, np.int64), cap)
 
-    def _third(self, t: float, rng: Rng) -> Any:
+    def _round_or_rng(self, t: float, rng: Rng) -> Any:
         return t
 
     def _compiled_formula(self) -> Callable[..., float]:
@@ -291,7 +294,7 @@ class CountSampler(_CountAgent):
         rule = Sampled(self._tally, formula, cursor, LEARNS_FROM.index(self.learns_from))
         return Full(rule, self._top, np.zeros(self.n_items))
 
-    def _third(self, t: float, rng: Rng) -> Any:
+    def _round_or_rng(self, t: float, rng: Rng) -> Any:
         return PythonDraws(rng)
 
     def _compiled_formula(self) -> Callable[..., float]:
