@@ -10,14 +10,13 @@ import socket
 import subprocess
 import sys
 import tomllib
-import warnings
 from pathlib import Path
 
 import pytest
 
 import cascade_gym
 import manual
-from cascade_gym._cli import main
+from workplace import exit_code
 
 # test_log_pages.py runs these on files of the kinds that they describe.
 RUN_ELSEWHERE = ("docs/event-streams.md", "docs/log-files.md")
@@ -93,12 +92,8 @@ class Reader:
             words = [*words, *SHORTER.get(command, [])]
         if command in ("compare", "leaderboard", "reproduce") and "--scheduler" not in words:
             words = [*words, "--jobs", "1"]
-        self.monkeypatch.setattr(sys, "argv", words)
         self.monkeypatch.setattr(sys, "stdin", io.StringIO("0 1\nq\n"))  # for the game
-        self.monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)  # main sets it
-        with pytest.raises(SystemExit) as ended:
-            main()
-        assert ended.value.code == 0, shlex.join(words)
+        assert exit_code(self.monkeypatch, words) == 0, shlex.join(words)
 
 
 def free_port():

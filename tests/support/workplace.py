@@ -101,16 +101,22 @@ def no_plots(monkeypatch):
     monkeypatch.setattr(plots, "draw_comparison", lambda *arguments: None)
 
 
+def exit_code(monkeypatch, argv):
+    """Runs the command line in this process."""
+    monkeypatch.setattr(sys, "argv", argv)
+    monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)  # main() sets it
+    with pytest.raises(SystemExit) as ended:
+        main()
+    return ended.value.code
+
+
 @pytest.fixture
 def cli(monkeypatch, capsys):
     """Runs `cascade-gym` with the given words."""
 
     def run(*words):
-        monkeypatch.setattr(sys, "argv", ["cascade-gym", *" ".join(words).split()])
-        monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)  # main() sets it
-        with pytest.raises(SystemExit) as ended:
-            main()
+        code = exit_code(monkeypatch, ["cascade-gym", *" ".join(words).split()])
         out, err = capsys.readouterr()
-        return SimpleNamespace(code=ended.value.code, out=out, err=err)
+        return SimpleNamespace(code=code, out=out, err=err)
 
     return run
