@@ -4,6 +4,7 @@ import re
 from importlib import import_module
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import cascade_agents
@@ -36,6 +37,20 @@ def test_the_reference_lists_every_public_class_and_function_once():
 def test_the_readme_links_to_every_page():
     readme = manual.read("README.md")
     assert [page for page in manual.PAGES[1:] if f"]({page})" not in readme] == []
+
+
+@pytest.mark.usefixtures("workplace")
+def test_the_walk_from_a_spreadsheet_to_a_plot(cli):
+    page = "docs/data.md"
+    Path("items.csv").write_text(manual.code_in(page, "csv")[0])
+    inspect, compare, *_ = (
+        code.removeprefix("cascade-gym").replace("\\\n", "") for code in manual.code_in(page, "sh")
+    )
+    assert cli(inspect).out.split() == manual.code_in(page, "text")[0].split()
+    assert cli(compare, "--jobs 1").code == 0
+    assert Path("results/shop/regret.png").exists()
+    summary = pd.read_csv("results/shop/summary.csv", index_col="agent")
+    assert summary.regret_mean.idxmin() == "ts"
 
 
 def test_the_stated_limits_are_the_real_ones():
