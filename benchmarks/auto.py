@@ -2,8 +2,9 @@
 
 python benchmarks/auto.py [--searches yandex.json] [--log train.tsv]
 
-It plays the leaderboard's tabular cascade problems, late feedback and a poor warm start. If it is
-given the files, it also plays users fitted to real searches. docs/auto.md shows the tables.
+It plays the leaderboard's stationary cascade problems (MovieLens 1M if that needs no download),
+late feedback and a poor warm start. If it is given the files, it also plays users fitted to real
+searches. docs/auto.md shows the tables.
 """
 
 import argparse
@@ -19,10 +20,13 @@ from joblib import Parallel, delayed
 
 import cascade_agents
 import cascade_gym
+from cascade_gym._datasets.movielens import is_available
 from cascade_gym._leaderboard.suite import SUITE
+from cascade_gym.envs._registration import IDS
 
 FIRST_SEED = 7_000_000
 RUNS = {"low-ctr": 100, "high-ctr": 20, "large": 20}
+RUNS_WITH_FEATURES = {"linear": 100, "spread": 20, "misleading": 20, "movielens": 100}
 RARELY_VERY_BAD = ("auto", "moss-v")  # so their means need ten times as many runs
 POSITIONAL_RIVALS = ("ts", "pbm-ts", "grab", "toprank")
 
@@ -30,7 +34,9 @@ MakeEnv = Callable[[int], gym.Env[Any, Any]]
 
 
 def of_suite(name: str, seed: int, **more: Any) -> gym.Env[Any, Any]:
-    return gym.make("Cascade-Tabular-v0", instance_seed=seed, **SUITE[name].arguments, **more)
+    problem = SUITE[name]
+    env_id = IDS[problem.env] if isinstance(problem.env, str) else problem.env
+    return gym.make(env_id, instance_seed=seed, **problem.arguments, **more)
 
 
 def of_searches(fitted: dict[str, Any], model: str, horizon: int, seed: int) -> gym.Env[Any, Any]:
@@ -93,6 +99,11 @@ def main(searches: Path | None, log: Path | None) -> None:
     heading("Problem", "`auto`", "`moss-v`", "`ts`", "`kl-ucb`")
     for name, runs in RUNS.items():
         row(f"`{name}`", partial(of_suite, name), ("moss-v", "ts", "kl-ucb"), runs, RARELY_VERY_BAD)
+
+    heading("Problem", "`auto`", "`weighted-lin-ts`", "`woful`")
+    for name, runs in RUNS_WITH_FEATURES.items():
+        if name != "movielens" or is_available("ml-1m"):
+            row(f"`{name}`", partial(of_suite, name), ("weighted-lin-ts", "woful"), runs)
 
     heading("Feedback", "`auto`", "`ts`")
     short = partial(of_suite, "low-ctr", horizon=20_000)
