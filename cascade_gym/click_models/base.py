@@ -7,6 +7,7 @@ import numpy as np
 
 from cascade_agents._compiler import Declares, declared
 from cascade_gym._base.arrays import Floats, Ints, Mask
+from cascade_gym._base.copying import faithful_state
 
 
 class ClickModel(Declares, ABC):
@@ -84,6 +85,9 @@ class ClickModel(Declares, ABC):
         The default is the most attractive items, best first. This method runs in plain Python.
         """
         return np.argsort(-attraction, kind="stable")[:list_size]
+
+    def __getstate__(self) -> Any:
+        return faithful_state(self, vars(self))
 
     def __repr__(self) -> str:
         listed = (f"{name}={getattr(self, name, None)!r}" for name in declared(type(self)))

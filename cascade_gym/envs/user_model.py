@@ -1,6 +1,7 @@
 """UserModel, the base of users who have a state."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from math import nan
 from typing import Any, ClassVar
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from cascade_agents._compiler import Declares, declared
 from cascade_gym._base.arrays import Floats, Ints, Mask
+from cascade_gym._base.copying import faithful_state
 
 
 class UserModel(Declares, ABC):
@@ -21,7 +23,8 @@ class UserModel(Declares, ABC):
     methods, and the functions and constants of your module.
 
     Each annotated attribute of your class is a parameter, which the constructor takes as a keyword.
-    Every environment works on its own copy of the users.
+    Every environment works on its own copy of the users, and of the arrays, lists and dicts that
+    their class holds.
 
     Args:
         **parameters: Values for the annotated attributes.
@@ -102,6 +105,20 @@ class UserModel(Declares, ABC):
         it is shorter than `list_size` if the agent repeated an item.
         """
 
+    def __getstate__(self) -> Any:
+        """Every copy and pickle of the model is made from this."""
+        members: dict[str, Any] = {}
+        for cls in reversed(type(self).__mro__):
+            members |= {name: each for name, each in vars(cls).items() if name[:2] != "__"}
+        state = {name: each for name, each in members.items() if _can_change(each)}
+        return faithful_state(self, state | vars(self))
+
     def __repr__(self) -> str:
         listed = (f"{name}={getattr(self, name, None)!r}" for name in declared(type(self)))
         return f"{type(self).__name__}({', '.join(listed)})"
+
+
+def _can_change(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return any(map(_can_change, value))
+    return not isinstance(value, Hashable) or isinstance(value, np.random.Generator)
