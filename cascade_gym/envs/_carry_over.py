@@ -1,8 +1,10 @@
-"""Notices a `ClickModel` that remembers earlier rounds, which would make seeded runs differ."""
+"""Notices a user's model that remembers what it should not, which makes seeded runs differ."""
 
 import copy
 import warnings
+from collections.abc import Iterable
 from contextlib import suppress
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from cascade_agents._compiler import Translation, hook
 from cascade_gym._base.arrays import Floats
 from cascade_gym.click_models.base import ClickModel
+from cascade_gym.envs.user_model import UserModel
 
 _ROUNDS = 100
 _simulate, _expected_reward = hook("simulate"), hook("expected_reward")
@@ -46,4 +49,46 @@ def _outcomes(twin: Any, model: ClickModel, attraction: Floats) -> str:
         outcomes.append(
             (expected, _simulate(twin, attraction[items], draws, clicks, items), clicks)
         )
+    return repr(outcomes)
+
+
+def differing(one: UserModel, other: UserModel, names: Iterable[str]) -> list[str]:
+    """Those of the attributes whose numbers differ."""
+    found = []
+    for name in sorted(names):
+        first, second = getattr(one, name, None), getattr(other, name, None)
+        is_numeric = isinstance(first, Number | np.bool_ | np.ndarray)
+        if is_numeric and not np.array_equal(first, second, equal_nan=True):  # type: ignore[arg-type]
+            found.append(name)
+    return found
+
+
+def warn_of_carried_state(fresh: UserModel, used: UserModel, changed: list[str]) -> None:
+    """Plays the same start on a copy of each. What is overwritten before it is read passes."""
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):  # a run will report it
+        fresh, used = copy.deepcopy(fresh), copy.deepcopy(used)
+        play_alike = _visits(fresh) == _visits(used)
+        lasting = differing(fresh, used, changed)
+        # A counter may come to matter later, while a scratch array may never be all overwritten.
+        counters = [name for name in lasting if np.ndim(getattr(used, name)) == 0]
+        changed = counters if play_alike else lasting or changed
+    for name in changed:
+        warnings.warn(
+            f"{type(used).__name__} has no reset method, so self.{name} carries over from the "
+            "previous episode, and the same seed does not repeat a run. Set the starting state in "
+            "reset(self).",
+            stacklevel=2,
+        )
+
+
+def _visits(model: UserModel) -> str:
+    rng, outcomes = np.random.default_rng(0), []
+    vars(model)["rng"] = np.random.default_rng(1)
+    for round_ in range(1, min(_ROUNDS, model.horizon) + 1):
+        model._round_now[0] = round_
+        context, clicks = np.zeros(model.context_shape or 0), np.zeros(model.list_size, bool)
+        ranking = rng.choice(model.n_items, model.list_size, replace=False)
+        model.arrive(context)
+        numbers = float(model.regret(ranking.copy())), float(model.visit(ranking, clicks))
+        outcomes.append((numbers, hash(context.tobytes()), clicks.tolist()))
     return repr(outcomes)

@@ -24,7 +24,15 @@ class ChangingUsers(ClickModelUsers):
 
     def __init__(self, instance: Instance, model: ClickModel, change_every: int | None) -> None:
         super().__init__(instance, model)
-        self._instance, self.change_every = instance, change_every
+        self._instance = instance
+        self.set_span(change_every)
+
+    def set_span(self, change_every: int | None) -> None:
+        if change_every is None and isinstance(self._instance.problem, ScheduledProblem):
+            raise ValueError(
+                "schedule= needs change_every=, the number of rounds for which each row is used."
+            )
+        self.change_every = change_every
 
     def start(self, instance: Instance, rng: np.random.Generator) -> None:
         self._instance = instance
@@ -41,4 +49,4 @@ class ChangingUsers(ClickModelUsers):
             attraction = problem.schedule[round_ // self.change_every % len(problem.schedule)]
         else:
             attraction = np.random.default_rng([seed, round_]).permutation(problem.attraction)
-        self._adopt(replace(problem, attraction=attraction))
+        self.adopt(replace(problem, attraction=attraction))

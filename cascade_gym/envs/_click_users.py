@@ -106,9 +106,9 @@ class ClickModelUsers(Users):
             state | {"model": copy.deepcopy(state["model"])}
         )  # it may be read-only
 
-    def _adopt(self, problem: Problem) -> None:
+    def adopt(self, problem: Problem) -> None:
         self._best = None
-        super()._adopt(problem)
+        super().adopt(problem)
 
     def _make_rule(self) -> Any:
         return self._reading(self.translation.value, np.array(self.attraction, np.float64))

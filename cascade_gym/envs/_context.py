@@ -53,8 +53,12 @@ class ArrivingUsers(ClickModelUsers):
         return self._attraction.copy()  # the next round overwrites it
 
     def start(self, instance: Instance, rng: np.random.Generator) -> None:
+        self.problem = instance.problem
+        self.reseed(rng)
+
+    def reseed(self, rng: np.random.Generator) -> None:
         self._first_key = int(rng.integers(2**62))
-        self._adopt(instance.problem)
+        self.adopt(self.problem)
 
     def _make_rule(self) -> _Arriving:
         reading = self._reading(self.translation.value, self._attraction)

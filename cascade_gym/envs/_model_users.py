@@ -14,6 +14,7 @@ from gymnasium.spaces import Box
 from cascade_agents._compiler import Translation, allocating_kernel, blame, compiled, declared, hook
 from cascade_gym._base.arrays import Floats, Ints, Mask
 from cascade_gym._base.problem import Problem
+from cascade_gym.envs._carry_over import differing, warn_of_carried_state
 from cascade_gym.envs._rounds import try_compiling
 from cascade_gym.envs._users import Instance, Users
 from cascade_gym.envs.user_model import UserModel
@@ -117,16 +118,17 @@ class ModelUsers(Users):
     has_state = True
     translation: Translation
     _obstacle: str | None = None
+    _judged: tuple[str, ...] = ()
 
     def __init__(self, instance: Instance, list_size: int) -> None:
-        self._started = False
-        self._method = np.zeros(1, np.int64)
+        prepared: Any = instance.problem
+        self.name, self._shape = type(prepared.model).__name__, prepared.model.context_shape
+        self.has_regret = overrides(prepared.model, "regret")
+        self.pays_every_click = prepared.model.pays_every_click
+        if self._shape is not None:
+            self.context_space = Box(-_LARGEST, _LARGEST, self._shape, np.float32)
+        self._started, self._method = False, np.zeros(1, np.int64)
         super().__init__(instance, list_size)
-        self.name = type(self.model).__name__
-        self.has_regret = overrides(self.model, "regret")
-        self.pays_every_click = self.model.pays_every_click
-        if self.model.context_shape is not None:
-            self.context_space = Box(-_LARGEST, _LARGEST, self.model.context_shape, np.float32)
         self._warn_of_other_generators()
 
     @property
@@ -138,17 +140,21 @@ class ModelUsers(Users):
             self._take_model(instance.problem)
         elif self._started and not overrides(self.model, "reset"):
             self._warn_of_carried_state()
-        shape = None if self.context_space is None else self.context_space.shape
         vars(self.model)["rng"] = np.random.default_rng(rng.integers(2**63))
         _reset(self.model)
-        if self.model.context_shape != shape:
-            raise ValueError(
-                f"{self.name}.context_shape has changed from {shape}, but the observation space "
-                "cannot change. Set context_shape in prepare, and always to the same shape."
-            )
         self._started = True
         self._translate()
         self.rule = self._make_rule()
+
+    def adopt(self, problem: Problem) -> None:
+        self._take_model(problem)
+        self._translate()
+        self.rule = self._make_rule()
+
+    def reseed(self, rng: np.random.Generator) -> None:
+        for each in vars(self.model).values():
+            if isinstance(each, np.random.Generator):  # in place, since compiled code holds it
+                each.bit_generator.state = type(each.bit_generator)(rng.integers(2**63)).state
 
     def after_rounds(self) -> None:
         self.translation.write_back()
@@ -182,16 +188,16 @@ class ModelUsers(Users):
         # Copied again, since compiled code writes to the arrays, and they may arrive read-only.
         super().__setstate__(state | {"model": copy.deepcopy(state["model"])})
 
-    def _adopt(self, problem: Problem) -> None:
-        self._take_model(problem)
-        self._translate()
-        self.rule = self._make_rule()
-
     def _take_model(self, problem: Any) -> None:
         self.problem, self.model = problem, copy.deepcopy(problem.model)
 
     def _translate(self) -> None:
         self._playing = self.model if self._started else _reset(copy.deepcopy(self.model))
+        if self._playing.context_shape != self._shape:
+            raise ValueError(
+                f"{self.name}.context_shape has changed from {self._shape}, but the observation "
+                "space cannot change. Set context_shape in prepare, and always to the same shape."
+            )
         self.translation = Translation(
             self._playing,
             METHODS,
@@ -213,17 +219,12 @@ class ModelUsers(Users):
         )
 
     def _warn_of_carried_state(self) -> None:
-        """Arrays are left out, since scratch space cannot be told from a state."""
+        """Each attribute is judged once, when it first differs from what `prepare` made."""
         prepared: Any = self.problem
-        for name in self.translation.source.assigned:
-            first, now = (getattr(each, name, None) for each in (prepared.model, self.model))
-            if isinstance(first, int | float) and first != now:
-                warnings.warn(
-                    f"{self.name} has no reset method, so self.{name} carries over from the "
-                    "previous episode, and the same seed does not repeat a run. Set the starting "
-                    "state in reset(self).",
-                    stacklevel=2,
-                )
+        names = self.translation.source.fields.keys() - {"rng", *self._judged}
+        if changed := differing(prepared.model, self.model, names):
+            self._judged = (*self._judged, *changed)
+            warn_of_carried_state(prepared.model, self.model, changed)
 
     def _warn_of_other_generators(self) -> None:
         """One that `reset` makes may well come from `self.rng`."""

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,34 @@ _REPORTS = (
     "satisfaction",
     "persistence",
 )
+_SETTINGS = ("horizon", "instance_seed", "resample", "strict", "change_every", "render_mode")
+
+
+def follow_subclass(cls: Any) -> None:
+    if not is_ours(cls.step) and ("step" in vars(cls) or not hasattr(cls.step, "__wrapped__")):
+        cls.step = _counted(cls.step)
+    for name in _SETTINGS:
+        # A plain value in the class would hide the property, so it moves behind it.
+        if name in vars(cls) and not isinstance(vars(cls)[name], property):
+            setattr(cls, f"_{name}", vars(cls)[name])
+            delattr(cls, name)
+
+
+def follow_assignment(env: Any, name: str, value: Any) -> Any:
+    """What to keep of a value that is set on one environment, where it may replace a method."""
+    if name in SCORING:
+        env._scores_itself = True
+    if name == "step" and getattr(value, "__self__", None) is not env:
+        return partial(_counted(lambda _, action: value(action)), env)
+    return value
+
+
+def is_built_in(env: Any) -> bool:
+    return type(env).__module__.startswith("cascade_gym.")
+
+
+def has_users_code(env: Any) -> bool:
+    return not is_built_in(env) or not vars(env).keys().isdisjoint(("step", *SCORING))
 
 
 def overridden(env: Any, names: tuple[str, ...]) -> str | None:
@@ -43,7 +71,7 @@ def refuse_reports(env: Any) -> None:
         )
 
 
-def counted(step: Callable[..., Any]) -> Callable[..., Any]:
+def _counted(step: Callable[..., Any]) -> Callable[..., Any]:
     """A user's own `step`, after which the episode's totals hold what it returned."""
 
     @wraps(step)

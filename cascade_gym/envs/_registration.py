@@ -11,19 +11,15 @@ class Environment(NamedTuple):
     id: str
     cls: str  # as "module:Class"
     default_agents: tuple[str, ...]  # for `compare`
-    entry_point: str | None = None  # if it is not the class. The vector's ends in "_vector".
 
 
 TABULAR_AGENTS = ("ucb1", "ucb-v", "kl-ucb")
 LINEAR_AGENTS = ("lin-ucb", "woful")
 _CONTEXT_AGENTS = ("c3-ucb", *LINEAR_AGENTS, "kl-ucb")  # the last is blind, as a baseline
-_FITTING = "cascade_gym.fitting.entry:tabular"  # which can be given a click log
 
 # By the short name that `--env` takes.
 ENVIRONMENTS = {
-    "tabular": Environment(
-        "Cascade-Tabular-v0", "cascade_gym:TabularEnv", TABULAR_AGENTS, _FITTING
-    ),
+    "tabular": Environment("Cascade-Tabular-v0", "cascade_gym:TabularEnv", TABULAR_AGENTS),
     "linear": Environment("Cascade-Linear-v0", "cascade_gym:LinearEnv", LINEAR_AGENTS),
     "movielens": Environment("Cascade-MovieLens-v0", "cascade_gym:MovieLensEnv", LINEAR_AGENTS),
     "contextual": Environment(
@@ -49,9 +45,8 @@ def default_agents(env: type) -> tuple[str, ...]:
 
 
 def register() -> None:
-    for name, (id_, cls, _, entry_point) in ENVIRONMENTS.items():
-        vector = f"{entry_point}_vector" if entry_point else f"cascade_gym.envs.vector:{name}"
-        gym.register(id_, entry_point=entry_point or cls, vector_entry_point=vector)
+    for name, (id_, cls, _) in ENVIRONMENTS.items():
+        gym.register(id_, entry_point=cls, vector_entry_point=f"cascade_gym.envs.vector:{name}")
     # Each new process inherits this dict, pickled unless it is forked.
     multiprocessing.current_process()._config[__name__] = _IMPORT_ON_ARRIVAL  # type: ignore[attr-defined]
 

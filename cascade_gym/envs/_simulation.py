@@ -39,6 +39,7 @@ class Simulation:
 
     Attributes:
         instance: What the next episode starts from.
+        rng: The generator that the users were seeded from, or None before the first episode.
         progress: One `PROGRESS`, which every round updates.
         totals: A view of its `TOTALS`.
         context: That of the coming round. It is empty where there is none.
@@ -49,6 +50,7 @@ class Simulation:
     """
 
     closures: Closures
+    rng: np.random.Generator | None = None
     _bound: tuple[Any, Any] = (None, None)  # the rule and the translation that `closures` hold
     before_change: Callable[[], object] | None = None
     _clicks_before_reset = 0.0
@@ -104,14 +106,28 @@ class Simulation:
         self._shown = np.empty(self.users.list_size, np.int64)
         self._bind()
 
+    def adopt(self, instance: Instance) -> None:
+        """From the next episode on, or at once if there has been none."""
+        if not self.episode:
+            self.users.adopt(instance.problem)
+            self._begin()
+        self.instance = instance
+
     def start(self, rng: np.random.Generator) -> None:
         """Begin an episode."""
         self.users.follow_edits()
         self.users.start(self.instance, rng)
+        self.rng = rng
         self._clicks_before_reset = self.latest_totals()[-1]
         self._episode += 1
         self._round[:] = self.totals[:] = self.latest[:] = 0
         self._begin()
+
+    def reseed(self, rng: np.random.Generator) -> None:
+        """The environment has got another generator within an episode."""
+        self.rng = rng
+        self.users.reseed(rng)
+        self.follow_edits()
 
     def follow_edits(self) -> None:
         """Follow any edit to a user's own code."""
@@ -133,6 +149,8 @@ class Simulation:
         self, ranking: Ints, rng: np.random.Generator, own_regret: float | None = None
     ) -> tuple[Ints, float]:
         """One user's observation and reward. `own_regret` is counted in place of the users'."""
+        if rng is not self.rng:
+            self.reseed(rng)
         if self._watched:
             self.follow_edits()
         before = None if own_regret is None else self.progress.copy()

@@ -41,6 +41,7 @@ class Users(ABC):
         draws_shape: That of one round's draws.
         has_state: Whether a round may change the best list. The state is kept in arrays that are
             attributes of the users, and that `_make_rule` hands to the rule.
+        needs_repeats: Whether the best policy shortens some lists, by repeating an item.
     """
 
     name = "cascade"
@@ -49,11 +50,12 @@ class Users(ABC):
     draws_shape = (1, 1)
     has_state = False
     has_regret = True
+    needs_repeats = False
     pays_every_click = False
 
     def __init__(self, instance: Instance, list_size: int) -> None:
         self.n_items, self.list_size = len(instance.problem.attraction), list_size
-        self._adopt(instance.problem)
+        self.adopt(instance.problem)
 
     @abstractmethod
     def _make_rule(self) -> Any: ...
@@ -83,7 +85,14 @@ class Users(ABC):
     def start(self, instance: Instance, rng: np.random.Generator) -> None:
         """Begin an episode. `rng` is the environment's."""
         if self.problem is not instance.problem:
-            self._adopt(instance.problem)
+            self.adopt(instance.problem)
+
+    def adopt(self, problem: Problem) -> None:
+        self.problem = problem
+        self.rule = self._make_rule()
+
+    def reseed(self, rng: np.random.Generator) -> None:  # noqa: B027 (most use only `draws`)
+        """Seed the users' own random numbers from `rng`, for the rest of the episode."""
 
     def state_in_words(self, round_: int) -> str:
         """A line for the renderer after so many rounds, or nothing."""
@@ -133,10 +142,6 @@ class Users(ABC):
     def _keep_own_arrays(self) -> None:
         arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
         vars(self).update({name: np.array(each) for name, each in arrays.items()})
-
-    def _adopt(self, problem: Problem) -> None:
-        self.problem = problem
-        self.rule = self._make_rule()
 
     def _translate(self) -> None:  # noqa: B027 (not every rule calls a plain class)
         """Sets `translation`."""

@@ -3,7 +3,6 @@
 import copy
 import inspect
 from collections.abc import Sequence
-from types import MethodType
 from typing import Any, Self
 
 import gymnasium as gym
@@ -11,9 +10,9 @@ import numpy as np
 from gymnasium.spaces import Dict, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
-from cascade_agents._compiler import is_ours
 from cascade_gym._base import checks, labels, limits
 from cascade_gym._base.arrays import Floats, Ints
+from cascade_gym._base.copying import faithful_state
 from cascade_gym._base.problem import Problem
 from cascade_gym.click_models import _registry as click_models
 from cascade_gym.click_models.base import ClickModel
@@ -24,7 +23,6 @@ from cascade_gym.envs._simulation import Ledger, Simulation
 from cascade_gym.envs._users import Instance, Users
 
 _INT64 = np.dtype(np.int64)
-_SETTINGS = ("horizon", "instance_seed", "resample", "strict", "change_every", "render_mode")
 
 
 def _click_parameter(name: str) -> Any:
@@ -63,6 +61,10 @@ class CascadeEnv(gym.Env[Any, Any]):
     Information:
         `info` is empty. The wrapper `RecordRegret` adds the regret to it.
 
+    Later changes:
+        You can assign `horizon`, `instance_seed`, `resample`, `strict`, `change_every` and
+        `render_mode` later. Assigning any other argument raises an AttributeError.
+
     Args:
         attraction: Each item's attraction, as an array or the path of a table.
         list_size: The length of the list.
@@ -96,13 +98,16 @@ class CascadeEnv(gym.Env[Any, Any]):
         "render_fps": 4,
     }
     _NOT_TAKEN: tuple[str, ...] = ()  # arguments below that a subclass does not offer
+    _SIZES: tuple[str, ...] = ("n_items", "list_size")  # which not even a subclass may change
+    _drawn_for_horizon = False  # whether `_draw_problem` reads it
+    _given: Problem | None = None
     _names: tuple[Problem, tuple[str, ...]] | None = None  # made on first use: a million take long
-    _in_own_step = _measuring_best = _warned_of_own_step = False
+    _renderer: Any = None
+    _built = _in_own_step = _measuring_best = _warned_of_own_step = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        if not is_ours(cls.step) and ("step" in vars(cls) or not hasattr(cls.step, "__wrapped__")):
-            cls.step = _overrides.counted(cls.step)  # type: ignore[method-assign]
+        _overrides.follow_subclass(cls)
 
     def __init__(
         self,
@@ -123,14 +128,14 @@ class CascadeEnv(gym.Env[Any, Any]):
         render_mode: str | None = None,
         **click_parameters: Any,
     ) -> None:
-        self._refuse_unknown(click_parameters | {"click_model": click_model}, own="click_model")
+        self._refuse_unknown(click_parameters, click_model)
         _overrides.refuse_reports(self)
         self.list_size = checks.whole_number("list_size", list_size, 1, limits.MAX_LIST_SIZE)
         if attraction is not None and not isinstance(attraction, Problem):
             attraction = given_problem(attraction, features)
-        self._given: Problem | None = attraction
+        self._given = attraction
         self.horizon, self.change_every, self.render_mode = horizon, change_every, render_mode
-        self.instance_seed, self.resample, self.strict = instance_seed, resample, strict
+        self.instance_seed, self.resample = instance_seed, resample
 
         instance = self._draw_instance(self.instance_seed)
         self.n_items = len(instance.problem.attraction)
@@ -147,9 +152,10 @@ class CascadeEnv(gym.Env[Any, Any]):
             self.observation_space = Dict(
                 feedback=self.observation_space, context=users.context_space
             )
-        self._renderer: Any = None
         self._simulation = Simulation(users, instance, self.horizon)
         self._scores_itself = bool(_overrides.overridden(self, _overrides.SCORING))
+        self._built = True
+        self.strict = strict  # last, since the users must allow it
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -161,7 +167,8 @@ class CascadeEnv(gym.Env[Any, Any]):
         """
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self.resample:
-            self._adopt_instance([self.instance_seed, int(self.np_random.integers(1, 2**63))])
+            seeds = [self.instance_seed, int(self.np_random.integers(1, 2**63))]
+            self._simulation.instance = self._draw_instance(seeds)
         self._simulation.start(self.np_random)
         self._scores_itself = bool(_overrides.overridden(self, _overrides.SCORING))
         return self._observed(np.zeros(self.list_size, np.int64)), {}
@@ -175,12 +182,12 @@ class CascadeEnv(gym.Env[Any, Any]):
         """
         simulation = self._simulation
         played = simulation.round
-        if played >= self.horizon or not (played or simulation.episode):
+        if played >= self._horizon or not (played or simulation.episode):
             raise self._reset_needed()
-        ranking = self._checked_ranking(action, self.strict)
+        ranking = self._checked_ranking(action, self._strict)
         regret = self._own_regret(ranking) if self._scores_itself else None
         feedback, reward = simulation.step(ranking, self.np_random, regret)
-        return self._observed(feedback), reward, False, played + 1 >= self.horizon, {}
+        return self._observed(feedback), reward, False, played + 1 >= self._horizon, {}
 
     def render(self) -> Any:
         """Draw the latest round in the environment's `render_mode`.
@@ -202,6 +209,89 @@ class CascadeEnv(gym.Env[Any, Any]):
         if self._renderer is not None:
             self._renderer.close()
             self._renderer = None
+
+    @property
+    def horizon(self) -> int:
+        """The number of rounds in an episode. A problem that depends on it is drawn again."""
+        return self._horizon
+
+    @horizon.setter
+    def horizon(self, value: int) -> None:
+        self._horizon = checks.whole_number("horizon", value, 1, limits.MAX_HORIZON)
+        if self._built:
+            self._simulation.horizon = self._horizon
+            if self._drawn_for_horizon:
+                self._simulation.adopt(self._draw_instance(self.instance_seed))
+
+    @property
+    def instance_seed(self) -> int:
+        """Fixes the generated problem. An episode that has begun keeps its problem."""
+        return self._instance_seed
+
+    @instance_seed.setter
+    def instance_seed(self, value: int) -> None:
+        seed = checks.whole_number("instance_seed", value, 0)
+        if self._built:
+            self._simulation.adopt(self._draw_instance(seed))
+        self._instance_seed = seed
+
+    @property
+    def resample(self) -> bool:
+        """Whether each reset draws a new problem."""
+        return self._resample
+
+    @resample.setter
+    def resample(self, value: bool) -> None:
+        if checks.flag("resample", value) and self._given is not None:
+            raise ValueError(
+                "resample=True draws a new problem at each reset, but you gave the problem "
+                "yourself. Leave out resample, or use a generated instance."
+            )
+        if self._built and self.resample and not value:  # back to the problem of instance_seed
+            self._simulation.adopt(self._draw_instance(self.instance_seed))
+        self._resample = bool(value)
+
+    @property
+    def strict(self) -> bool:
+        """Whether a repeated item raises an error."""
+        return self._strict
+
+    @strict.setter
+    def strict(self, value: bool) -> None:
+        if checks.flag("strict", value) and self._built and self._simulation.users.needs_repeats:
+            raise ValueError(
+                "The best policy for this problem shows some shorter lists, by repeating an item, "
+                "which strict=True forbids. No agent could then match it. Leave out strict."
+            )
+        self._strict = bool(value)
+
+    @property
+    def change_every(self) -> int | None:
+        """The number of rounds after which the attractions change, or None if they never do."""
+        return self._change_every
+
+    @change_every.setter
+    def change_every(self, value: int | None) -> None:
+        if value is not None:
+            self._refuse_unknown({"change_every": value})
+            value = checks.whole_number("change_every", value, 1)
+        if self._built and isinstance(self._simulation.users, ChangingUsers):
+            self._simulation.users.set_span(value)
+            self._simulation.plan_change()
+        self._change_every = value
+
+    @property
+    def render_mode(self) -> str | None:
+        """What `render` gives: None, "ansi", "rgb_array" or "human"."""
+        return self._render_mode
+
+    @render_mode.setter
+    def render_mode(self, value: str | None) -> None:
+        if value is not None:
+            checks.choice("render_mode", value, self.metadata["render_modes"])
+        if self._renderer is not None:
+            self.close()
+        self._render_mode = value
 
     @property
     def features(self) -> Floats | None:
@@ -312,41 +402,38 @@ class CascadeEnv(gym.Env[Any, Any]):
             left_out.update(click_models.parameter_names())
         return {name: default for name, default in found.items() if name not in left_out}
 
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """Set an attribute. An argument that is fixed is refused, and not left to a wrapper."""
+        if not hasattr(self, name) and self._is_argument(name):
+            raise _fixed(name)
+        return super().set_wrapper_attr(name, value, force=force)
+
     def __setattr__(self, name: str, value: Any) -> None:
-        """A setting that is changed later is obeyed, or refused."""
-        built = "_simulation" in vars(self)
-        if name in _SETTINGS and "_given" in vars(self):
-            value = self._checked_setting(name, value)
-        elif name in ("n_items", "list_size") and built:
-            if value != getattr(self, name):
-                raise AttributeError(
-                    f"{name} is fixed, because the action and observation spaces depend on it. "
-                    "Make a new environment."
-                )
-            return
-        elif name == "step" and built and getattr(value, "__self__", None) is not self:
-            own_step = value
-            value = MethodType(_overrides.counted(lambda _, action: own_step(action)), self)
+        # No property can refuse these: a user's model brings arguments that no class of ours knows.
+        if self._built and not name.startswith("_"):
+            if name in self._SIZES and value == getattr(self, name):
+                return
+            if self._is_fixed(name):
+                raise _fixed(name)
+            value = _overrides.follow_assignment(self, name, value)
         super().__setattr__(name, value)
-        if built and name == "horizon":
-            self._simulation.horizon = value
-        elif built and name == "change_every" and isinstance(self._simulation.users, ChangingUsers):
-            self._simulation.users.change_every = value
-            self._simulation.plan_change()
-        elif built and name == "instance_seed":
-            self._adopt_instance(value)
-        elif built and name == "render_mode":
-            self.close()
-        elif built and name in _overrides.SCORING:
-            self._scores_itself = True
 
     def __copy__(self) -> Self:
-        twin = object.__new__(type(self))
-        vars(twin).update(self.__getstate__(), _simulation=copy.copy(self._simulation))
+        """A copy goes on by itself, and shares only what never changes, such as the problem."""
+        if _overrides.has_users_code(self):
+            return copy.deepcopy(self)
+        twin = self._with_own_simulation()
+        random = (self.action_space, self.observation_space, self._np_random, self._simulation.rng)
+        twin.action_space, twin.observation_space, twin._np_random, twin._simulation.rng = (
+            copy.deepcopy(random)
+        )
         return twin
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_renderer": None}
+    def __getstate__(self) -> Any:
+        state = vars(self) | {"_renderer": None}
+        if _overrides.has_users_code(self):
+            return faithful_state(self, state, self._simulation, self._given, self.spec)
+        return state
 
     @property
     def _problem(self) -> Problem:
@@ -357,24 +444,21 @@ class CascadeEnv(gym.Env[Any, Any]):
         """For `ledgers_of`, which can only ask a copy in another process for an attribute."""
         return self._simulation.ledger
 
-    def _checked_setting(self, name: str, value: Any) -> Any:
-        if name in ("resample", "strict"):
-            value = checks.flag(name, value)
-        elif name == "horizon":
-            value = checks.whole_number(name, value, 1, limits.MAX_HORIZON)
-        elif name == "instance_seed":
-            value = checks.whole_number(name, value, 0)
-        elif name == "render_mode" and value is not None:
-            checks.choice(name, value, self.metadata["render_modes"])
-        elif name == "change_every" and value is not None:
-            self._refuse_unknown({name: value})
-            value = checks.whole_number(name, value, 1)
-        if name == "resample" and value and self._given is not None:
-            raise ValueError(
-                "resample=True draws a new problem at each reset, but you gave the problem "
-                "yourself. Leave out resample, or use a generated instance."
-            )
-        return value
+    def _with_own_simulation(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _simulation=copy.copy(self._simulation), _renderer=None)
+        return twin
+
+    def _is_argument(self, name: str) -> bool:
+        return name in self._simulation.users.parameters or name in type(self).parameters()
+
+    def _is_fixed(self, name: str) -> bool:
+        if name in self._SIZES:
+            return True
+        if isinstance(member := getattr(type(self), name, None), property):
+            return member.fset is None
+        # A user's subclass may keep an attribute of its own under an argument's name.
+        return _overrides.is_built_in(self) and self._is_argument(name)
 
     def _draw_problem(self, rng: np.random.Generator) -> Problem:
         """Subclasses generate their problems here. Sizes must not vary between draws."""
@@ -390,21 +474,17 @@ class CascadeEnv(gym.Env[Any, Any]):
     def _draw_instance(self, seed: int | list[int]) -> Instance:
         # A child stream: it is unrelated to the users' even when both have the same seed.
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[1]))
-        return Instance(self._given or self._draw_problem(rng), int(rng.integers(2**63)))
-
-    def _adopt_instance(self, seed: int | list[int]) -> None:
-        """From the next episode on."""
-        instance = self._draw_instance(seed)
-        if (n_items := len(instance.problem.attraction)) != self.n_items:
+        problem = self._given or self._draw_problem(rng)
+        if self._built and len(problem.attraction) != self.n_items:
             raise ValueError(
-                f"A new problem has {n_items} items, not n_items={self.n_items}. "
+                f"A new problem has {len(problem.attraction)} items, not n_items={self.n_items}. "
                 "Every problem of one environment must have the same size."
             )
-        self._simulation.instance = instance
+        return Instance(problem, int(rng.integers(2**63)))
 
     def _observed(self, feedback: Ints) -> Any:
         """The observation after a reset or a round, which is also drawn if someone watches."""
-        if self.render_mode == "human":
+        if self._render_mode == "human":
             self.render()
         context = self._simulation.context
         if not context.size:
@@ -462,14 +542,21 @@ class CascadeEnv(gym.Env[Any, Any]):
                 f"Use a list_size of at most {n_items}."
             )
 
-    def _refuse_unknown(self, arguments: dict[str, Any], own: str = "") -> None:
-        """`own` names an argument that is there only to say which others are known."""
-        if names := arguments.keys() - {own}:
+    def _refuse_unknown(self, arguments: dict[str, Any], click_model: Any = None) -> None:
+        """The click model's parameters are known too, whether or not it is among `arguments`."""
+        if arguments:
             known = list(type(self).parameters())
             if "click_model" in known:
-                known += click_models.parameter_names(arguments.get("click_model"))
-            for name in sorted(names - set(known)):
+                known += click_models.parameter_names(arguments.get("click_model", click_model))
+            for name in sorted(arguments.keys() - set(known)):
                 raise checks.unknown("environment parameter", name, known)
+
+
+def _fixed(name: str) -> AttributeError:
+    return AttributeError(
+        f"{name} is fixed once the environment is made, so a new value would have no effect. Make "
+        "a new environment."
+    )
 
 
 def _read_only(value: Any) -> Any:

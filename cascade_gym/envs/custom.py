@@ -61,6 +61,7 @@ class CustomEnv(CascadeEnv):
     """
 
     _NOT_TAKEN = ("attraction", "features", "click_model", "change_every")
+    _SIZES = ("n_items", "list_size", "horizon")  # the users are prepared for all three
 
     def __init__(
         self, *, users: Any = None, n_items: int = 100, list_size: int = 10, **common: Any
@@ -97,14 +98,6 @@ class CustomEnv(CascadeEnv):
     def expected_reward(self, ranking: ArrayLike) -> float:
         """Raise AttributeError, because only your `users` know the expected reward."""
         return _unknown("expected_reward").fget(self)
-
-    def _checked_setting(self, name: str, value: Any) -> Any:
-        value = super()._checked_setting(name, value)
-        if name == "horizon" and vars(self).get(name, value) != value:
-            raise AttributeError(
-                "horizon is fixed, since the users were prepared for it. Make a new environment."
-            )
-        return value
 
     def _draw_problem(self, rng: np.random.Generator) -> Problem:
         self._check_list_fits(self._n_items)

@@ -140,6 +140,10 @@ def family(
     return Family.build(instance, n_items, list_size, horizon, p, gap)
 
 
+def depends_on_horizon(instance: Any) -> bool:
+    return isinstance(instance, str) and instance in ("minimax", "ucb1-hard")
+
+
 def draw_features(attraction: Floats, dim: int, geometry: str, rng: np.random.Generator) -> Floats:
     """Unit vectors φ = w·θ + √(1 − w²)·θ̄ with θ̄ orthogonal to θ, so that ⟨φ, θ⟩ = w (appendix C).
 

@@ -9,7 +9,7 @@ from cascade_gym._base import checks, limits
 from cascade_gym._base.problem import Problem
 from cascade_gym.envs._given import check_agrees, given_problem, read_options
 from cascade_gym.envs.cascade import CascadeEnv
-from cascade_gym.envs.instances import GEOMETRIES, draw_features, family
+from cascade_gym.envs.instances import GEOMETRIES, depends_on_horizon, draw_features, family
 
 
 class LinearEnv(CascadeEnv):
@@ -86,6 +86,7 @@ class LinearEnv(CascadeEnv):
             limits.check_feature_size(n_items, dim)
             geometry = checks.choice("geometry", geometry or "paper", GEOMETRIES)
             self._recipe = (n_items, dim, geometry, "low-ctr" if instance is None else instance)
+            self._drawn_for_horizon = depends_on_horizon(instance)
             super().__init__(None, list_size, **common)
             return
         if (theta is None) == (attraction is None):

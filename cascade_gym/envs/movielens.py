@@ -56,8 +56,8 @@ class _RealUsers(Users):
     def best_list(self) -> Ints:
         return self._greedy_list
 
-    def _adopt(self, problem: Problem) -> None:
-        super()._adopt(problem)
+    def adopt(self, problem: Problem) -> None:
+        super().adopt(problem)
         self._greedy_list = _greedy_list(self.problem.likes, self.list_size)
 
     def _make_rule(self) -> _Liking:

@@ -83,7 +83,7 @@ class _SessionUsers(Users):
     def __init__(self, instance: Instance, list_size: int) -> None:
         self._position = np.zeros(1, _POSITION)
         super().__init__(instance, list_size)
-        self.draws_shape = (1, list_size + 1)
+        self.draws_shape, self.needs_repeats = (1, list_size + 1), self.problem.needs_short_lists
         self.context_space = Box(0.0, 1.0, (len(self.problem.by_state) + 1,), np.float32)
 
     @property
@@ -291,7 +291,6 @@ class SessionEnv(ContextEnv):
         if attraction is not None:
             given = _planned(attraction, transition, start, self.list_size, length)
         super().__init__(given, list_size, **common)
-        self._checked_setting("strict", self.strict)
 
     @property
     def session_length(self) -> int:
@@ -323,16 +322,6 @@ class SessionEnv(ContextEnv):
     def transition(self) -> Floats:
         """The probabilities of the next state, as in the argument. Agents should not read them."""
         return np.array(self._problem.transition)
-
-    def _checked_setting(self, name: str, value: Any) -> Any:
-        value = super()._checked_setting(name, value)
-        built = "_simulation" in vars(self)
-        if name == "strict" and value and built and self._problem.needs_short_lists:
-            raise ValueError(
-                "The best policy for this problem shows some shorter lists, by repeating an item, "
-                "which strict=True forbids. No agent could then match it. Leave out strict."
-            )
-        return value
 
     def _draw_problem(self, rng: np.random.Generator) -> Problem:
         n_items, start, length = self._recipe

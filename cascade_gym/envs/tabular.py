@@ -9,7 +9,14 @@ from cascade_gym._base.problem import Problem
 from cascade_gym.envs._changing_users import ScheduledProblem
 from cascade_gym.envs._given import check_agrees, given_probabilities, given_problem, read_options
 from cascade_gym.envs.cascade import CascadeEnv
-from cascade_gym.envs.instances import family
+from cascade_gym.envs.instances import depends_on_horizon, family
+
+
+class _Default(int):
+    """Tells a default from the same number when it is given."""
+
+
+_USUAL_LIST_SIZE = _Default(10)
 
 
 class TabularEnv(CascadeEnv):
@@ -74,7 +81,7 @@ class TabularEnv(CascadeEnv):
         self,
         *,
         n_items: int | None = None,
-        list_size: int = 10,
+        list_size: int = _USUAL_LIST_SIZE,
         instance: Any = None,
         p: float | None = None,
         gap: float | None = None,
@@ -93,15 +100,25 @@ class TabularEnv(CascadeEnv):
         if "features" in common:
             raise ValueError("Cascade-Tabular-v0 takes no features. Use Cascade-Linear-v0.")
         self._refuse_unknown(common)
-        if clicks is not None:  # the ID's entry point takes it out
-            raise ValueError(
-                'clicks= needs gym.make("Cascade-Tabular-v0", ...). For this class, pass '
-                "**fit_clicks(log).env_arguments(query)."
-            )
+        shape, source = (p, gap, beta_prior), "attraction" if schedule is None else "schedule"
+        reading = {"columns": columns, "unit": unit, "encoding": encoding}
+        reading |= {"decimal": decimal, "sheet": sheet}
+        if clicks is not None:
+            # Imported late, since most problems need no fit.
+            from cascade_gym.fitting._arguments import fit_of
+            from cascade_gym.fitting.fit import warn_of_untried_list
+
+            problem = {"attraction": attraction, "schedule": schedule, "instance": instance}
+            problem |= {"clicks": clicks, "p": p, "gap": gap, "beta_prior": beta_prior}
+            fit = fit_of(problem | reading | common)
+            size = None if list_size is _USUAL_LIST_SIZE else list_size
+            super().__init__(**common | fit.env_arguments(query, size))
+            check_agrees("n_items", n_items, self.n_items, "the log")
+            if not self.change_every:  # else the attractions do not stay the log's
+                warn_of_untried_list(fit, query, self._simulation.users.best_list())
+            return
         if query is not None:
             raise ValueError("query= chooses from a click log. Give clicks= too, or leave it out.")
-        shape = (p, gap, beta_prior)
-        source = "attraction" if schedule is None else "schedule"
         if schedule is not None:
             if attraction is not None:
                 raise ValueError("schedule= and attraction= each give the problem. Leave one out.")
@@ -118,25 +135,12 @@ class TabularEnv(CascadeEnv):
             "low-ctr" if instance is None else instance,
             shape,
         )
-        options = read_options(
-            [attraction],
-            columns=columns,
-            unit=unit,
-            encoding=encoding,
-            decimal=decimal,
-            sheet=sheet,
-        )
+        self._drawn_for_horizon = depends_on_horizon(instance)
+        options = read_options([attraction], **reading)
         if not isinstance(attraction, Problem | None):
             attraction = given_problem(attraction, options=options)
         super().__init__(attraction, list_size, **common)
         check_agrees("n_items", n_items, self.n_items, source)
-
-    def _checked_setting(self, name: str, value: Any) -> Any:
-        if name == "change_every" and value is None and isinstance(self._given, ScheduledProblem):
-            raise ValueError(
-                "schedule= needs change_every=, the number of rounds for which each row is used."
-            )
-        return super()._checked_setting(name, value)
 
     def _draw_problem(self, rng: np.random.Generator) -> Problem:
         n_items, instance, shape = self._recipe

@@ -26,6 +26,13 @@ _BLOCK_ROUNDS = 256  # a copy draws for this many rounds at once,
 _BLOCK_VALUES = 2**23  # or fewer, if all the copies' blocks would hold more numbers than this
 
 
+def _of_the_copies(name: str) -> Any:
+    def refuse(_vector: Any, _value: Any) -> None:
+        raise AttributeError(f"{name} belongs to the copies. Use set_attr, or make a new vector.")
+
+    return property(lambda vector: getattr(vector._copies[0], name), refuse)
+
+
 class CascadeVectorEnv(VectorEnv):
     """Copies of one environment, all stepped by one compiled call.
 
@@ -41,6 +48,7 @@ class CascadeVectorEnv(VectorEnv):
     """
 
     _copies: Sequence[CascadeEnv] = ()  # a refused environment is closed too
+    n_items, list_size, horizon = map(_of_the_copies, ("n_items", "list_size", "horizon"))
 
     def __init__(
         self,
@@ -56,14 +64,13 @@ class CascadeVectorEnv(VectorEnv):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = env.metadata | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = env.render_mode
-        self.n_items, self.list_size, self.horizon = env.n_items, env.list_size, env.horizon
         self.single_action_space = env.action_space
         self.single_observation_space = env.observation_space
         self.action_space = batch_space(env.action_space, n)
         self.observation_space = batch_space(env.observation_space, n)
 
         self._env = env
-        self._copies = [copy.copy(env) for _ in range(n)]
+        self._copies = [env._with_own_simulation() for _ in range(n)]
         self._limit = limits.MAX_HORIZON
         if max_episode_steps not in (None, -1):
             self._limit = checks.whole_number("max_episode_steps", max_episode_steps, 1)
@@ -148,7 +155,7 @@ class CascadeVectorEnv(VectorEnv):
             )
         try:
             for i, value in enumerate(values):
-                setattr(self._copy(i), name, value)
+                self._copy(i).set_wrapper_attr(name, value)
         finally:
             self._connect()
 
@@ -235,12 +242,18 @@ class CascadeVectorEnv(VectorEnv):
             self._addresses, self._step_all = self._addresses.astype(object), None
         self._addresses[i, 0], self._addresses[i, 1] = address
         self._bound[i] = self._simulations[i].closures  # which keeps that memory alive
-        self._lengths[i], self._strict[i] = min(self._limit, env.horizon), env.strict
+        self._strict[i] = env.strict
+        if not 0 < self._lengths[i] <= self._simulations[i].round:  # an ended episode stays so
+            self._lengths[i] = min(self._limit, env.horizon)
 
     def _step_copies(self, rankings: Ints, playing: Mask) -> Floats:
         for i in np.flatnonzero(playing & (self._used == self._draws.shape[1])).tolist():
-            self._drawn[i], self._used[i] = DrawsAhead(self._copies[i].np_random, self._draws[i]), 0
-        shown, rewards = np.empty(self.list_size, np.int64), np.full(self.num_envs, np.nan)
+            rng = self._copies[i].np_random
+            if rng is not self._simulations[i].rng:
+                self._simulations[i].reseed(rng)
+                self._load(i)
+            self._drawn[i], self._used[i] = DrawsAhead(rng, self._draws[i]), 0
+        shown, rewards = np.empty(rankings.shape[1], np.int64), np.full(self.num_envs, np.nan)
         arguments = (rankings, self._draws, self._used, playing, shown, self._latest, rewards)
         if self._step_all is None:
             self._step_all = self._compile_step(arguments)

@@ -17,7 +17,6 @@ from cascade_gym._datasets.click_log import ClickLog, Pairs
 from cascade_gym._datasets.logs import read_log
 from cascade_gym._tables.options import ReadOptions
 from cascade_gym._tables.reader import read_table
-from cascade_gym.envs._registration import IDS
 from cascade_gym.fitting import _demands, _identity, _scores
 from cascade_gym.fitting._estimate import MODELS, Estimate
 from cascade_gym.fitting._families import family
@@ -198,7 +197,9 @@ class ClickFit:
                 longest logged list, up to 10.
             **common: Other arguments of the environment, such as `horizon` and `render_mode`.
         """
-        return gym.make(IDS["tabular"], clicks=self, query=query, list_size=list_size, **common)
+        return gym.make(
+            "Cascade-Tabular-v0", clicks=self, query=query, list_size=list_size, **common
+        )
 
     def env_arguments(self, query: Any = None, list_size: int | None = None) -> dict[str, Any]:
         """Return the arguments with which `make_env` builds its `TabularEnv`.

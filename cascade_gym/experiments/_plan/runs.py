@@ -62,7 +62,6 @@ def env_spec(name: Any) -> EnvSpec:
 def env_class(spec: EnvSpec) -> Any:
     creator: Any = spec.entry_point
     creator = load_env_creator(creator) if isinstance(creator, str) else creator
-    creator = getattr(creator, "env_class", creator)
     if not hasattr(creator, "in_item_order"):
         raise ValueError(
             f"{spec.id} is not a cascade environment. Choose from: {', '.join(IDS)}, "
