@@ -33,11 +33,21 @@ class ModelProblem(Problem):
 
 
 @compiled
+class _Lent(NamedTuple):
+    """An array that the model's methods are given, and may change."""
+
+    array: Any
+    may_be_kept: bool  # then each call gets a copy, which is slower
+
+
+@compiled
 class _Hosted(NamedTuple):
     state: Any
     clock: Ints  # the model's `round`
     method: Ints  # which one is at work
-    context_shape: tuple[int, ...]
+    context: _Lent
+    ranking: _Lent
+    clicks: _Lent
     last_arrival: int  # after this many rounds, or -1 if the model has no `arrive`
     has_regret: bool
 
@@ -45,28 +55,25 @@ class _Hosted(NamedTuple):
         self.clock[0] = t + 1
         if t <= self.last_arrival:
             self.method[0] = _ARRIVE
-            _checked_arrive(self.state, t + 1, self.context_shape, context)
+            _checked_arrive(self, context)
         return 0.0
 
     def score_list(self, shown: Ints) -> float:
         if not self.has_regret:
             return nan
         self.method[0] = _REGRET
-        return -_checked_regret(self.state, self.clock[0], shown)
+        return -_checked_regret(self, shown)
 
     def visit(self, shown: Ints, draws: Floats, clicks: Mask) -> float:
         self.method[0] = _VISIT
-        return _checked_visit(self.state, self.clock[0], shown, clicks)
-
-
-# The model gets new arrays in each call, so it may keep or change them.
+        return _checked_visit(self, shown, clicks)
 
 
 @allocating_kernel
-def _checked_arrive(state: Any, round_: int, shape: tuple[int, ...], context: Floats) -> None:
-    state.round = round_
-    written = np.zeros(shape)
-    if _arrive(state, written) is not None:
+def _checked_arrive(hosted: _Hosted, context: Floats) -> None:
+    hosted.state.round = hosted.clock[0]
+    written = _zeros(hosted.context)
+    if _arrive(hosted.state, written) is not None:
         raise ValueError(
             "it returns a value, which would be ignored. Write the context in place, as in "
             "context[:] = ..."
@@ -78,20 +85,20 @@ def _checked_arrive(state: Any, round_: int, shape: tuple[int, ...], context: Fl
 
 
 @allocating_kernel
-def _checked_regret(state: Any, round_: int, shown: Ints) -> float:
-    state.round = round_
-    regret = float(1.0 * _regret(state, _without_repeats(shown)))
+def _checked_regret(hosted: _Hosted, shown: Ints) -> float:
+    hosted.state.round = hosted.clock[0]
+    regret = float(1.0 * _regret(hosted.state, _without_repeats(shown, hosted.ranking)))
     if not abs(regret) < inf:
         raise ValueError("its regret is NaN or infinite")
     return regret
 
 
 @allocating_kernel
-def _checked_visit(state: Any, round_: int, shown: Ints, clicks: Mask) -> float:
-    state.round = round_
-    ranking = _without_repeats(shown)
-    marked = np.zeros(len(ranking), np.bool_)
-    reward = float(1.0 * _visit(state, ranking, marked))
+def _checked_visit(hosted: _Hosted, shown: Ints, clicks: Mask) -> float:
+    hosted.state.round = hosted.clock[0]
+    ranking = _without_repeats(shown, hosted.ranking)
+    marked = _zeros(hosted.clicks)[: len(ranking)]
+    reward = float(1.0 * _visit(hosted.state, ranking, marked))
     if not abs(reward) < inf:
         raise ValueError("its reward is NaN or infinite")
     place = 0
@@ -102,8 +109,15 @@ def _checked_visit(state: Any, round_: int, shown: Ints, clicks: Mask) -> float:
 
 
 @allocating_kernel
-def _without_repeats(shown: Ints) -> Ints:
-    ranking, length = np.empty(len(shown), np.int64), 0
+def _zeros(lent: _Lent) -> Any:
+    array = lent.array.copy() if lent.may_be_kept else lent.array
+    array.fill(0)
+    return array
+
+
+@allocating_kernel
+def _without_repeats(shown: Ints, lent: _Lent) -> Ints:
+    ranking, length = _zeros(lent), 0
     for item in shown:
         if item >= 0:
             ranking[length], length = item, length + 1
@@ -201,21 +215,33 @@ class ModelUsers(Users):
         self.translation = Translation(
             self._playing,
             METHODS,
-            lambda state, _in_python: try_compiling(self._hosted(state)),
+            lambda state, _in_python: try_compiling(self._hosted(state, set())),
             mutable=True,
             warned_of=self._obstacle,
         )
         self._obstacle = self.translation.obstacle
 
     def _make_rule(self) -> _Hosted:
-        return self._hosted(self.translation.value)
+        translation, kept = self.translation, {float, int, bool}
+        assigned = [translation.source.fields.get(name) for name in translation.source.assigned]
+        in_python = translation.value is translation.in_python
+        if not in_python and not any(isinstance(each, tuple) for each in assigned):
+            # Compiled code can keep an array only in an attribute of the same type.
+            dtypes = [each.dtype for each in assigned if isinstance(each, np.ndarray)]
+            kept = {kind for kind in kept if kind in dtypes}
+        return self._hosted(translation.value, kept)
 
-    def _hosted(self, state: Any) -> _Hosted:
-        model = self._playing
-        last_arrival = model.horizon - 1 if overrides(model, "arrive") else -1
-        shape = model.context_shape or (0,)
+    def _hosted(self, state: Any, kept: set[type]) -> _Hosted:
+        model, size = self._playing, self.list_size
         return _Hosted(
-            state, model._round_now, self._method, shape, last_arrival, overrides(model, "regret")
+            state,
+            clock=model._round_now,
+            method=self._method,
+            context=_Lent(np.zeros(self._shape or 0), float in kept),
+            ranking=_Lent(np.zeros(size, np.int64), int in kept),
+            clicks=_Lent(np.zeros(size, bool), bool in kept),
+            last_arrival=model.horizon - 1 if overrides(model, "arrive") else -1,
+            has_regret=self.has_regret,
         )
 
     def _warn_of_carried_state(self) -> None:
