@@ -21,6 +21,8 @@ _WITHOUT_PARTS = np.random.Generator | FunctionType | BuiltinMethodType
 class _Remade:
     """Stands in for a value, and tells `copy` and `pickle` how to make it."""
 
+    __call__ = None  # functools.partial takes only what seems callable
+
     def __init__(self, make: Callable[..., Any], *arguments: Any) -> None:
         self.make, self.arguments = make, arguments
 
@@ -81,7 +83,7 @@ def _shared_arrays(values: list[Any], labels: dict[int, str]) -> dict[int, _Rema
     stand_ins = {}
     for group in (each for each in groups if len(each) > 1):
         start, end = byte_bounds(group[0])[0], max(byte_bounds(each)[1] for each in group)
-        block = np.frombuffer((ctypes.c_char * (end - start)).from_address(start), np.uint8)
+        block = bytearray((ctypes.c_char * (end - start)).from_address(start))
         for each in group:
             if type(each) not in (np.ndarray, np.memmap) or each.dtype.hasobject:
                 cause = "it shares its memory with another array, and is no plain array of numbers"

@@ -1,6 +1,7 @@
 """Notices a user's model that remembers what it should not, which makes seeded runs differ."""
 
 import copy
+import inspect
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
@@ -21,13 +22,15 @@ _simulate, _expected_reward = hook("simulate"), hook("expected_reward")
 def warn_of_state(model: ClickModel, translation: Translation, attraction: Floats) -> None:
     """Plays the same visits twice on a copy. Scratch arrays change nothing, and pass."""
     source = translation.source
-    held = [getattr(model, name, None) for name in source.attributes.keys() & vars(model).keys()]
-    could_change = source.assigned or any(isinstance(x, np.ndarray | list | dict) for x in held)
-    if translation.trusted or not could_change:
+    held = {name: inspect.getattr_static(model, name, None) for name in source.attributes}
+    held = {name: each for name, each in held.items() if isinstance(each, np.ndarray | list | dict)}
+    if translation.trusted or not (source.assigned or held):
         return
     carries_over = False
     with suppress(Exception), warnings.catch_warnings(action="ignore"):  # a run will report it
-        twin = translation.in_python_on(copy.deepcopy(model))
+        with_class_state = copy.copy(model)
+        vars(with_class_state).update(held)
+        twin = translation.in_python_on(copy.deepcopy(with_class_state))
         carries_over = _outcomes(twin, model, attraction) != _outcomes(twin, model, attraction)
     if carries_over:
         warnings.warn(
@@ -72,9 +75,9 @@ def warn_of_carried_state(fresh: UserModel, used: UserModel, changed: list[str])
         # A counter may come to matter later, while a scratch array may never be all overwritten.
         counters = [name for name in lasting if np.ndim(getattr(used, name)) == 0]
         changed = counters if play_alike else lasting or changed
-    for name in changed:
+    if names := " or ".join(f"self.{name}" for name in changed):
         warnings.warn(
-            f"{type(used).__name__} has no reset method, so self.{name} carries over from the "
+            f"{type(used).__name__} has no reset method, so {names} carries over from the "
             "previous episode, and the same seed does not repeat a run. Set the starting state in "
             "reset(self).",
             stacklevel=2,

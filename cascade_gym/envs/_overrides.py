@@ -22,17 +22,16 @@ _REPORTS = (
     "satisfaction",
     "persistence",
 )
-_SETTINGS = ("horizon", "instance_seed", "resample", "strict", "change_every", "render_mode")
 
 
-def follow_subclass(cls: Any) -> None:
+def follow_subclass(cls: Any, base: type) -> None:
     if not is_ours(cls.step) and ("step" in vars(cls) or not hasattr(cls.step, "__wrapped__")):
         cls.step = _counted(cls.step)
-    for name in _SETTINGS:
-        # A plain value in the class would hide the property, so it moves behind it.
-        if name in vars(cls) and not isinstance(vars(cls)[name], property):
-            setattr(cls, f"_{name}", vars(cls)[name])
-            delattr(cls, name)
+    for name, setting in vars(base).items():
+        # A plain value in the class would hide the setting's property, so it moves behind it.
+        if getattr(setting, "fset", None) and not isinstance(getattr(cls, name), property):
+            setattr(cls, f"_{name}", getattr(cls, name))
+            setattr(cls, name, setting)
 
 
 def follow_assignment(env: Any, name: str, value: Any) -> Any:

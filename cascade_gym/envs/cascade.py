@@ -1,7 +1,6 @@
 """CascadeEnv, the environment behind every ID."""
 
 import copy
-import inspect
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -16,7 +15,7 @@ from cascade_gym._base.copying import faithful_state
 from cascade_gym._base.problem import Problem
 from cascade_gym.click_models import _registry as click_models
 from cascade_gym.click_models.base import ClickModel
-from cascade_gym.envs import _overrides
+from cascade_gym.envs import _arguments, _overrides
 from cascade_gym.envs._changing_users import ChangingUsers
 from cascade_gym.envs._given import given_problem
 from cascade_gym.envs._simulation import Ledger, Simulation
@@ -107,7 +106,7 @@ class CascadeEnv(gym.Env[Any, Any]):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        _overrides.follow_subclass(cls)
+        _overrides.follow_subclass(cls, CascadeEnv)
 
     def __init__(
         self,
@@ -128,7 +127,7 @@ class CascadeEnv(gym.Env[Any, Any]):
         render_mode: str | None = None,
         **click_parameters: Any,
     ) -> None:
-        self._refuse_unknown(click_parameters, click_model)
+        _arguments.refuse_unknown(self, click_parameters, click_model)
         _overrides.refuse_reports(self)
         self.list_size = checks.whole_number("list_size", list_size, 1, limits.MAX_LIST_SIZE)
         if attraction is not None and not isinstance(attraction, Problem):
@@ -182,12 +181,12 @@ class CascadeEnv(gym.Env[Any, Any]):
         """
         simulation = self._simulation
         played = simulation.round
-        if played >= self._horizon or not (played or simulation.episode):
+        if played >= simulation.horizon or not (played or simulation.episode):
             raise self._reset_needed()
-        ranking = self._checked_ranking(action, self._strict)
+        ranking = self._checked_ranking(action, self.strict)
         regret = self._own_regret(ranking) if self._scores_itself else None
         feedback, reward = simulation.step(ranking, self.np_random, regret)
-        return self._observed(feedback), reward, False, played + 1 >= self._horizon, {}
+        return self._observed(feedback), reward, False, played + 1 >= simulation.horizon, {}
 
     def render(self) -> Any:
         """Draw the latest round in the environment's `render_mode`.
@@ -273,7 +272,7 @@ class CascadeEnv(gym.Env[Any, Any]):
     @change_every.setter
     def change_every(self, value: int | None) -> None:
         if value is not None:
-            self._refuse_unknown({"change_every": value})
+            _arguments.refuse_unknown(self, {"change_every": value})
             value = checks.whole_number("change_every", value, 1)
         if self._built and isinstance(self._simulation.users, ChangingUsers):
             self._simulation.users.set_span(value)
@@ -391,21 +390,13 @@ class CascadeEnv(gym.Env[Any, Any]):
 
         The class's own arguments come before those that it inherits.
         """
-        found: dict[str, Any] = {}
-        for owner in cls.__mro__[: cls.__mro__.index(CascadeEnv) + 1]:
-            for each in inspect.signature(owner).parameters.values():
-                if each.default is not each.empty:
-                    found.setdefault(each.name, each.default)
-        found |= {name: None for name in click_models.parameter_names() if name not in found}
-        left_out = set(cls._NOT_TAKEN)
-        if "click_model" in left_out:
-            left_out.update(click_models.parameter_names())
-        return {name: default for name, default in found.items() if name not in left_out}
+        classes = cls.__mro__[: cls.__mro__.index(CascadeEnv) + 1]
+        return dict(_arguments.defaults(classes, cls._NOT_TAKEN))
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         """Set an attribute. An argument that is fixed is refused, and not left to a wrapper."""
-        if not hasattr(self, name) and self._is_argument(name):
-            raise _fixed(name)
+        if not hasattr(self, name) and _arguments.is_argument(self, name):
+            raise _arguments.fixed(name)
         return super().set_wrapper_attr(name, value, force=force)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -413,8 +404,8 @@ class CascadeEnv(gym.Env[Any, Any]):
         if self._built and not name.startswith("_"):
             if name in self._SIZES and value == getattr(self, name):
                 return
-            if self._is_fixed(name):
-                raise _fixed(name)
+            if name in self._SIZES or _arguments.is_fixed(self, name):
+                raise _arguments.fixed(name)
             value = _overrides.follow_assignment(self, name, value)
         super().__setattr__(name, value)
 
@@ -423,14 +414,14 @@ class CascadeEnv(gym.Env[Any, Any]):
         if _overrides.has_users_code(self):
             return copy.deepcopy(self)
         twin = self._with_own_simulation()
-        random = (self.action_space, self.observation_space, self._np_random, self._simulation.rng)
-        twin.action_space, twin.observation_space, twin._np_random, twin._simulation.rng = (
-            copy.deepcopy(random)
-        )
+        generators = self._np_random, self._simulation.rng  # together, as they are usually one
+        twin._np_random, twin._simulation.rng = copy.deepcopy(generators)
+        for name in ("action_space", "observation_space"):  # which have generators too
+            vars(twin)[name] = copy.deepcopy(getattr(self, name))
         return twin
 
     def __getstate__(self) -> Any:
-        state = vars(self) | {"_renderer": None}
+        state = vars(self) | {"_renderer": None, "_in_own_step": False}
         if _overrides.has_users_code(self):
             return faithful_state(self, state, self._simulation, self._given, self.spec)
         return state
@@ -448,17 +439,6 @@ class CascadeEnv(gym.Env[Any, Any]):
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), _simulation=copy.copy(self._simulation), _renderer=None)
         return twin
-
-    def _is_argument(self, name: str) -> bool:
-        return name in self._simulation.users.parameters or name in type(self).parameters()
-
-    def _is_fixed(self, name: str) -> bool:
-        if name in self._SIZES:
-            return True
-        if isinstance(member := getattr(type(self), name, None), property):
-            return member.fset is None
-        # A user's subclass may keep an attribute of its own under an argument's name.
-        return _overrides.is_built_in(self) and self._is_argument(name)
 
     def _draw_problem(self, rng: np.random.Generator) -> Problem:
         """Subclasses generate their problems here. Sizes must not vary between draws."""
@@ -484,7 +464,7 @@ class CascadeEnv(gym.Env[Any, Any]):
 
     def _observed(self, feedback: Ints) -> Any:
         """The observation after a reset or a round, which is also drawn if someone watches."""
-        if self._render_mode == "human":
+        if self.render_mode == "human":
             self.render()
         context = self._simulation.context
         if not context.size:
@@ -541,22 +521,6 @@ class CascadeEnv(gym.Env[Any, Any]):
                 f"list_size={self.list_size} is longer than the catalogue of n_items={n_items}. "
                 f"Use a list_size of at most {n_items}."
             )
-
-    def _refuse_unknown(self, arguments: dict[str, Any], click_model: Any = None) -> None:
-        """The click model's parameters are known too, whether or not it is among `arguments`."""
-        if arguments:
-            known = list(type(self).parameters())
-            if "click_model" in known:
-                known += click_models.parameter_names(arguments.get("click_model", click_model))
-            for name in sorted(arguments.keys() - set(known)):
-                raise checks.unknown("environment parameter", name, known)
-
-
-def _fixed(name: str) -> AttributeError:
-    return AttributeError(
-        f"{name} is fixed once the environment is made, so a new value would have no effect. Make "
-        "a new environment."
-    )
 
 
 def _read_only(value: Any) -> Any:

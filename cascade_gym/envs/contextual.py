@@ -11,6 +11,7 @@ from cascade_gym._base import checks, limits
 from cascade_gym._base.arrays import Floats
 from cascade_gym._base.problem import Problem
 from cascade_gym.click_models.base import ClickModel
+from cascade_gym.envs._arguments import refuse_unknown
 from cascade_gym.envs._context import ArrivingUsers, ContextEnv
 from cascade_gym.envs._users import Instance, Users
 
@@ -98,7 +99,7 @@ class ContextualEnv(ContextEnv):
     def __init__(
         self, *, n_items: int = 200, list_size: int = 4, dim: int = 20, **common: Any
     ) -> None:
-        self._refuse_unknown(common)
+        refuse_unknown(self, common)
         n_items = checks.whole_number("n_items", n_items, 1, limits.MAX_ITEMS)
         self._sizes = n_items, checks.whole_number("dim", dim, 2)
         limits.check_feature_size(*self._sizes)

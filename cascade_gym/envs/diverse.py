@@ -11,6 +11,7 @@ from cascade_gym._base.arrays import Floats, Ints, Mask
 from cascade_gym._base.problem import Problem
 from cascade_gym._tables.options import ReadOptions
 from cascade_gym.click_models.base import ClickModel
+from cascade_gym.envs._arguments import refuse_unknown
 from cascade_gym.envs._given import given_coverage, read_options
 from cascade_gym.envs._users import Instance, Users
 from cascade_gym.envs.cascade import CascadeEnv
@@ -137,7 +138,7 @@ class DiverseEnv(CascadeEnv):
         sheet: str | None = None,
         **common: Any,
     ) -> None:
-        self._refuse_unknown(common)
+        refuse_unknown(self, common)
         if (features is None) != (theta is None):
             raise ValueError(
                 "features= and theta= define a problem together, but you gave only one. Give both."

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from cascade_gym._base import checks, limits
 from cascade_gym._base.problem import Problem
+from cascade_gym.envs._arguments import refuse_unknown
 from cascade_gym.envs._given import check_agrees, given_problem, read_options
 from cascade_gym.envs.cascade import CascadeEnv
 from cascade_gym.envs.instances import GEOMETRIES, depends_on_horizon, draw_features, family
@@ -64,7 +65,7 @@ class LinearEnv(CascadeEnv):
         sheet: str | None = None,
         **common: Any,
     ) -> None:
-        self._refuse_unknown(common)
+        refuse_unknown(self, common)
         options = read_options(
             [attraction, features],
             columns=columns,

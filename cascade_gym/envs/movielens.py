@@ -13,6 +13,7 @@ from cascade_gym._datasets.likes import Likes, LikesProblem
 from cascade_gym._datasets.movielens import load_dataset, load_ratings
 from cascade_gym._datasets.ratings import Ratings
 from cascade_gym.click_models.base import ClickModel
+from cascade_gym.envs._arguments import refuse_unknown
 from cascade_gym.envs._given import read_options
 from cascade_gym.envs._users import Instance, Users
 from cascade_gym.envs.cascade import CascadeEnv
@@ -142,7 +143,7 @@ class MovieLensEnv(CascadeEnv):
         sheet: str | None = None,
         **common: Any,
     ) -> None:
-        self._refuse_unknown(common)
+        refuse_unknown(self, common)
         self._dim = checks.whole_number("dim", dim, 1, limits.MAX_DIM)
         options = read_options(
             [ratings], columns=columns, encoding=encoding, decimal=decimal, sheet=sheet

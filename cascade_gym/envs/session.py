@@ -11,6 +11,7 @@ from cascade_gym._base import checks, limits
 from cascade_gym._base.arrays import Floats, Ints, Mask
 from cascade_gym._base.problem import Problem
 from cascade_gym.click_models.base import ClickModel
+from cascade_gym.envs._arguments import refuse_unknown
 from cascade_gym.envs._context import ContextEnv
 from cascade_gym.envs._given import check_agrees, given_probabilities
 from cascade_gym.envs._users import Instance, Users
@@ -267,7 +268,7 @@ class SessionEnv(ContextEnv):
         start: int | None = None,
         **common: Any,
     ) -> None:
-        self._refuse_unknown(common)
+        refuse_unknown(self, common)
         if (attraction is None) != (transition is None):
             raise ValueError(
                 "attraction= and transition= define a problem together, but you gave only one. "

@@ -6,6 +6,7 @@ import numpy as np
 
 from cascade_gym._base import checks, limits
 from cascade_gym._base.problem import Problem
+from cascade_gym.envs._arguments import refuse_unknown
 from cascade_gym.envs._changing_users import ScheduledProblem
 from cascade_gym.envs._given import check_agrees, given_probabilities, given_problem, read_options
 from cascade_gym.envs.cascade import CascadeEnv
@@ -99,7 +100,7 @@ class TabularEnv(CascadeEnv):
     ) -> None:
         if "features" in common:
             raise ValueError("Cascade-Tabular-v0 takes no features. Use Cascade-Linear-v0.")
-        self._refuse_unknown(common)
+        refuse_unknown(self, common)
         shape, source = (p, gap, beta_prior), "attraction" if schedule is None else "schedule"
         reading = {"columns": columns, "unit": unit, "encoding": encoding}
         reading |= {"decimal": decimal, "sheet": sheet}

@@ -1,0 +1,49 @@
+"""Which arguments an environment takes, and which of them are fixed once it is made."""
+
+import inspect
+from functools import lru_cache
+from typing import Any
+
+from cascade_gym._base import checks
+from cascade_gym.click_models._registry import parameter_names
+from cascade_gym.envs._overrides import is_built_in
+
+
+@lru_cache(maxsize=64)
+def defaults(classes: tuple[type, ...], not_taken: tuple[str, ...]) -> dict[str, Any]:
+    """Those of the constructors of `classes`, and of the built-in click models."""
+    found: dict[str, Any] = {}
+    for owner in classes:
+        for each in inspect.signature(owner).parameters.values():
+            if each.default is not each.empty:
+                found.setdefault(each.name, each.default)
+    found |= {name: None for name in parameter_names() if name not in found}
+    left_out = {*not_taken, *(parameter_names() if "click_model" in not_taken else ())}
+    return {name: default for name, default in found.items() if name not in left_out}
+
+
+def refuse_unknown(env: Any, arguments: dict[str, Any], click_model: Any = None) -> None:
+    """The click model's parameters are known too, whether or not it is among `arguments`."""
+    known = list(env.parameters())
+    if "click_model" in known:
+        known += parameter_names(arguments.get("click_model", click_model))
+    for name in sorted(arguments.keys() - set(known)):
+        raise checks.unknown("environment parameter", name, known)
+
+
+def is_argument(env: Any, name: str) -> bool:
+    return name in env.parameters() or name in env._simulation.users.parameters
+
+
+def is_fixed(env: Any, name: str) -> bool:
+    if isinstance(member := getattr(type(env), name, None), property):
+        return member.fset is None
+    # A user's subclass may keep an attribute of its own under an argument's name.
+    return is_built_in(env) and is_argument(env, name)
+
+
+def fixed(name: str) -> AttributeError:
+    return AttributeError(
+        f"{name} is fixed once the environment is made, so a new value would have no effect. Make "
+        "a new environment."
+    )
