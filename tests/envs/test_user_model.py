@@ -325,6 +325,23 @@ def test_a_click_model_with_a_state_is_reported_but_scratch_is_not(carries_over,
     assert ["UserModel" in str(each.message) for each in recwarn] == [True] * carries_over
 
 
+@pytest.mark.slow
+def test_a_click_models_state_in_its_class_is_reported():
+    class Wearing(ClickModel):
+        wear = np.ones(1)
+
+        def simulate(self, attraction, draws, clicks):
+            self.wear[0] *= 0.99
+            return self.wear[0]
+
+        def expected_reward(self, attraction):
+            return 1.0
+
+    with pytest.warns(UserWarning, match="keeps something from one round"):
+        CascadeEnv([0.5, 0.4], 1, click_model=Wearing)
+    assert Wearing.wear == 1
+
+
 class Unreset(UserModel):
     rate = 0.5
 
@@ -343,6 +360,72 @@ def test_a_state_without_reset_is_warned_of():
     env.step([0, 1, 2])
     with pytest.warns(UserWarning, match="self.visits carries over"):
         env.reset(seed=0)
+
+
+class Overwriting(UserModel):
+    """Who is here, and a scratch array, are written before they are read. `worn` is not."""
+
+    wear: float = 0.0
+    context_shape = 1
+
+    def prepare(self, rng):
+        self.user, self.scratch, self.worn = 0, np.zeros(1000), np.zeros(1)
+
+    def arrive(self, context):
+        self.user = context[0] = self.rng.integers(1, 1000)
+
+    def visit(self, ranking, clicks):
+        self.scratch[self.user] = self.rng.random()
+        self.worn[0] += self.wear
+        return self.scratch[self.user] - self.worn[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("wear", [0.0, 0.1])
+def test_only_what_is_read_in_the_next_episode_is_warned_of(wear, recwarn):
+    env = make(Overwriting, wear=wear)
+    first, *later = (run(env, cascade_agents.make("random", env), 0).reward for _ in range(3))
+    assert (later == [first, first]) == (not wear)
+    said = [str(each.message) for each in recwarn]
+    assert ["self.worn carries over" in each for each in said] == [True] * bool(wear)
+
+
+@pytest.mark.slow
+def test_a_model_may_keep_or_change_the_arrays_that_it_is_given():
+    class Keeping(UserModel):
+        context_shape = 1
+
+        def reset(self):
+            self.context, self.ranking = np.zeros(1), np.zeros(1, np.int64)
+            self.clicks = np.zeros(1, bool)
+
+        def arrive(self, context):
+            context[0] += self.context[0] + 1
+            self.context = context
+
+        def regret(self, ranking):
+            ranking[:] = 0
+            return 0.0
+
+        def visit(self, ranking, clicks):
+            clicks[0] = not self.clicks[0]
+            before, self.ranking, self.clicks = self.ranking, ranking, clicks
+            return before[0]
+
+    env = make(Keeping)
+    env.reset(seed=0)
+    outcomes = steps(env, [[3, 1, 2], [4, 1, 2], [5, 1, 2]])
+    found = [(seen["context"][0], seen["feedback"][0], reward) for seen, reward, *_ in outcomes]
+    assert found == [(2, 2, 0), (3, 1, 3), (4, 2, 4)]
+
+
+def test_a_context_shape_that_reset_changes_is_refused():
+    def reset(self):
+        Moody.reset(self)
+        self.context_shape = (900,)
+
+    with pytest.raises(ValueError, match=r"context_shape has changed from \(2,\)"):
+        make(subclass(Moody, reset=reset))
 
 
 @pytest.mark.parametrize("name", ["n_items", "list_size", "horizon", "rng"])

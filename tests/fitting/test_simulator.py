@@ -46,6 +46,7 @@ def test_every_way_to_make_the_environment_gives_the_fit(log):
         gym.make(gym.envs.registration.EnvSpec.from_json(made.spec.to_json())),
         pickle.loads(pickle.dumps(fit)).make_env("red shoes"),
         TabularEnv(**fit.env_arguments("red shoes")),
+        TabularEnv(clicks=log, query="red shoes"),
     ):
         env = env.unwrapped
         assert (type(env), env.click_model, env.list_size) == (TabularEnv, "pbm", 3)
@@ -54,6 +55,9 @@ def test_every_way_to_make_the_environment_gives_the_fit(log):
         assert env.optimal_ranking.tolist() == [4, 3, 2]
     vector = gym.make_vec(ID, 2, clicks=log, query="98435_1", click_model="dbn", list_size=4)
     assert vector.single_action_space.nvec.tolist() == [5] * 4
+    assert gym.envs.registration.load_env_creator(made.spec.entry_point) is TabularEnv
+    with pytest.raises(ValueError, match="list_size=10, but"):  # given, though it is the default
+        TabularEnv(clicks=fit, query="red shoes", list_size=10)
 
 
 @pytest.mark.parametrize(

@@ -32,6 +32,8 @@ class Tiring(UserModel):
 class Moody(UserModel):
     """A mood drifts, whatever is shown, and decides the attractions. Only the top click pays."""
 
+    pace: float = 0.3
+
     def prepare(self, rng):
         self.features = rng.uniform(0, 0.5, (self.n_items, 2))
         self.context_shape = (2,)
@@ -42,7 +44,7 @@ class Moody(UserModel):
         self.chance = np.zeros(self.n_items)
 
     def arrive(self, context):
-        self.mood = 0.7 * self.mood + 0.3 * self.rng.random()
+        self.mood = (1 - self.pace) * self.mood + self.pace * self.rng.random()
         context[0], context[1] = self.mood, 1 - self.mood
         for item in range(self.n_items):
             self.chance[item] = (
