@@ -1,4 +1,4 @@
-"""Times compilation and rounds in this checkout and in an earlier commit, side by side.
+"""Times compilation, rounds and short calls in this checkout, beside an earlier commit.
 
 Run it on an idle machine, in a clone: python benchmarks/against_release.py [COMMIT]
 Each version works in a process of its own, and they take turns. All times are CPU times.
@@ -23,11 +23,13 @@ import numpy as np
 
 import cascade_agents
 import cascade_gym
+from own_code import TINY, MyUCB, Segments, top_clicks
 from speed import LINEAR, TABULAR, header, row
 
-RELEASE = "6804260"  # 0.2.0
+RELEASE = "5ddb584"  # 0.3.0
 CHECKOUT = Path(__file__).parents[1]
 CONTEXTUAL = "Cascade-Contextual-v0"
+CUSTOM = "Cascade-Custom-v0"
 
 
 def first_calls(name: str) -> list[float]:
@@ -68,6 +70,34 @@ def round_microseconds(name: str, env_id: str, engine: str) -> float:
     start = process_time()
     cascade_gym.run(env, agent, engine=engine)
     return (process_time() - start) / horizon * 1e6
+
+
+def short_compare(env: str, agent: Any, **settings: Any) -> None:
+    cascade_gym.compare(env, [agent], runs=5, horizon=2_000, jobs=1, progress=False, **settings)
+
+
+def short_run(env_id: str, **settings: Any) -> None:
+    env = gym.make(env_id, **settings)
+    cascade_gym.run(env, cascade_agents.make("ucb1", env))
+
+
+CALLS = {
+    "`make`": partial(gym.make, TABULAR),
+    "`make_vec`, 64 copies": partial(gym.make_vec, TABULAR, 64),
+    "`make_vec`, 64 sessions": partial(gym.make_vec, "Cascade-Session-v0", 64),
+    "`make_vec`, 16 `UserModel`s": partial(gym.make_vec, CUSTOM, 16, users=Segments, **TINY),
+    "`run`, a `UserModel`": partial(short_run, CUSTOM, users=Segments, **TINY),
+    "`compare`": partial(short_compare, "tabular", "ucb1"),
+    "`compare`, an own agent": partial(short_compare, "tabular", MyUCB),
+    "`compare`, a metric": partial(short_compare, "tabular", "ucb1", metrics={"top": top_clicks}),
+    "`compare`, a `UserModel`": partial(short_compare, "custom", "ucb1", users=Segments, **TINY),
+}
+
+
+def call_milliseconds(title: str) -> float:
+    start = process_time()
+    CALLS[title]()
+    return (process_time() - start) * 1e3
 
 
 def agent_names() -> list[str]:
@@ -137,16 +167,21 @@ def cases(names: list[str]) -> Iterator[tuple[str, str, str]]:
         yield "step", CONTEXTUAL, copies
 
 
-def compare_rounds(release: Path) -> None:
-    header("Agent", "Problem", "Engine", "Release, µs", "Checkout, µs", "Ratio")
+def side_by_side(old: Any, new: Any, *case: Any) -> list[str]:
+    before, now = np.transpose([(old(*case), new(*case)) for _ in range(15)])
+    # The machine's speed drifts, so each run is set against the one just before it.
+    return [f"{each:.2f}" for each in (before.min(), now.min(), np.median(now / before))]
+
+
+def compare_rounds_and_calls(release: Path) -> None:
     with worker(release) as old, worker(CHECKOUT) as new:
+        header("Agent", "Problem", "Engine", "Release, µs", "Checkout, µs", "Ratio")
         for name, env_id, engine in cases(old(agent_names)):
-            case = (round_microseconds, name, env_id, engine)
-            before, now = np.transpose([(old(*case), new(*case)) for _ in range(15)])
-            # The machine's speed drifts, so each run is set against the one just before it.
-            figures = (before.min(), now.min(), np.median(now / before))
-            times = (f"{each:.2f}" for each in figures)
+            times = side_by_side(old, new, round_microseconds, name, env_id, engine)
             row(f"`{name}`", env_id.split("-")[1], engine, *times)
+        header("Call", "Release, ms", "Checkout, ms", "Ratio")
+        for title in CALLS:
+            row(title, *side_by_side(old, new, call_milliseconds, title))
 
 
 def main(commit: str = RELEASE) -> None:
@@ -157,7 +192,7 @@ def main(commit: str = RELEASE) -> None:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
         compare_compilation(Path(folder))
-        compare_rounds(Path(folder))
+        compare_rounds_and_calls(Path(folder))
 
 
 if __name__ == "__main__":

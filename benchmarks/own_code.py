@@ -73,6 +73,29 @@ class Tiring(cascade_gym.UserModel):
         return paid
 
 
+class Segments(cascade_gym.UserModel):
+    """Two kinds of users, whom the context tells apart. It has all three compiled methods."""
+
+    def prepare(self, rng: Any) -> None:
+        self.context_shape, self.kind = (2,), 0
+        self.appeal = rng.uniform(0.05, 0.4, (2, self.n_items))
+        self.least_missed = np.prod(1 - np.sort(self.appeal)[:, -self.list_size :], axis=1)
+
+    def arrive(self, context: Any) -> None:
+        self.kind = self.rng.integers(0, 2)
+        context[self.kind] = 1.0
+
+    def regret(self, ranking: Any) -> float:
+        return np.prod(1 - self.appeal[self.kind][ranking]) - self.least_missed[self.kind]
+
+    def visit(self, ranking: Any, clicks: Any) -> float:
+        for k, item in enumerate(ranking):
+            if self.rng.random() < self.appeal[self.kind, item]:
+                clicks[k] = True
+                return 1.0
+        return 0.0
+
+
 def top_clicks(env: Any, rankings: Any, observations: Any) -> Any:
     return observations[:, 0] == 2
 
@@ -86,7 +109,7 @@ def seconds(agent: Any = CascadeUCB1, metrics: Any = None, **settings: Any) -> f
     return perf_counter() - start
 
 
-SMALL = {"n_items": 20, "list_size": 3}
+SMALL, TINY = {"n_items": 20, "list_size": 3}, {"n_items": 12, "list_size": 3}
 # What is timed, and the built-in run that it is set against.
 CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "`MyUCB`": ({"agent": MyUCB}, {}),
@@ -95,6 +118,7 @@ CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "`ucb1` under `Impatient`": ({"click_model": Impatient}, {}),
     "`ucb1` under `Tiring`": ({"users": Tiring}, {}),
     "The same with L = 20, K = 3": ({"users": Tiring, **SMALL}, SMALL),
+    "`ucb1` under `Segments`, with L = 12, K = 3": ({"users": Segments, **TINY}, TINY),
     "`ucb1` with the metric `top_clicks`": ({"metrics": {"top": top_clicks}}, {}),
 }
 
