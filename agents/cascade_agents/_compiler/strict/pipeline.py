@@ -9,7 +9,6 @@ from typing import Any
 
 from numba.core import ir, types
 from numba.core.compiler_machinery import FunctionPass, register_pass
-from numba.core.errors import NumbaWarning
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering, NopythonTypeInference
 from numba.core.untyped_passes import InlineClosureLikes, MakeFunctionToJitFunction
@@ -17,6 +16,7 @@ from numba.core.untyped_passes import InlineClosureLikes, MakeFunctionToJitFunct
 from cascade_agents._compiler.parts import PartCompiler
 from cascade_agents._compiler.strict.arithmetic import review_operator
 from cascade_agents._compiler.strict.booleans import refuse_hidden_booleans
+from cascade_agents._compiler.strict.bytecode import mended_interpreter
 from cascade_agents._compiler.strict.calls import review_call
 from cascade_agents._compiler.strict.lines import Line, record_on_failure
 from cascade_agents._compiler.strict.origins import origins_of
@@ -122,7 +122,8 @@ class _LowerNamingLines(NativeLowering):
 class StrictCompiler(PartCompiler):
     def compile_extra(self, function: Any) -> Any:
         try:
-            with warnings.catch_warnings(action="ignore", category=NumbaWarning):  # on speed
+            # Numba warns of speed, and Python 3.13 of how numba reads a generator expression.
+            with warnings.catch_warnings(action="ignore"), mended_interpreter():
                 return super().compile_extra(function)
         except Exception as error:  # numba fails in many ways on what it does not know
             raise Uncompilable(*refusal_of(error, _line_of_failure(error, function))) from error

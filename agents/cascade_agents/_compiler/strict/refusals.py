@@ -57,7 +57,7 @@ _TRANSLATIONS = (
         "Change a copy, or make it an array of floats",
     ),
     (
-        r"Untyped global name '(?:super|__class__)'",
+        r"Untyped global name '(?:super|__class__)'|LOAD_SUPER_ATTR",
         "compiled code cannot use super",
         "Name the class, as in Base.visit(self, ranking, clicks)",
     ),
