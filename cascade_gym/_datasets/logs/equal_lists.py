@@ -58,7 +58,7 @@ class ListRows:
         """By a sum of hashes, which two different rows share with a chance of about 2⁻⁶⁴."""
         rng = np.random.default_rng(0)
         of_pair, of_place = (
-            rng.integers(2**63, size=each.max() + 1) * 2 + 1 for each in (self.pair, self.places)
+            rng.integers(2**63, size=int(x.max()) + 1) * 2 + 1 for x in (self.pair, self.places)
         )
         hashes = of_pair[self.pair]
         hashes *= of_place[self.places]

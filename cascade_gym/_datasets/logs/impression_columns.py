@@ -110,7 +110,7 @@ def choose_impressions(table: Table, clicks: Floats, items: Codes, has_lists: bo
         if values is None:
             return False
         was_unfit = ("impressions", column) in table.misfits
-        return was_unfit or (clicks.max() > 1 and (values >= clicks).mean() > 0.9)
+        return was_unfit or bool(clicks.max() > 1 and (values >= clicks).mean() > 0.9)
 
     column = roles.choose(table, "impressions", misfit)
     if column is None and not has_lists and 5 * (clicks > 1).sum() > len(table) >= ENOUGH_ROWS:

@@ -79,7 +79,7 @@ class ListClicks:
             slots, texts = self._by_id(entries, given)[2], entries.cells(0).texts
             # The number of a list's clicks can pass for a small id, but is never left empty.
             is_total = (given == 1).all() and matches(texts, r"\d").all()
-            fits = 2 * (slots >= 0).sum() > len(slots) and not is_total
+            fits = 2 * int((slots >= 0).sum()) > len(slots) and not is_total
         return None if fits else "holds neither a flag for each item nor the ids of clicked items"
 
     def _say_the_same(self, one: int, other: int) -> bool:

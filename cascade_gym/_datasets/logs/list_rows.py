@@ -43,7 +43,7 @@ def read_list_rows(table: Table, mended: Counter[str]) -> ClickLog:
     column = _choose_items(table)
     entries, lengths = read_lists(table, column)
     slots.check_length(table, lengths)
-    slots.check_size(table, lengths.sum())
+    slots.check_size(table, int(lengths.sum()))
     if not len(entries):
         raise table.error(0, f"{table.label(column)} is empty in every row. Export the log again.")
     items = read_ids(entries, 0, blanks=True)

@@ -33,7 +33,7 @@ def gathered(
     """From slots in any order, each with its list and place."""
     lengths = np.zeros(lists.max() + 1, np.int64)
     np.maximum.at(lengths, lists, places.astype(np.int64) + 1)
-    check_size(table, lengths.sum())
+    check_size(table, int(lengths.sum()))
     slot = (lengths.cumsum() - lengths)[lists] + places
     filled, clicks = np.full(lengths.sum(), EMPTY, np.int32), np.zeros(lengths.sum(), bool)
     filled[slot], clicks[slot[clicked]] = pair, True
