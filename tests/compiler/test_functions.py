@@ -107,8 +107,10 @@ rng.permutation(a); rng.poisson(p, 50); rng.poisson(x); rng.random(k); rng.shuff
 rng.standard_cauchy(); rng.standard_exponential(); rng.standard_gamma(p); rng.standard_normal(n)
 rng.standard_t(p); rng.uniform(q, p); rng.uniform(x); rng.weibull(p)
 """
+# From 3.12 on, Python copies a short ending into each branch. So the one after `else` is long.
 REFUSED = """
-sum(h); h[0] * 3; h * 3; f == 0.1; m[1:, :1].ravel(); max(s[0], 0) + s[1]; ~(s[0] if i else 0)
+sum(h); h[0] * 3; h * 3; f == 0.1; m[1:, :1].ravel(); max(s[0], 0) + s[1]
+~(s[0] if i else 0) + i + j + k
 a.flat[k]; a.ctypes.data; np.add(a, b, a); np.take_along_axis(a, u, 0); round(x, 1); range(x)
 {k: x}[k]; {i, j}; u += a; s -= s; s += u; a += m; s[0] - s[1]; (x > 0) + (y > 0); i is j
 np.sqrt(s); np.reciprocal(u); m[u, u]; a.astype(np.float32) * 0.1; u.astype(np.int8) + 100
