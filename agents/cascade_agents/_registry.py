@@ -3,66 +3,41 @@
 import os
 from typing import Any
 
+from cascade_agents import auto, linear, positional, sessions, tabular
 from cascade_agents._core import checks, storage
 from cascade_agents._core.rule_agent import RuleAgent
-from cascade_agents.auto import AutoRanker
-from cascade_agents.linear import (
-    C3UCB,
-    CascadeLinTS,
-    CascadeLinUCB,
-    CascadeLSB,
-    CascadeWOFUL,
-    LinTSCascade,
-    WeightedLinTS,
-)
-from cascade_agents.positional import DCMKLUCB, GRAB, PBMTS, PBMUCB, RankedKLUCB, TopRank
-from cascade_agents.sessions import PSRL, SlateQ
-from cascade_agents.tabular import (
-    GLRUCB,
-    MOSSV,
-    BayesUCB,
-    CascadeKLUCB,
-    CascadeTS,
-    CascadeUCB1,
-    CascadeUCBV,
-    DiscountedUCB,
-    EpsilonGreedy,
-    RandomRanker,
-    SlidingWindowUCB,
-    TSCascade,
-)
 
 _AGENTS: dict[str, Any] = {
     agent.name: agent
     for agent in (
-        CascadeUCB1,
-        CascadeUCBV,
-        CascadeKLUCB,
-        CascadeLinUCB,
-        CascadeWOFUL,
-        LinTSCascade,
-        WeightedLinTS,
-        RandomRanker,
-        CascadeTS,
-        TSCascade,
-        CascadeLinTS,
-        C3UCB,
-        BayesUCB,
-        MOSSV,
-        EpsilonGreedy,
-        RankedKLUCB,
-        TopRank,
-        DCMKLUCB,
-        PBMUCB,
-        PBMTS,
-        GRAB,
-        DiscountedUCB,
-        SlidingWindowUCB,
-        GLRUCB,
-        CascadeLSB,
-        PSRL,
-        SlateQ,
-        AutoRanker,
+        tabular.CascadeUCB1,
+        tabular.CascadeUCBV,
+        tabular.CascadeKLUCB,
+        linear.CascadeLinUCB,
+        linear.CascadeWOFUL,
+        linear.LinTSCascade,
+        linear.WeightedLinTS,
+        tabular.RandomRanker,
+        tabular.CascadeTS,
+        tabular.TSCascade,
+        linear.CascadeLinTS,
+        linear.C3UCB,
+        tabular.BayesUCB,
+        tabular.MOSSV,
+        tabular.EpsilonGreedy,
+        positional.RankedKLUCB,
+        positional.TopRank,
+        positional.DCMKLUCB,
+        positional.PBMUCB,
+        positional.PBMTS,
+        positional.GRAB,
+        tabular.DiscountedUCB,
+        tabular.SlidingWindowUCB,
+        tabular.GLRUCB,
+        linear.CascadeLSB,
+        sessions.PSRL,
+        sessions.SlateQ,
+        auto.AutoRanker,
     )
 }
 
