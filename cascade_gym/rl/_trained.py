@@ -1,6 +1,5 @@
 """A policy that was trained before, as an agent."""
 
-import inspect
 import os
 import pickle
 import warnings
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cascade_gym._base import checks
 from cascade_gym.envs._unwrap import cascade_env
+from cascade_gym.rl._algorithms import takes_masks
 from cascade_gym.rl._torch import PrivateGenerators, stable_baselines3
 from cascade_gym.rl._view import Fixed, View
 from cascade_gym.wrappers.rank_by_weights import has_features
@@ -71,10 +71,7 @@ class TrainedAgent(Fixed):
         self._view = _view_for(self._policy, cascade, weights)
         self._view.check_features_last(cascade)
         self._normalizer = _normalizer_of(vec_normalize, model, self._view.observation_space)
-        self._masks = (
-            self._view.acts_by == "slots"
-            and "action_masks" in inspect.signature(self._policy.predict).parameters
-        )
+        self._masks = self._view.acts_by == "slots" and takes_masks(self._policy)
 
     @classmethod
     def for_env(
