@@ -5,7 +5,7 @@ from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any
 
-Pause = Callable[[Any], Any]
+Pause = Callable[[Any], None]
 
 
 class Coroutine:
@@ -24,10 +24,10 @@ class Coroutine:
         self.finished = False
         self._thread.start()
 
-    def resume(self, value: Any = None) -> Any:
+    def resume(self) -> Any:
         """Run to the next pause and return its value, or to the end. Errors are raised here."""
         try:
-            self._inbox.put(value)
+            self._inbox.put(None)
             result, error = self._outbox.get()
             if error is not None:
                 raise error
@@ -60,17 +60,15 @@ class Coroutine:
         self.finished = True
         self._outbox.put((None, failure))
 
-    def _pause(self, value: Any) -> Any:
+    def _pause(self, value: Any) -> None:
         if threading.current_thread() is not self._thread:  # it would wait for ever
             raise ValueError(
                 "Only the agent can step its model's environment. To train the model further, "
                 "call model.set_env(env) first."
             )
         self._outbox.put((value, None))
-        return self._wait()
+        self._wait()
 
-    def _wait(self) -> Any:
-        value = self._inbox.get()
-        if value is GeneratorExit:
+    def _wait(self) -> None:
+        if self._inbox.get() is GeneratorExit:
             raise GeneratorExit
-        return value
