@@ -1,6 +1,5 @@
 """Matches the rows of two tables: by ids or names where both have them, otherwise by position."""
 
-from copy import copy
 from typing import Any
 
 import numpy as np
@@ -117,8 +116,7 @@ def _rows_by_label(rates: Table, features: Table, seen: NDArray[np.bool_]) -> ND
         each.roles[shared[0] if shared else id_role(each)] for each in (rates, features)
     )
     reported = set() if seen.all() else set(rates.texts(ours))
-    rates = copy(rates)
-    rates.drop(~seen)
+    rates = rates.without(~seen)
     wanted = distinct_ids(rates, ours).tolist()
     row_of = {str(id_): row for row, id_ in enumerate(distinct_ids(features, theirs).tolist())}
     rows = np.array([row_of.pop(str(id_), -1) for id_ in wanted])

@@ -1,7 +1,5 @@
 """Click rates from a table: as fractions or percentages, or from clicks and impressions."""
 
-from copy import copy
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -92,8 +90,8 @@ def _from_counts(table: Table, *columns: int) -> NDArray[np.float64]:
 
 def _check_agreement(table: Table, column: int, rates: NDArray[np.float64]) -> None:
     """Exports often have the counts and a rounded rate. The counts are exact, so they win."""
-    table, unseen = copy(table), np.isnan(rates)
-    table.drop(unseen)  # their rate may be anything, such as infinity
+    unseen = np.isnan(rates)
+    table = table.without(unseen)  # their rate may be anything, such as infinity
     rates = rates[~unseen]
     stated = read_numbers(table, column, "rate", gaps=True).values
     wrong = min((np.abs(stated / scale - rates) > _ROUNDED_BY for scale in (1, 100)), key=np.sum)
