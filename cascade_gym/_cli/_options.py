@@ -6,7 +6,7 @@ import typer
 
 from cascade_gym.experiments._plan.values import parse_count, parse_settings
 
-__all__ = ["Jobs", "Quick", "Scheduler", "count", "parse_settings"]
+__all__ = ["Jobs", "Quick", "Scheduler", "TeachingEnv", "count", "parse_settings"]
 
 
 def count(help: str, *names: str) -> Any:
@@ -38,5 +38,13 @@ Quick = Annotated[
         "--quick",
         help="Play two short runs of each problem, to try the command out. The ranking is not "
         "reliable.",
+    ),
+]
+TeachingEnv = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="The environment: tabular, linear, movielens or diverse. It also takes their "
+        "Gymnasium IDs, and your own subclass of CascadeEnv as module:Class.",
     ),
 ]

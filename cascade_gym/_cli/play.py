@@ -6,21 +6,14 @@ from typing import Annotated
 
 import typer
 
-from cascade_gym._cli._options import count, parse_settings
+from cascade_gym._cli._options import TeachingEnv, count, parse_settings
 
 
 def command(
     agents: Annotated[
         str, typer.Option(metavar="NAMES", help="The agents to compete with, joined by commas.")
     ] = "random,ucb1,kl-ucb,ts",
-    env: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME",
-            help="The environment: tabular, linear, movielens or diverse. It also takes their "
-            "Gymnasium IDs, and your own subclass of CascadeEnv as module:Class.",
-        ),
-    ] = "tabular",
+    env: TeachingEnv = "tabular",
     settings: Annotated[
         list[str] | None,
         typer.Option(

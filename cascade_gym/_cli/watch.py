@@ -9,7 +9,7 @@ import typer
 
 from cascade_gym._base import checks
 from cascade_gym._base.text import printable
-from cascade_gym._cli._options import count, parse_settings
+from cascade_gym._cli._options import TeachingEnv, count, parse_settings
 from cascade_gym.envs._registration import IDS
 
 _MAX_AGENTS, _MAX_FRAMES = 4, 300
@@ -25,14 +25,7 @@ def command(
             "kl-ucb, ts, woful and auto do.",
         ),
     ] = "ucb1,kl-ucb",
-    env: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME",
-            help="The environment: tabular, linear, movielens or diverse. It also takes their "
-            "Gymnasium IDs, and your own subclass of CascadeEnv as module:Class.",
-        ),
-    ] = "tabular",
+    env: TeachingEnv = "tabular",
     settings: Annotated[
         list[str] | None,
         typer.Option(
