@@ -91,9 +91,7 @@ def builder(factory: Any) -> Callable[[LinearEnv, int], Any]:
         )
     parameters = inspect.signature(factory).parameters
     for name, each in parameters.items():
-        starred = each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
-        required = each.default is each.empty and not starred
-        if required and name not in _OFFERED and not hasattr(factory, "for_env"):
+        if is_needed(each) and name not in _OFFERED and not hasattr(factory, "for_env"):
             raise ValueError(
                 f"check_agent has no value for the argument {name!r}. It passes these by name: "
                 f"{', '.join(_OFFERED)}. Rename it, give it a default, or pass a function such "
@@ -105,6 +103,11 @@ def builder(factory: Any) -> Callable[[LinearEnv, int], Any]:
         return cascade_agents.build(partial(factory, env=env) if takes_env else factory, env, seed)
 
     return build
+
+
+def is_needed(parameter: inspect.Parameter) -> bool:
+    is_starred = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+    return parameter.default is parameter.empty and not is_starred
 
 
 def attempt(

@@ -10,6 +10,7 @@ import cascade_agents
 from cascade_agents._core.driver import Driver
 from cascade_gym._teaching.answers.values import require
 from cascade_gym._teaching.check import check_agent
+from cascade_gym._teaching.trials import is_needed
 from cascade_gym.envs.tabular import TabularEnv
 
 
@@ -39,7 +40,7 @@ def new_agent(agent_class: Any, env: Any, seed: int = 0, **parameters: Any) -> A
         parameters = parameters | {"env": env}
         return agent_class(**parameters, **({"seed": seed} if "seed" in declared else {}))
     known = {*usual, *Driver.FROM_ENV, *parameters}
-    renamed = [name for name, each in declared.items() if name not in known and _is_needed(each)]
+    renamed = [name for name, each in declared.items() if name not in known and is_needed(each)]
     return cascade_agents.build(
         agent_class, env, seed, **parameters, **dict(zip(renamed, unnamed, strict=False))
     )
@@ -53,8 +54,3 @@ def require_sound(agent_class: Any, allowed: Collection[str] = (), **parameters:
 
     for fault, explanation in check_agent(build, quiet=True).faults.items():
         require(fault in allowed, explanation)
-
-
-def _is_needed(parameter: inspect.Parameter) -> bool:
-    is_starred = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
-    return parameter.default is parameter.empty and not is_starred
