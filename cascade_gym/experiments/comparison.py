@@ -36,9 +36,9 @@ def compare(
     """Play every agent on every setting `runs` times, and return a table with a row per run.
 
     A run is one episode of one agent. A setting is one combination of the environment's parameters.
-    Run i has the same problem instance and the same simulated users for every agent, so agents can
-    be compared run by run. Different runs have different users, and different instances unless you
-    fix the instance. If a run fails, you get a warning, and the table has no row for that run.
+    Run i has the same problem instance and the same seed of the users for every agent, so agents
+    can be compared run by run. Different runs have different users, and different instances unless
+    you fix the instance. If a run fails, you get a warning, and the table has no row for that run.
 
     Args:
         env: The environment. Give a name from `cascade-gym list`, a Gymnasium ID, or a subclass of
