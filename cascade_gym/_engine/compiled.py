@@ -9,7 +9,7 @@ from cascade_agents._core.driver import Driver
 from cascade_gym._base import limits
 from cascade_gym._engine import interrupts
 from cascade_gym._engine.eligibility import layers
-from cascade_gym._engine.episode import Episode
+from cascade_gym._engine.episode import BLOCK_POSITIONS, Episode
 from cascade_gym.envs._draws import DrawsAhead
 from cascade_gym.envs._rounds import TOTALS
 from cascade_gym.envs._unwrap import simulation_of
@@ -17,17 +17,16 @@ from cascade_gym.wrappers.record_regret import RecordRegret, extend_curve
 
 # Python gets control back after each block of rounds, for progress and Ctrl-C.
 _BLOCK_SECONDS = 0.05
-_BLOCK_POSITIONS = 20_000  # few enough for the buffers to stay in the processor's cache
 
 
 def loop(env: Any, agent: Any, episode: Episode) -> None:
     """Play the episode that `env` was just reset to, and leave everything as stepping would."""
-    blocks, size = _Blocks(env, agent, episode), 1
+    blocks, size, simulation = _Blocks(env, agent, episode), 1, simulation_of(env)
     with interrupts.held_back() as release:
         try:
-            while blocks.simulation.round < blocks.simulation.horizon:
+            while (left := min(simulation.horizon, episode.last_round) - simulation.round) > 0:
                 start = perf_counter()
-                blocks.run(size)
+                blocks.run(min(size, left, episode.room if episode.keeps_rounds else size))
                 elapsed = perf_counter() - start
                 episode.seconds += elapsed
                 size = (
@@ -37,6 +36,7 @@ def loop(env: Any, agent: Any, episode: Episode) -> None:
                 episode.report()
         finally:
             blocks.deliver()
+    episode.end_block()
 
 
 class _Blocks:
@@ -44,7 +44,7 @@ class _Blocks:
 
     def __init__(self, env: Any, agent: Any, episode: Episode) -> None:
         self.simulation, self._rng = simulation_of(env), env.unwrapped.np_random
-        self.longest = longest = max(_BLOCK_POSITIONS // agent.list_size, 1)
+        self.longest = longest = max(BLOCK_POSITIONS // agent.list_size, 1)
         self._driver, self._episode = Driver(agent), episode
         self._recorders = [layer for layer in layers(env) if isinstance(layer, RecordRegret)]
         self._draws = np.empty((longest, *self.simulation.users.draws_shape))
@@ -115,8 +115,10 @@ class _Blocks:
                 extend_curve(recorder, curves[:, TOTALS.index("regret")])
         self.simulation.users.after_rounds()
         try:
-            if len(rankings):
+            if self._episode.keeps_rounds:
                 self._episode.keep(rankings, observations)
+                if not self.simulation.steady_rounds():
+                    self._episode.end_block()
         finally:  # a metric may fail
             self._waiting = end - learnt
             for rows in (self._rankings, self._observations) if learnt else ():

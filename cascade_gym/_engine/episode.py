@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from cascade_gym._base import limits
 from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._base.curve import CurveRecorder
@@ -9,9 +11,19 @@ from cascade_gym._engine.measuring import Measuring, Metric
 from cascade_gym.envs._rounds import TOTALS
 from cascade_gym.envs.cascade import CascadeEnv
 
+BLOCK_POSITIONS = 20_000  # few enough for the buffers to stay in the processor's cache
+
 
 class Episode:
-    """An engine adds each round's `TOTALS` to `totals`, and then gives the rounds to `keep`."""
+    """An engine adds each round's `TOTALS` to `totals`, and then gives the rounds to `keep`.
+
+    The metrics get them in blocks that depend on neither the engine nor the clock. These double in
+    size, so that a mistake in a metric shows at once.
+
+    Attributes:
+        last_round: The engine stops after it, even if the episode goes on.
+        room: The number of rounds that would fill the present block.
+    """
 
     def __init__(
         self,
@@ -20,6 +32,7 @@ class Episode:
         record: bool,
         batch: int,
         metrics: dict[str, Metric],
+        last_round: int,
     ) -> None:
         if record:
             what = f"record=True with horizon={env.horizon:,}"
@@ -36,11 +49,29 @@ class Episode:
         self._record, self._has_regret = record, env.has_regret
         self._progress = progress
         self._reported = 0
+        self.last_round, self.room = last_round, 1
+        self._block: list[tuple[Ints, Ints]] = []
+        self._block_size, self._longest = 1, max(BLOCK_POSITIONS // env.list_size, 1)
 
     def keep(self, rankings: Ints, observations: Ints) -> None:
+        while len(rankings):
+            self._block.append((rankings[: self.room].copy(), observations[: self.room].copy()))
+            taken = min(self.room, len(rankings))
+            rankings, observations = rankings[taken:], observations[taken:]
+            self.room -= taken
+            if not self.room:
+                self.room = self._block_size = min(2 * self._block_size, self._longest)
+                self.end_block()
+
+    def end_block(self) -> None:
+        """An engine calls this before the problem changes, and after the last round."""
+        if not self._block:
+            return
+        rankings, observations = map(np.concatenate, zip(*self._block, strict=True))
+        self._block.clear()
         if self._record:
-            self.rankings.append(rankings.copy())
-            self.observations.append(observations.copy())
+            self.rankings.append(rankings)
+            self.observations.append(observations)
         if self._measuring is not None:
             self._measuring.add(rankings, observations)
 

@@ -1,23 +1,20 @@
 """Adds up a user's metrics, a block of rounds at a time."""
 
-import dis
-import inspect
 from bisect import bisect_right
 from collections.abc import Callable, Mapping
-from numbers import Number
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from cascade_agents._compiler import blame
+from cascade_agents._compiler import blame, is_ours
 from cascade_gym._base.arrays import Floats, Ints
-from cascade_gym._engine.steady import steady_view
+from cascade_gym._engine import effects
+from cascade_gym._engine.steady import steady_view, stored_on
 from cascade_gym.envs._rounds import TOTALS
 from cascade_gym.envs.cascade import CascadeEnv
 
 Metric = Callable[[Any, Ints, Ints], Any]
-_CHECKED_ROUNDS = 2000  # in which a metric is also given each block in two halves
-_STATELESS_PACKAGES = ("numpy", "math", "scipy", "cascade_gym")
 
 
 def checked_metrics(metrics: Any) -> dict[str, Metric]:
@@ -48,15 +45,18 @@ class Measuring:
         self._env, self._metrics, self._kept = steady_view(env), metrics, kept
         self._curves: dict[str, list[float]] = {name: [] for name in metrics}
         self._totals = dict.fromkeys(metrics, 0.0)
-        self._stateless = {name for name in metrics if _keeps_nothing(metrics[name])}
+        self._to_check = {name for name in metrics if not is_ours(metrics[name])}
         self._round = 0
 
     def add(self, rankings: Ints, observations: Ints) -> None:
         start, end = self._round, self._round + len(rankings)
         for name, curve in self._curves.items():
-            values = self._values(name, start, rankings, observations)
-            if start < _CHECKED_ROUNDS and len(rankings) > 1 and name in self._stateless:
-                self._check_halves(name, values, rankings, observations)
+            # Only the blocks that reach a power of four are checked, which costs little.
+            checked = name in self._to_check and 4 ** ((start.bit_length() + 1) // 2) <= end
+            if checked and len(rankings) > 1:
+                values = self._checked_values(name, rankings, observations)
+            else:
+                values = self._values(name, start, rankings, observations)
             # Summed in order, so that the size of the blocks changes no digit.
             totals = np.cumsum(np.concatenate([[self._totals[name]], values]))
             rounds = self._kept[len(curve) : bisect_right(self._kept, end)]
@@ -71,19 +71,31 @@ class Measuring:
             for name, curve in self._curves.items()
         }
 
-    def _check_halves(self, name: str, whole: Floats, rankings: Ints, observations: Ints) -> None:
-        start, half = self._round, len(rankings) // 2
-        first = self._values(name, start, rankings[:half], observations[:half])
-        second = self._values(name, start + half, rankings[half:], observations[half:])
-        same = np.isclose(whole, np.concatenate([first, second]), rtol=1e-5, atol=1e-6)
+    def _checked_values(self, name: str, rankings: Ints, observations: Ints) -> Floats:
+        """A metric that leaves no mark cannot tell that it is given the block again, in pieces."""
+        start, size = self._round, len(rankings)
+        with effects.watching(self._metrics[name], lambda: stored_on(self._env)) as marks:
+            whole = self._values(name, start, rankings, observations)
+        if "state" in marks:
+            self._to_check.remove(name)
+        if marks:
+            return whole
+        # A look at a neighbouring row shows best where the value changes.
+        change = int(np.argmax(whole != whole[0]))
+        pieces = [
+            self._values(name, start + low, rankings[low:high], observations[low:high])
+            for low, high in pairwise(sorted({0, change, change + 1, size // 2, size}))
+        ]
+        same = np.isclose(whole, np.concatenate(pieces), rtol=1e-5, atol=1e-6)
         if not same.all():
             raise ValueError(
                 f"The metric {name!r} gives round {start + 1 + same.argmin()} another value when "
-                "its block is cut in two. A metric is called on blocks of several rounds, so its "
+                "its block is cut up. A metric is called on blocks of several rounds, so its "
                 "total would depend on the size of the blocks. Compute each round's value from "
                 "that round's row only. To use earlier rounds, write an object with __call__ that "
                 "remembers them."
             )
+        return whole
 
     def _values(self, name: str, start: int, rankings: Ints, observations: Ints) -> Floats:
         who, first, size = f"The metric {name!r}", start + 1, len(rankings)
@@ -104,24 +116,3 @@ class Measuring:
             value = "NaN" if np.isnan(values[at]) else "an infinite value"
             raise ValueError(f"{who} gave {value} in round {first + at}. Give a finite number.")
         return values.astype(np.float64)
-
-
-def _keeps_nothing(metric: Metric) -> bool:
-    """Whether it plainly has no state and draws nothing, so that a further call cannot show."""
-    if not inspect.isfunction(metric) or metric.__defaults__ or metric.__kwdefaults__:
-        return False
-    stores = ("STORE_ATTR", "STORE_GLOBAL", "STORE_DEREF")
-    if any(each.opname in stores for each in dis.get_instructions(metric)):
-        return False
-    if {"random", "print"} & {*metric.__code__.co_names}:
-        return False
-    if any(map(inspect.iscode, metric.__code__.co_consts)) or metric.__closure__:
-        return False
-    return all(map(_is_stateless, inspect.getclosurevars(metric).globals.values()))
-
-
-def _is_stateless(value: Any) -> bool:
-    module = value.__name__ if inspect.ismodule(value) else None
-    if inspect.isclass(value):
-        module = value.__module__
-    return isinstance(value, Number | str) or str(module).split(".")[0] in _STATELESS_PACKAGES

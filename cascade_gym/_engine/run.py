@@ -1,7 +1,7 @@
 """`run`: one agent, one episode."""
 
+import sys
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -57,10 +57,6 @@ class RunResult:
     metrics: dict[str, Floats] = field(default_factory=dict, repr=False)
 
 
-class EnoughPlayed(BaseException):
-    """Raised by a `progress` function of ours, so that `run` returns what has been played."""
-
-
 def run(
     env: gym.Env[Any, Any],
     agent: Any,
@@ -94,6 +90,21 @@ def run(
             `(env, rankings, observations)`. It is called on a block of rounds, with a row for each
             round, and returns a number for each round.
     """
+    return run_until(sys.maxsize, env, agent, seed, engine, progress, record, batch, metrics)
+
+
+def run_until(
+    last_round: int,
+    env: gym.Env[Any, Any],
+    agent: Any,
+    seed: int | None,
+    engine: str = "auto",
+    progress: Callable[[int], object] | None = None,
+    record: bool = False,
+    batch: int = 1,
+    metrics: Mapping[str, Metric] | None = None,
+) -> RunResult:
+    """As `run`, but it stops after `last_round`. The horizon stays, as an agent may play by it."""
     checks.choice("engine", engine, ENGINES)
     inner = cascade_env(env, "run")
     _check_is_agent(agent)
@@ -107,12 +118,11 @@ def run(
         _check_fit(
             agent, inner, sizes=engine == "compiled" or env.action_space is inner.action_space
         )
-    episode = Episode(inner, progress, record, batch, metrics)
-    with suppress(EnoughPlayed):
-        if engine == "compiled":
-            compiled.loop(env, agent, episode)
-        else:
-            stepwise.loop(env, agent, episode, observation)
+    episode = Episode(inner, progress, record, batch, metrics, last_round)
+    if engine == "compiled":
+        compiled.loop(env, agent, episode)
+    else:
+        stepwise.loop(env, agent, episode, observation)
     rounds, curves = episode.curves()
     return RunResult(
         rounds=rounds,

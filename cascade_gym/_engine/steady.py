@@ -88,3 +88,8 @@ def steady_view(env: CascadeEnv) -> Any:
         assigned = () if translation is None else translation.source.assigned
         view.users = Steady(model, "env.users", {"round", "rng", *assigned})
     return view
+
+
+def stored_on(view: Steady) -> dict[str, Any]:
+    """The attributes that a metric has given to its stand-in."""
+    return {k: v for k, v in vars(view).items() if not k.startswith(("_Steady__", "users"))}

@@ -17,7 +17,6 @@ from cascade_gym.envs._simulation import Round
 from cascade_gym.envs._unwrap import cascade_env, simulation_of
 
 _REPORT_EVERY = 0.05  # seconds
-_BLOCK_POSITIONS = 20_000
 
 
 def loop(env: gym.Env[Any, Any], agent: Any, episode: Episode, observation: Any) -> None:
@@ -59,12 +58,11 @@ def loop(env: gym.Env[Any, Any], agent: Any, episode: Episode, observation: Any)
                 waiting.append((ranking if episode.batch == 1 else copy(ranking), feedback, told))
                 if len(waiting) == episode.batch:
                     deliver()
-                done = terminated or truncated
                 try:
                     steps.write_down(simulation.latest_totals(), float(reward))
+                    done = terminated or truncated or episode.totals.round >= episode.last_round
                     release()
                     if perf_counter() - reported > _REPORT_EVERY:
-                        steps.end_block()
                         episode.report()
                         reported = perf_counter()
                 except BaseException:
@@ -85,7 +83,6 @@ class _StepLog:
         self._episode, self._log, self._number = episode, log, number
         self._reward = 0.0
         self._block: list[Round] = []
-        self._block_size = 1  # it grows, so that a mistake in a metric shows at once
 
     def write_down(self, latest: tuple[int, int, float, float], reward: float) -> None:
         """`reward` is what the outermost wrapper paid."""
@@ -95,13 +92,15 @@ class _StepLog:
             self._episode.totals.add(round_, (regret, self._reward, clicks))
         if self._log:
             self._take_rounds()
-        if len(self._block) >= self._block_size:
-            longest = _BLOCK_POSITIONS // len(self._block[0].ranking)
-            self._block_size = max(min(2 * self._block_size, longest), 1)
-            self.end_block()
+            if len(self._block) >= self._episode.room:
+                self._hand_over()
 
     def end_block(self) -> None:
         self._take_rounds()
+        self._hand_over()
+        self._episode.end_block()
+
+    def _hand_over(self) -> None:
         if self._block:
             _, rankings, observations = zip(*self._block, strict=True)
             self._block.clear()

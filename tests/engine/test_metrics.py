@@ -1,9 +1,15 @@
 """Metrics are added up alike in both engines, and read only what holds for their block."""
 
+import logging
+import random
+import time
 import tracemalloc
+from functools import partial
+from itertools import count
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from gymnasium.wrappers import TransformReward
 
@@ -176,6 +182,100 @@ class ChangedList:
 def test_a_metric_that_looks_at_other_rows_is_refused():
     with pytest.raises(ValueError, match=r"round \d+ another value when its block is cut"):
         play(tabular(), changed_list)
+
+
+def with_a_default(env, rankings, observations, k=0):
+    return np.r_[False, rankings[1:, k] != rankings[:-1, k]]
+
+
+def with_a_closure(k):
+    return lambda env, rankings, observations: with_a_default(env, rankings, observations, k)
+
+
+class WithoutMemory:
+    @staticmethod
+    def __call__(*given):
+        return changed_list(*given)
+
+
+LOOKING_AROUND = {
+    "default": with_a_default,
+    "comprehension": lambda env, r, _: [r[i, 0] not in r[:i, 0] for i in range(len(r))],
+    "helper": lambda *given: changed_list(*given),
+    "closure": with_a_closure(1),
+    "partial": partial(with_a_default, k=1),
+    "pandas": lambda env, r, _: ~pd.Series(r[:, 0]).duplicated().to_numpy(),
+    "pandas groups": lambda env, r, _: pd.DataFrame(r).groupby(0)[1].transform("size"),
+    "mean": lambda env, r, _, k=0: r[:, k] - r[:, k].mean(),
+    "object": WithoutMemory(),
+}
+
+
+@both_engines
+@pytest.mark.parametrize("way", LOOKING_AROUND)
+def test_it_is_refused_however_it_is_written(way, engine):
+    with pytest.raises(ValueError, match=r"round \d+ another value when its block is cut"):
+        play(tabular(), LOOKING_AROUND[way], engine)
+
+
+def test_a_metric_with_a_state_or_an_effect_gets_every_round_once(tmp_path, capsys, caplog):
+    sizes, numbers, rng = [], (n for n in count()), np.random.default_rng(0)
+
+    class Counter:
+        rounds = 0
+
+    def counts(size):
+        Counter.rounds += size
+
+    def writes(size):
+        with open(tmp_path / "log", "a") as file:
+            np.savetxt(file, [size])
+
+    def measure(effect):
+        def metric(env, rankings, observations):
+            effect(len(rankings))
+            return np.zeros(len(rankings))
+
+        play(tabular(horizon=31), metric)
+
+    for effect in (sizes.append, print, counts, writes, rng.normal, lambda _: next(numbers)):
+        measure(effect)
+    measure(lambda size: logging.getLogger("mine").warning(size))
+    printed, logged = capsys.readouterr().out.split(), caplog.messages
+    for each in (sizes, printed, logged, np.loadtxt(tmp_path / "log")):
+        assert list(map(int, each)) == [1, 2, 4, 8, 16]
+    assert (Counter.rounds, next(numbers)) == (31, 5)
+    assert rng.normal() == np.random.default_rng(0).normal(size=6)[-1]
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda n: np.random.default_rng(0).normal(size=n),
+        lambda n: [random.gauss() for _ in range(n)],
+        lambda n: pd.Series([0, 1]).sample(n, replace=True).to_numpy(),
+    ],
+)
+def test_a_metric_may_draw(draw):
+    result = play(tabular(horizon=31), lambda env, rankings, _: draw(len(rankings)))
+    assert len(result.metrics["it"]) == 31
+
+
+@both_engines
+@pytest.mark.parametrize(("speed", "batch"), [(1e-6, 1), (1e6, 1), (1e6, 7)])
+def test_blocks_depend_only_on_the_problem(engine, speed, batch, monkeypatch):
+    for module in ("compiled", "stepwise"):
+        clock = f"cascade_gym._engine.{module}.perf_counter"
+        monkeypatch.setattr(clock, lambda: speed * time.perf_counter())
+    sizes = []
+
+    def metric(env, rankings, observations):
+        sizes.append(len(rankings))
+        return np.zeros(len(rankings))
+
+    # A progress function may return something, as that of tqdm does.
+    play(tabular(horizon=100, change_every=40), metric, engine, batch=batch, progress=bool)
+    assert np.cumsum(sizes).tolist() == [1, 3, 7, 15, 31, 40, 63, 80, 100]
 
 
 def test_an_object_gets_every_round_once():

@@ -3,9 +3,11 @@
 import json
 import random
 import sys
+import time
 import warnings
 import zipfile
 from functools import partial
+from importlib import import_module, invalidate_caches
 from pathlib import Path
 from textwrap import dedent
 from types import SimpleNamespace
@@ -55,7 +57,7 @@ def stored(folder="out"):
 @pytest.fixture(autouse=True)
 def _forget_modules():
     yield
-    for name in ("helper", "released_agent"):
+    for name in [x for x in sys.modules if x.startswith(("helper", "released_agent", "mylab"))]:
         sys.modules.pop(name, None)
 
 
@@ -74,6 +76,8 @@ WAYS = {
     "class attribute": ("self.a[0]", "", "a = [$]"),
     "property": ("self.a", "", "a = property(lambda self: $)"),
     "default": ("f()", "def f(a=[$]): return a[0]", ""),
+    "closure": ("f()", "def make(a): return lambda: a\nf = make($)", ""),
+    "function in a closure": ("f()", "def make(g): return lambda: g()\nf = make(lambda: $)", ""),
     "bound method": ("f()", HOLDER + "f = H($).get", ""),
     "partial": ("f()", "f = functools.partial(abs, $)", ""),
     "callable object": ("f()", HOLDER + "    __call__ = get\nf = H($)", ""),
@@ -81,6 +85,7 @@ WAYS = {
     "module": ("helper.f()", HELPER + "import helper", ""),
     "imported function": ("f()", HELPER + "from helper import f", ""),
     "late import": ("f()", HELPER + "def f():\n    from helper import A\n    return A", ""),
+    "module handed on": ("f().f()", HELPER + "import helper\ndef f(): return helper", ""),
     "file": ("np.load('w.npy')", "np.save('w', $)", ""),
 }
 
@@ -127,12 +132,54 @@ def test_a_replay_is_short_and_keeps_the_horizon(monkeypatch):
         def close(self):
             print(self.t, file=sys.stderr)
 
-    monkeypatch.setattr("cascade_gym.experiments._workers.perform._LEAST_SECONDS", 0)
     compare(agents=Paced, horizon=40_000, runs=1, out="out")
     with open("rounds", "w") as file:
         monkeypatch.setattr(sys, "stderr", file)
         compare(agents=Paced, horizon=40_000, runs=1, out="out")
-    assert 0 < int(Path("rounds").read_text()) < 40_000
+    assert int(Path("rounds").read_text()) == 2_000
+
+
+@pytest.mark.parametrize("speed", [1e-6, 1e6])
+def test_the_verdict_and_the_replays_do_not_follow_the_clock(speed, monkeypatch, capsys):
+    for name in ("monotonic", "perf_counter"):
+        monkeypatch.setattr(time, name, partial(lambda real: speed * real(), getattr(time, name)))
+    for engine in ("compiled", "stepwise"):
+        monkeypatch.setattr(f"cascade_gym._engine.{engine}.perf_counter", time.perf_counter)
+    agent = partial(cell, "3 * (START > 0)", attribute="def close(self): print(self.t)")
+    compare(agents=agent("START = 1"), horizon=2_100, out="out")
+    capsys.readouterr()
+    with warnings.catch_warnings(action="error"):
+        compare(agents=agent("START = 2"), horizon=2_100, out="out")
+    assert capsys.readouterr().out.split() == ["2000", "2100", "2100"]
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from .tuning import first",
+        "from . import tuning; first = tuning.first",
+        "from ..inner.tuning import first",
+        "import mylab.inner.tuning; first = mylab.inner.tuning.first",
+    ],
+)
+def test_an_import_inside_a_function_is_followed_at_its_own_level(statement):
+    def agent(first):
+        Path("mylab/inner/tuning.py").write_text(f"def first(): return {first}\n")
+        for name in [each for each in sys.modules if each.startswith("mylab")]:
+            del sys.modules[name]
+        invalidate_caches()
+        return import_module("mylab.inner.agent").Mine
+
+    Path("mylab/inner").mkdir(parents=True)
+    for unrelated in ("tuning.py", "inner.py", "mylab/tuning.py"):
+        Path(unrelated).write_text("open('executed', 'w').close()")
+    setup = f"def f():\n    {statement}\n    return first()"
+    Path("mylab/inner/agent.py").write_text(CELL.format(first="f()", setup=setup, attribute=""))
+    sys.path.insert(0, str(Path.cwd()))
+    compare(agents=agent(1), out="out")
+    with pytest.raises(ValueError, match="different code: first changed"):
+        compare(agents=agent(50), out="out")
+    assert not Path("executed").exists()
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,19 @@
-"""Hashes of JSON data, tables and files."""
+"""Hashes of JSON data, tables, files and data sets."""
 
 import hashlib
 import json
+import os
+import warnings
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cascade_gym._datasets import movielens
+from cascade_gym._datasets.ratings import Ratings
+
+_LARGE = 100_000  # bytes
 
 
 def digest(value: Any) -> str:
@@ -32,5 +42,47 @@ def hash_path(path: Path | str) -> str:
         files = [each for each in files if not any(map(each.is_relative_to, results))]
         listing = [[each.relative_to(path).as_posix(), hash_path(each)] for each in files]
         return hashlib.sha256(json.dumps(listing).encode()).hexdigest()
+    if path.stat().st_size > _LARGE:
+        return _hash_file(path, stamp(path))
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def hash_if_present(name: str) -> str | None:
+    try:
+        return hash_path(os.path.expanduser(name))
+    except OSError:
+        return None
+
+
+def stamp(path: Path | str) -> tuple[int, ...]:
+    """What changes when a file does."""
+    status = os.stat(path)
+    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+@lru_cache(maxsize=1024)
+def _hash_file(path: Path, _stamp: tuple[int, ...]) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class DatasetHashes(NamedTuple):
+    """Of a data set as it is read, so that an archive equals its unpacked folder."""
+
+    ratings: str
+    genres: str
+
+
+def hash_dataset(name: str | None) -> DatasetHashes | None:
+    if name is None or not movielens.is_available(name):
+        return None
+    with warnings.catch_warnings(action="ignore"):  # the environment shows them
+        return _hash_ratings(movielens.load_dataset(name))
+
+
+@lru_cache(maxsize=1)
+def _hash_ratings(ratings: Ratings) -> DatasetHashes:
+    content = hashlib.sha256()
+    for column in (ratings.user, ratings.item, ratings.rating):
+        content.update(np.ascontiguousarray(0 if column is None else column, "<f4").data)
+    return DatasetHashes(content.hexdigest(), digest(ratings.genres))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -13,8 +13,8 @@ from cascade_gym._base import checks, limits
 from cascade_gym._datasets import movielens
 from cascade_gym.envs._registration import IDS
 from cascade_gym.experiments._plan.agents import AgentSpec
-from cascade_gym.experiments._plan.fingerprint import fingerprint, is_data, shown
-from cascade_gym.experiments._plan.hashes import digest
+from cascade_gym.experiments._plan.fingerprint import files_in, fingerprint, is_data, shown
+from cascade_gym.experiments._plan.hashes import DatasetHashes, digest, hash_dataset
 from cascade_gym.experiments._plan.metrics import MetricSpec, metric_part
 from cascade_gym.experiments._plan.references import (
     find,
@@ -174,6 +174,11 @@ class Setting:
         return given["dataset"] if named else None
 
     @cached_property
+    def dataset_hashes(self) -> DatasetHashes | None:
+        """Taken before the first run, and sent along to the workers."""
+        return hash_dataset(self.dataset)
+
+    @cached_property
     def point(self) -> dict[str, Any]:
         """The swept values, as shown."""
         return {name: self.values[name].shown for name in self.swept}
@@ -196,7 +201,7 @@ class Run:
     """Run number `index` of one agent on one setting, in the experiment seeded with `seed`.
 
     Attributes:
-        replay: How much of it to play, if it is played only to be compared with another.
+        replay: The number of its rounds to play, if it is played only to be compared with another.
         salt: Gives the global random generators another seed.
     """
 
@@ -204,7 +209,7 @@ class Run:
     agent: AgentSpec
     index: int
     seed: int
-    replay: Literal["start", "whole"] | None = None
+    replay: int | None = None
     salt: int = 0
     metrics: tuple[MetricSpec, ...] = ()
 
@@ -230,6 +235,23 @@ class Run:
         own = {agent_part(agent.label, agent.revision): agent.sources} if agent.sources else {}
         own |= {metric_part(each.name): each.sources for each in self.metrics if each.sources}
         return self.setting.sources | own
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The files that its settings and parameters name, with the hashes that the plan took."""
+        setting, agent = self.setting, self.agent
+        files = files_in(agent.parameters, agent.identity["parameters"])
+        files |= files_in(setting.env.kwargs, setting.identity.get("registration"))
+        return files | files_in({k: v.given for k, v in setting.values.items()}, setting.identity)
+
+    def surveys(self) -> list[Survey]:
+        """Of all the user's code that takes part in it."""
+        surveys = [self.agent.survey()] if self.agent.sources else []
+        surveys += [each.survey() for each in self.metrics if each.sources]
+        if self.setting.sources:
+            own = {name: each.given for name, each in self.setting.values.items() if each.sources}
+            surveys += [self.setting.survey(), Survey(own)]
+        return surveys
 
     @property
     def informed_agent(self) -> AgentSpec:

@@ -8,10 +8,9 @@ import hashlib
 import inspect
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property, partial
-from importlib import import_module
 from importlib.util import find_spec, resolve_name
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -20,6 +19,7 @@ import numpy as np
 
 from cascade_agents._compiler import OUR_PACKAGES, is_users
 from cascade_gym.experiments._plan.hashes import digest, hash_path, hash_table
+from cascade_gym.experiments._plan.variables import Variable, is_code, names_read
 
 _SCALARS = (bool, int, float, complex, bytes, str, np.generic, range, os.PathLike, type(None))
 _WRAPPED = ("__wrapped__", "__func__", "fget", "fset", "py_func")
@@ -27,7 +27,6 @@ _SUFFIXES = ("", ".zip", ".npy", ".npz", ".pt", ".pth", ".pkl", ".json", ".csv",
 _MOST_PATHS = 1_000  # texts that are tried as a file's name
 
 FILE = "the file "  # starts the name of one
-Put = Callable[[Any], object]
 
 
 def package_of(thing: Any) -> str:
@@ -41,48 +40,60 @@ class Survey:
 
     Attributes:
         our_classes: The classes of cascade-gym that are used.
+        files: The hash of each file that is named, by its real path.
+        modules: The user's modules that are reached, and for each whether a function imports it.
     """
 
     def __init__(self, roots: Mapping[str, Any], package: str = "") -> None:
         self.our_classes: set[type] = set()
+        self.files: dict[str, str] = {}
+        self.modules: dict[str, bool] = {}
         self._package = None if package in OUR_PACKAGES else package
         self._code: dict[str, list[Any]] = {}
         self._values: dict[str, list[Any]] = {}
-        self._variables: list[tuple[str, Any, Put]] = []
-        self._assigned: dict[str, set[str]] = {"STORE_GLOBAL": set(), "STORE_ATTR": set()}
+        self._variables: dict[tuple[int, str], Variable] = {}
+        self._counters: set[str] = set()
+        self._functions: list[CodeType] = []
+        self._inherited: set[str] = set()
+        self._texts: set[str] = set()
+        self._module_scopes: dict[str, dict[str, Any]] = {}
         self._paths: set[str] = set()
         self._seen: dict[int, tuple[Any, Any]] = {}
         self.described = {name: self._bound(name, root) for name, root in roots.items()}
+        self._follow_modules()
 
     @property
     def hashes(self) -> dict[str, Any]:
         """By name: `code` that must stay as it is, and `values` that may or may not matter."""
-        counters = self._assigned["STORE_GLOBAL"]
+        counters = self._counters
         code = {name: digest(each) for name, each in self._code.items()}
         values = {name: digest(each) for name, each in self._values.items() if name not in counters}
         python = "{}.{}".format(*sys.version_info)  # another one has other bytecode
         return {"python": python, "code": code, "values": values} if code or values else {}
 
     @property
-    def variables(self) -> list[tuple[Any, Put]]:
-        """What a run could change for the next: each value, and how to put another in its place."""
-        assigned = set().union(*self._assigned.values())
+    def variables(self) -> list[Variable]:
+        """What one run could change for another."""
+        # Unseen code may read what has no name, and what a class inherits or has in its `__dict__`.
+        read = {"", "__dict__", "__defaults__", "__kwdefaults__", *self._inherited}
+        read.update(*map(names_read, self._functions))
         return [
-            (value, put)
-            for name, value, put in self._variables
-            if name.rpartition(".")[2] in assigned or not _is_constant(value)
+            each._replace(is_read=each.name in read or self._is_users(type(each.get()).__module__))
+            for each in self._variables.values()
         ]
 
-    def _bound(self, name: str, value: Any, put: Put | None = None) -> Any:
+    def _keep(self, variable: Variable) -> None:
+        self._variables.setdefault(variable.place, variable)
+
+    def _bound(self, name: str, value: Any, variable: Variable | None = None) -> Any:
         """Note what a name stands for. Returns what belongs to the code that uses the name."""
         described = self._describe(value)
-        is_code = inspect.isclass(value) or inspect.isroutine(value) or isinstance(value, property)
-        if is_code and not isinstance(value, MethodType | partial):
+        if variable and not inspect.ismodule(value):
+            self._keep(variable)
+        if is_code(value):
             return described
         self._values.setdefault(name, []).append(described)
-        if put and not inspect.ismodule(value):
-            self._variables.append((name, value, put))
-        return None if put else described
+        return None if variable else described
 
     def _describe(self, thing: Any) -> Any:
         if isinstance(thing, str | os.PathLike):
@@ -120,8 +131,11 @@ class Survey:
         if cls.__module__.partition(".")[0] in OUR_PACKAGES:
             self.our_classes.update(cls.__mro__)
         elif self._is_users(cls.__module__):
+            self.modules.setdefault(cls.__module__, False)
+            self._keep(Variable.of_new_names(cls))
+            self._inherited.update(*map(dir, cls.__bases__))
             members = {
-                name: self._bound(f"{cls.__name__}.{name}", member, partial(setattr, cls, name))
+                name: self._bound(f"{cls.__name__}.{name}", member, Variable.of(cls, name))
                 for name, member in sorted(vars(cls).items())
                 if inspect.isroutine(member) or not name.startswith(("__", "_abc_"))
                 if not name.startswith("__annotate")
@@ -135,30 +149,36 @@ class Survey:
         wrapped = self._describe(getattr(function, "__wrapped__", None))
         if not self._is_users(scope.get("__name__") or "__main__", scope.get("__file__")):
             return [name, wrapped]
+        self._enter(scope)
+        self._functions.append(code)
         steps = list(_steps(code))
         texts = {each for _, each in steps if isinstance(each, str)}
+        self._texts |= texts
         used = {}
-        for operation, argument in steps:
-            if operation in self._assigned:
-                self._assigned[operation].add(argument)
+        for at, (operation, argument) in enumerate(steps):
+            if operation == "STORE_GLOBAL":
+                self._counters.add(argument)
             if operation == "LOAD_CONST":
                 for text in argument if isinstance(argument, tuple) else [argument]:
                     if isinstance(text, str):
                         self._note_files(text, os.path.dirname(scope.get("__file__") or ""))
             elif operation == "IMPORT_NAME":
-                self._import(argument, scope.get("__package__"), texts)
+                # Its level and its names are loaded just before.
+                loaded = [each for kind, each in steps[:at] if kind != "EXTENDED_ARG"]
+                level, names = loaded[-2:]
+                self._import("." * level + argument, names or (), scope.get("__package__"), texts)
             elif operation.endswith(("_GLOBAL", "_NAME")) and argument not in used:
                 used[argument] = self._global(scope, argument, texts)
         for free, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             if ("STORE_DEREF", free) in steps:
-                self._assigned["STORE_GLOBAL"].add(free)
+                self._counters.add(free)
             with suppress(ValueError):  # not yet assigned
-                put = partial(setattr, cell, "cell_contents")
-                used[free] = self._bound(free, cell.cell_contents, put)
+                variable = Variable.of(cell, "cell_contents", free)
+                used[free] = self._bound(free, cell.cell_contents, variable)
         for kind in ("__defaults__", "__kwdefaults__", "__dict__"):
+            self._keep(Variable.of(function, kind))
             if given := getattr(function, kind):
-                put = partial(setattr, function, kind)
-                self._bound(f"the defaults of {function.__qualname__}", given, put)
+                self._bound(f"the defaults of {function.__qualname__}", given)
         listed = [
             (operation, sorted(map(repr, each)) if isinstance(each, frozenset) else repr(each))
             for operation, each in steps
@@ -171,12 +191,17 @@ class Survey:
         self._code.setdefault(title, []).append([listed, arguments, written, used])
         return title
 
+    def _enter(self, scope: dict[str, Any]) -> None:
+        self.modules.setdefault(scope.get("__name__") or "__main__", False)
+        if (id(scope), "") not in self._variables:
+            self._keep(Variable.of_new_names(scope))
+
     def _global(self, scope: dict[str, Any], name: str, texts: set[str]) -> Any:
         if name not in scope or name.startswith("__"):
             return None
         if isinstance(scope[name], ModuleType):
             return self._module(scope[name], texts)
-        return self._bound(name, scope[name], partial(scope.__setitem__, name))
+        return self._bound(name, scope[name], Variable.of(scope, name))
 
     def _module(self, module: ModuleType, texts: set[str]) -> Any:
         """Only those of its attributes that the code names."""
@@ -184,19 +209,33 @@ class Survey:
         if package in OUR_PACKAGES:
             self._describe([each for each in map(vars(module).get, named) if inspect.isclass(each)])
         elif self._is_users(module.__name__):
+            self._enter(vars(module))
+            self._module_scopes[module.__name__] = vars(module)
             return [self._global(vars(module), name, texts - {name}) for name in named]
         return module.__name__
 
-    def _import(self, name: str, package: str | None, texts: set[str]) -> None:
+    def _follow_modules(self) -> None:
+        """A module may be handed on, as in `self.config = config`, and be used by other code."""
+        while unseen := [
+            (scope, name)
+            for scope in self._module_scopes.values()
+            for name in sorted(self._texts & scope.keys())
+            if (id(scope), name) not in self._variables
+            if not (name.startswith("__") or inspect.ismodule(scope[name]))
+        ]:
+            self._global(*unseen[0], set())
+
+    def _import(self, name: str, names: Any, package: str | None, texts: set[str]) -> None:
         """An import inside a function, which may be relative. Libraries stay unloaded."""
-        for dots in ("", ".", "..") if package else ("",):
-            with suppress(Exception):  # the run will report it
-                full = resolve_name(dots + name, package)
-                top = full.partition(".")[0]
-                spec = None if top in sys.modules else find_spec(top)
-                if self._is_users(top, spec.origin if spec else None):
-                    self._module(import_module(full), texts)
-                    return
+        with suppress(Exception):  # the run will report it
+            full = resolve_name(name, package)
+            top = full.partition(".")[0]
+            spec = None if top in sys.modules else find_spec(top)
+            if self._is_users(top, spec.origin if spec else None):
+                self.modules[full] = True
+                bound = __import__(full, fromlist=names)  # for `import a.b`, this is `a`
+                for module in dict.fromkeys([sys.modules[full], bound]):
+                    self._module(module, texts)
 
     def _note_files(self, text: Any, beside: str = "") -> None:
         if text in self._paths or len(self._paths) > _MOST_PATHS or not isinstance(text, str):
@@ -209,7 +248,8 @@ class Survey:
                     if os.path.isfile(path) and not path.endswith(".py"):
                         # stable-baselines3 adds .zip itself, so that file is surely the model.
                         kind = self._code if suffix == ".zip" else self._values
-                        kind.setdefault(f"{FILE}{text}{suffix}", [hash_path(path)])
+                        content = self.files[os.path.realpath(path)] = hash_path(path)
+                        kind.setdefault(f"{FILE}{text}{suffix}", [content])
 
 
 def _steps(code: CodeType) -> Iterator[tuple[str, Any]]:
@@ -242,9 +282,3 @@ def _parts(thing: Any) -> Any:
     if isinstance(reduced, str):
         return reduced
     return [list(each) if isinstance(each, Iterator) else each for each in reduced[1:]]
-
-
-def _is_constant(value: Any) -> bool:
-    if isinstance(value, tuple | frozenset):
-        return all(map(_is_constant, value))
-    return isinstance(value, _SCALARS) or type(value) in (object, np.ufunc, type, FunctionType)

@@ -116,6 +116,7 @@ def copied(value: Any, memo: dict[int, Any] | None = None) -> Any:
     try:
         return copy.deepcopy(value, memo)
     except Exception:  # it holds something like a lock or an open file
+        (memo or {}).pop(id(value), None)  # a copy that is only half made
         if type(value) is dict:
             return {key: copied(each) for key, each in value.items()}
         return value

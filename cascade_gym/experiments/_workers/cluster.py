@@ -1,16 +1,19 @@
 """Performs runs on a Dask cluster. Results come back to the caller, so no disk need be shared."""
 
+import pickle
 import threading
 import time
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from importlib import import_module
 from itertools import islice
 from typing import Any
 
+from cascade_gym._base.version import __version__
 from cascade_gym.experiments._plan.runs import Run
-from cascade_gym.experiments._store.failure import Failure
+from cascade_gym.experiments._store.failure import OTHER_RELEASE, Failure
 from cascade_gym.experiments._store.record import Record
 from cascade_gym.experiments._workers.local import DIED, Outcomes
 from cascade_gym.experiments._workers.parcel import Packer, Parcel, perform_parcel
@@ -57,28 +60,33 @@ def perform_on_cluster(runs: list[Run], meter: Meter, packer: Packer, client: An
     wanted = distributed.Event(topic, client)
     wanted.set()
     client.subscribe_topic(topic, lambda event: meter.advance(*event[1]))
-    _AT_HOME[topic] = (runs, Performer())
-    try:
-        suspects = []
-        with closing(_submit(dict(enumerate(runs)), packer, client, topic)) as outcomes:
-            for position, outcome in outcomes:
-                if outcome is DIED:
-                    suspects.append(position)
-                else:
-                    yield position, outcome
-        # Dask blames every task that a dying worker held. Only a run that dies alone is to blame.
-        for position in suspects:
-            yield from _submit({position: runs[position]}, packer, client, topic)
-    finally:
-        if client.status == "running":
-            wanted.clear()
-            client.unsubscribe_topic(topic)
-        with _ONE_AT_A_TIME:  # a run in this process must first give back what it borrowed
-            del _AT_HOME[topic]
+    with Performer(runs) as performer:
+        _AT_HOME[topic] = (runs, performer)
+        try:
+            yield from _submit_all(runs, packer, client, topic)
+        finally:
+            if client.status == "running":
+                wanted.clear()
+                client.unsubscribe_topic(topic)
+            with _ONE_AT_A_TIME:  # a run in this process must first give back what it borrowed
+                del _AT_HOME[topic]
+
+
+def _submit_all(runs: list[Run], packer: Packer, client: Any, topic: str) -> Outcomes:
+    suspects = []
+    with closing(_submit(dict(enumerate(runs)), packer, client, topic)) as outcomes:
+        for position, outcome in outcomes:
+            if outcome is DIED:
+                suspects.append(position)
+            else:
+                yield position, outcome
+    # Dask blames every task that a dying worker held. Only a run that dies alone is to blame.
+    for position in suspects:
+        yield from _submit({position: runs[position]}, packer, client, topic)
 
 
 def _submit(runs: dict[int, Run], packer: Packer, client: Any, topic: str) -> Outcomes:
-    waiting = iter(runs.items())
+    waiting, work = iter(runs.items()), _on_this_release(__version__, OTHER_RELEASE)
     positions: dict[Any, int] = {}
     finishing = distributed.as_completed(loop=client.loop)
     # As tasks, not scattered: the scheduler then makes them again when a worker dies.
@@ -92,7 +100,8 @@ def _submit(runs: dict[int, Run], packer: Packer, client: Any, topic: str) -> Ou
         for at, run in islice(waiting, count):
             parcel = packer.pack(run)
             pieces = [sent[name] for name in parcel.pieces]
-            future = client.submit(_work, at, parcel, topic, *pieces, pure=False, priority=-at)
+            call = pickle.dumps((_work, at, parcel, topic))
+            future = client.submit(work, call, *pieces, pure=False, priority=-at)
             positions[future] = at
             finishing.add(future)
 
@@ -116,6 +125,18 @@ def _submit(runs: dict[int, Run], packer: Packer, client: Any, topic: str) -> Ou
     finally:
         if client.status == "running":
             client.cancel(list(positions))
+
+
+def _on_this_release(ours: str, refusal: str) -> Callable[..., Any]:
+    """A closure travels by value, so it also runs on a worker that could not unpickle the call."""
+
+    def work(call: bytes, *pieces: bytes) -> Any:
+        if (theirs := import_module("cascade_gym").__version__) != ours:
+            raise RuntimeError(refusal.format(theirs=theirs, ours=ours))
+        function, *arguments = pickle.loads(call)
+        return function(*arguments, *pieces)
+
+    return work
 
 
 def _work(position: int, parcel: Parcel, topic: str, *pieces: bytes) -> Record | Failure:

@@ -39,9 +39,9 @@ def can_start_workers() -> bool:
 
 
 def perform_here(runs: list[Run], meter: Meter) -> Outcomes:
-    perform = Performer()
-    for position, run in enumerate(runs):
-        yield position, perform(run, partial(meter.advance, position))
+    with Performer(runs) as perform:
+        for position, run in enumerate(runs):
+            yield position, perform(run, partial(meter.advance, position))
 
 
 def perform_in_workers(runs: list[Run], meter: Meter, packer: Packer, jobs: int) -> Outcomes:

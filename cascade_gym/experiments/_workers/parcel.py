@@ -1,36 +1,40 @@
-"""Packs runs for other processes, with the user's own code inside.
-
-The user's modules travel by value. So a worker needs no copy of them, and a worker that has been up
-for long never plays an older version.
-"""
+"""Packs runs for other processes, with the user's own code inside."""
 
 import io
 import os
 import pickle
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, chdir, contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, chdir, suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import cloudpickle  # type: ignore[import-untyped]
 
-from cascade_agents._compiler import is_users
+from cascade_gym.experiments._plan.fingerprint import is_data
 from cascade_gym.experiments._plan.runs import Run
 from cascade_gym.experiments._store.failure import Failure
 from cascade_gym.experiments._store.record import Record
+from cascade_gym.experiments._workers.isolation import scratch, variables_of
 from cascade_gym.experiments._workers.perform import perform
+from cascade_gym.experiments._workers.pickling import pickled, users_modules
 
 _LARGE = 10_000  # bytes
+_Place = tuple[bytes | str, int]  # a pickled list or the name of its piece, and a position in it
 
 
 @dataclass(frozen=True)
 class Parcel:
-    """A pickled run, the caller's current folder, and the names of the large pieces it needs."""
+    """A pickled run, the caller's current folder, and the names of the large pieces it needs.
+
+    `modules` are those of its code, as in a `Survey`.
+    """
 
     run: bytes
     folder: str
     pieces: tuple[str, ...]
+    modules: dict[str, bool]
 
 
 class Packer:
@@ -42,44 +46,60 @@ class Packer:
 
     def __init__(self, runs: list[Run]) -> None:
         self.pieces: dict[str, bytes] = {}
-        self._packed: dict[int, bytes | str] = {}
-        given: dict[int, tuple[str, Any]] = {}
-        for agent in {id(run.agent): run.agent for run in runs}.values():
-            for each in (agent.factory, *agent.parameters.values()):
-                given[id(each)] = (agent.label, each)
-        for setting in {run.setting for run in runs}:
-            given[id(setting.env)] = (setting.env.id, setting.env)
-            given |= {id(each.given): (name, each.given) for name, each in setting.values.items()}
-        for metric in {each for run in runs for each in run.metrics}:
-            given[id(metric.function)] = (metric.name, metric.function)
-        modules = _users_modules()
-        for key, (owner, thing) in given.items():
-            if not isinstance(thing, int | float | str | None):
-                self._packed[key] = pickled = _pickled(owner, thing, modules)
-                if len(pickled) > _LARGE:
-                    self._packed[key] = name = f"piece-{len(self.pieces)}"
-                    self.pieces[name] = pickled
+        self._packed: dict[tuple[int, ...], bytes | str] = {}
+        self._by_value = users_modules()
+        self._places: dict[Any, dict[int, _Place]] = {}
+        self._modules: dict[tuple[str, ...], dict[str, bool]] = {}
+        for cell, run in {_cell(run): run for run in runs}.items():
+            self._places[cell] = self._pickle_parts(run)
+            if (parts := tuple(run.sources)) not in self._modules:
+                reached = [each for survey in run.surveys() for each in survey.modules.items()]
+                self._modules[parts] = dict(sorted(reached))
 
     def pack(self, run: Run) -> Parcel:
         # Worked out here, where the user's files are, and remembered in the pickle.
         _ = run.key, run.sources, run.agent.revision
-        packed, needed, file = self._packed, set(), io.BytesIO()
+        places, file = self._places[_cell(run)], io.BytesIO()
 
         class Pickler(cloudpickle.Pickler):
-            def persistent_id(self, thing: Any) -> bytes | str | None:
-                needed.add(found := packed.get(id(thing)))
-                return found
+            def persistent_id(self, thing: Any) -> _Place | None:
+                return places.get(id(thing))
 
         Pickler(file).dump(run)
-        return Parcel(file.getvalue(), os.getcwd(), tuple(filter(needed.__contains__, self.pieces)))
+        pieces = tuple({name for name, _ in places.values() if isinstance(name, str)})
+        return Parcel(file.getvalue(), os.getcwd(), pieces, self._modules[tuple(run.sources)])
+
+    def _pickle_parts(self, run: Run) -> dict[int, _Place]:
+        """A run's code goes into one pickle, so that its parts still share their variables."""
+        agent, setting = run.agent, run.setting
+        given = [(agent.label, each) for each in (agent.factory, *agent.parameters.values())]
+        given += [(setting.env.id, setting.env), *((x.name, x.function) for x in run.metrics)]
+        given += [(name, each.given) for name, each in setting.values.items()]
+        given = [each for each in given if not isinstance(each[1], int | float | str | None)]
+        data = [each for each in given if is_data(each[1])]
+        code = [each for each in given if all(each is not other for other in data)]
+        places: dict[int, _Place] = {}
+        for group in (code, *([each] for each in data)):
+            key = tuple(id(thing) for _, thing in group)
+            if key not in self._packed:
+                self._packed[key] = packed = pickled(group, self._by_value)
+                if len(packed) > _LARGE:
+                    self._packed[key] = name = f"piece-{len(self.pieces)}"
+                    self.pieces[name] = packed
+            places |= {each: (self._packed[key], at) for at, each in enumerate(key)}
+        return places
 
 
 def perform_parcel(
     parcel: Parcel, pieces: Mapping[str, bytes], progress: Callable[[int], None]
 ) -> Record | Failure:
+    @cache
+    def unpack(packed: bytes | str) -> Any:
+        return pickle.loads(pieces[packed] if isinstance(packed, str) else packed)
+
     class Unpickler(pickle.Unpickler):
-        def persistent_load(self, packed: bytes | str) -> Any:
-            return pickle.loads(pieces[packed] if isinstance(packed, str) else packed)
+        def persistent_load(self, place: _Place) -> Any:
+            return unpack(place[0])[place[1]]
 
     with ExitStack() as stack:
         with suppress(OSError):  # for relative paths; a cluster's machine may lack the folder
@@ -87,52 +107,17 @@ def perform_parcel(
             if parcel.folder not in sys.path:
                 sys.path.append(parcel.folder)
                 stack.callback(sys.path.remove, parcel.folder)
+        stack.callback(unpack.cache_clear)
         try:
             run = Unpickler(io.BytesIO(parcel.run)).load()
+            # A module that the worker imports outlives the run, unlike one that came by value.
+            lasting = parcel.modules.keys() & sys.modules.keys() - {"__main__"}
+            if lasting or any(parcel.modules.values()):
+                stack.enter_context(scratch(variables_of(run.surveys())))
         except Exception as error:
             return Failure.of(error)
         return perform(run, progress)
 
 
-def _pickled(owner: str, thing: Any, modules: list[Any]) -> bytes:
-    # Where that fails, the worker may still be able to import the module.
-    with suppress(Exception), _by_value(modules):
-        return cloudpickle.dumps(thing)
-    try:
-        return cloudpickle.dumps(thing)
-    except (pickle.PicklingError, TypeError) as error:
-        raise ValueError(
-            f"{owner} cannot be sent to a worker ({error}). Create the object that cannot be sent "
-            "inside the code that uses it, or use one job (jobs=1, with no scheduler)."
-        ) from error
-
-
-def _users_modules() -> list[Any]:
-    """Their single files, and their packages in the current folder or beside the script.
-
-    A package elsewhere may be a library's checkout, whose classes must stay the worker's own.
-    """
-    script = getattr(sys.modules.get("__main__"), "__file__", None) or "."
-    homes = (os.getcwd(), os.path.dirname(os.path.abspath(script)))
-    registered = cloudpickle.list_registry_pickle_by_value()
-    found = []
-    for name, module in list(sys.modules.items()):
-        about = getattr(module, "__dict__", {})
-        if name in registered or name != about.get("__name__"):
-            continue
-        file, folders = about.get("__file__") or "", about.get("__path__", ())
-        near = any(os.path.dirname(folder) in homes for folder in folders)
-        package = sys.modules.get(name.partition(".")[0]) if "." in name else None
-        single = file.endswith(".py") and not folders and not getattr(package, "__file__", None)
-        if (near or single) and is_users(name, file):
-            found.append(module)
-    return found
-
-
-@contextmanager
-def _by_value(modules: list[Any]) -> Iterator[None]:
-    with ExitStack() as stack:
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
-            stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        yield
+def _cell(run: Run) -> tuple[Any, ...]:
+    return id(run.agent), run.setting, run.metrics

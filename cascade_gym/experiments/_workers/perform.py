@@ -1,27 +1,27 @@
 """Performs one planned run, in whichever process it was sent to, and tries runs out beforehand."""
 
-import hashlib
 import platform
-import time
+import sys
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
-from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from cascade_gym._datasets import movielens
 from cascade_gym.envs._unwrap import cascade_env
 from cascade_gym.experiments._plan.agents import close_agent, make_agent
+from cascade_gym.experiments._plan.hashes import hash_dataset, hash_if_present
 from cascade_gym.experiments._plan.runs import Run, Setting
 from cascade_gym.experiments._plan.values import copied
 from cascade_gym.experiments._store.failure import Failure
 from cascade_gym.experiments._store.record import Record
+from cascade_gym.experiments._workers import inputs
 from cascade_gym.experiments._workers.isolation import (
+    Snapshot,
     borrowed_generators,
     scratch,
     seed_generators,
@@ -30,8 +30,6 @@ from cascade_gym.experiments._workers.isolation import (
 
 _PACKAGES = ("cascade-gym", "gymnasium", "numba", "numpy", "scipy")
 _RL_PACKAGES = ("stable-baselines3", "torch")
-# The start of a run: this many rounds, more if they take no time, and fewer if they take long.
-_START_ROUNDS, _LEAST_SECONDS, _MOST_SECONDS = 2_000, 0.02, 1.0
 
 
 def one_thread() -> Any:
@@ -41,33 +39,42 @@ def one_thread() -> Any:
     return threadpool_limits(1)
 
 
-def try_out(runs: Iterable[Run]) -> dict[Setting, tuple[int, int]]:
+def try_out(runs: Iterable[Run]) -> tuple[dict[Setting, tuple[int, int]], dict[str, str]]:
     """Build each environment and each agent on it once, so that mistakes show before any work.
 
-    Returns each setting's horizon and number of items.
+    Returns each setting's horizon and number of items, and the hash of each file that the user's
+    code names or has read so far.
     """
     firsts: dict[Setting, dict[str, Run]] = {}
     for run in runs:
         firsts.setdefault(run.setting, {}).setdefault(run.agent.label, run)
     sizes = {}
+    files: dict[str, str] = {}
     for setting, by_agent in firsts.items():
         first = next(iter(by_agent.values()))
+        others = (run.agent for run in by_agent.values() if run is not first)
+        surveys = first.surveys() + [agent.survey() for agent in others if agent.sources]
         with (
             borrowed_generators(),
-            scratch(variables_of(*by_agent.values())),
+            scratch(variables_of(surveys)),
+            inputs.opened_files(bool(surveys)) as opened,
             closing(_make_env(first)) as env,
         ):
             inner = cascade_env(env, "compare")
             sizes[setting] = (inner.horizon, inner.n_items)
             for run in by_agent.values():
                 _try_agent(run, env)
-    return sizes
+        _ = setting.dataset_hashes  # now that the environment has downloaded it
+        named = {path: each for survey in surveys for path, each in survey.files.items()}
+        files |= {path: each for path, each in named.items() if not opened.wrote(path)}
+        files |= opened.inputs()
+    return sizes, files
 
 
 def perform(run: Run, progress: Callable[[int], None] = lambda _: None) -> Record | Failure:
     try:
-        with borrowed_generators():
-            return _perform(run, progress)
+        with borrowed_generators(), inputs.opened_files(bool(run.sources)) as opened:
+            return _perform(run, progress, opened)
     except (Exception, SystemExit) as error:
         return Failure.of(error)
 
@@ -75,38 +82,63 @@ def perform(run: Run, progress: Callable[[int], None] = lambda _: None) -> Recor
 class Performer:
     """Performs runs in the caller's process, where each could leave its mark on the next.
 
-    The user's globals and class attributes are set back after a run if they would change another
-    run's result. A log or a counter goes on, and shows no replay.
+    Every result is that of a run on the user's variables as they were at first. A run that would
+    read a changed variable is played on both, so that a log goes on and shows no replay. Once the
+    two differ, the variables are set back instead.
     """
 
-    def __init__(self) -> None:
-        self._shielded: dict[tuple[str, ...], list[Any]] = {}
+    def __init__(self, runs: list[Run]) -> None:
+        self._examples = {tuple(run.sources): run for run in runs if run.sources}
+        self._latest: dict[tuple[str, ...], tuple[Run, Record | Failure]] = {}
+        self._shielded: set[Snapshot] = set()
 
     def __call__(self, run: Run, progress: Callable[[int], None]) -> Record | Failure:
-        parts = tuple(run.sources)
-        if not run.replay and parts not in self._shielded:
-            variables = variables_of(run)
-            self._shielded[parts] = variables if variables and _leaks(run, variables) else []
-        with scratch(variables_of(run) if run.replay else self._shielded[parts]):
+        if not (parts := tuple(run.sources)):
             return perform(run, progress)
+        snapshot = self._snapshots[parts]
+        if run.replay or snapshot in self._shielded:
+            with scratch(snapshot.variables, snapshot.values):
+                return perform(run, progress)
+        changed, outcome = snapshot.changed(), perform(run, progress)
+        if changed:
+            with scratch(snapshot.variables, snapshot.values):
+                outcome = self._compared(perform(run), outcome, snapshot)
+        self._latest[parts] = run, outcome
+        return outcome
 
+    def __enter__(self) -> "Performer":
+        return self
 
-def dataset_hash(name: str) -> str:
-    """Of the ratings as they are read, so that an archive equals its unpacked folder."""
-    ratings, content = movielens.load_dataset(name), hashlib.sha256()
-    for column in (ratings.user, ratings.item, ratings.rating):
-        content.update(np.ascontiguousarray(0 if column is None else column, "<f4").data)
-    return content.hexdigest()
+    def __exit__(self, error: type | None, *_: object) -> None:
+        """Sets back what would change a later experiment, or may after an interruption."""
+        snapshots = vars(self).get("_snapshots", {})
+        to_set_back = set(snapshots.values())
+        try:
+            for parts, (run, outcome) in () if error else self._latest.items():
+                if snapshots[parts] not in self._shielded and snapshots[parts].changed():
+                    with scratch(snapshots[parts].variables):
+                        self._compared(outcome, perform(run), snapshots[parts])
+            to_set_back = to_set_back if error else self._shielded
+        finally:
+            for snapshot in to_set_back:
+                snapshot.set_back()
 
+    @cached_property
+    def _snapshots(self) -> dict[tuple[str, ...], Snapshot]:
+        """All are taken before the first run, since one agent may change what another reads."""
+        snapshots, taken = {}, dict[Any, Snapshot]()
+        for parts, run in self._examples.items():
+            variables = variables_of(run.surveys())
+            key = frozenset((each.place, each.is_read) for each in variables)
+            snapshots[parts] = taken[key] = taken.get(key) or Snapshot(variables)
+        return snapshots
 
-def _leaks(run: Run, variables: list[Any]) -> bool:
-    start = replace(run, replay="start")
-    with scratch(variables):
-        alone = perform(start)
-    with scratch(variables):
-        perform(replace(start, index=run.index + 1))
-        second = perform(start)
-    return not (isinstance(alone, Record) and isinstance(second, Record) and alone.agrees(second))
+    def _compared(
+        self, alone: Record | Failure, after: Record | Failure, snapshot: Snapshot
+    ) -> Record | Failure:
+        if not (isinstance(alone, Record) and isinstance(after, Record) and alone.agrees(after)):
+            self._shielded.add(snapshot)
+        return alone
 
 
 def _make_env(run: Run) -> Any:
@@ -135,24 +167,8 @@ def _try_agent(run: Run, env: Any) -> None:
         )
 
 
-def _until_start_is_played() -> Callable[[int], None]:
-    """A progress function that ends a run. Its horizon stays, since an agent may play by it."""
-    from cascade_gym._engine.run import EnoughPlayed
-
-    played, began = 0, 0.0
-
-    def watch(rounds: int) -> None:
-        nonlocal played, began
-        played, began = played + rounds, began or time.monotonic()
-        allowed = _LEAST_SECONDS if played >= _START_ROUNDS else _MOST_SECONDS
-        if time.monotonic() - began > allowed:
-            raise EnoughPlayed
-
-    return watch
-
-
-def _perform(run: Run, progress: Callable[[int], None]) -> Record:
-    from cascade_gym._engine.run import run as run_episode
+def _perform(run: Run, progress: Callable[[int], None], opened: inputs.Opened) -> Record:
+    from cascade_gym._engine.run import run_until
 
     setting, spec, seeds = run.setting, run.agent, run.seeds
     with ExitStack() as cleanup:
@@ -165,19 +181,32 @@ def _perform(run: Run, progress: Callable[[int], None]) -> Record:
             seed_generators(seeds.agent, run.salt)
             agent = make_agent(run.informed_agent, env, seeds.agent)
         cleanup.callback(close_agent, agent)
-        result = run_episode(
+        # Only now, so that a file which was saved while it was being read shows too.
+        with inputs.opened_files(False):
+            given, dataset = run.files, hash_dataset(setting.dataset)
+            found = {name: hash_if_present(name) for name in given}
+        if dataset != setting.dataset_hashes:
+            raise inputs.changed(f"The data set {setting.dataset}")
+        # The user's code may yet turn out to write a file that it has not read, as its log.
+        opened.check(given, given if run.sources else found)
+        result = run_until(
+            run.replay or sys.maxsize,
             env,
             agent,
             seeds.users,
-            progress=_until_start_is_played() if run.replay == "start" else progress,
+            progress=progress,
             batch=setting.batch,
             metrics={each.name: copied(each.function) for each in run.metrics},
         )
+    opened.check(given, found)
+    read = opened.inputs().items()
+    read_by_code = {inputs.portable_name(path): x for path, x in read if x not in given.values()}
     inner = cascade_env(env, "compare")
     optimal_reward = float(getattr(inner, "optimal_reward", np.nan))
     curves = dict(result.metrics)
     regret = curves.pop("regret", np.full(len(result.rounds), np.nan))
-    datasets = [name for name in [setting.dataset] if name and movielens.is_available(name)]
+    horizon = min(inner.horizon, setting.env.max_episode_steps or inner.horizon)
+    cut_short = run.replay is not None and run.replay < horizon
     logged = setting.fitted.logged_reward if setting.fitted else None
     return Record(
         key=run.key,
@@ -191,9 +220,9 @@ def _perform(run: Run, progress: Callable[[int], None]) -> Record:
         seeds=seeds._asdict(),
         n_items=inner.n_items,
         list_size=inner.list_size,
-        horizon=min(inner.horizon, setting.env.max_episode_steps or inner.horizon),
+        horizon=horizon,
         optimal_reward=optimal_reward,
-        reward=np.nan if run.replay == "start" else result.reward,
+        reward=np.nan if cut_short else result.reward,
         seconds=float(result.seconds),
         engine=result.engine,
         versions=_versions(_PACKAGES + _RL_PACKAGES if spec.is_rl else _PACKAGES)
@@ -203,8 +232,9 @@ def _perform(run: Run, progress: Callable[[int], None]) -> Record:
         metrics=curves,
         metric_identities={each.name: each.identity for each in run.metrics},
         revision=spec.revision,
-        dataset={name: dataset_hash(name) for name in datasets},
+        dataset={setting.dataset: dataset.ratings} if setting.dataset and dataset else {},
         logged_regret=None if logged is None else optimal_reward - logged,
+        files=read_by_code or None,
     )
 
 

@@ -4,15 +4,18 @@ Edited code is refused. A changed value or file may be a mere log or counter, so
 played again to see. What reading the code cannot show, the start of a run does.
 """
 
-import time
+import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Literal
 
 import cascade_agents
 from cascade_gym._datasets import movielens
 from cascade_gym.experiments._plan.agents import AgentSpec
+from cascade_gym.experiments._plan.hashes import digest, hash_dataset, hash_if_present
 from cascade_gym.experiments._plan.metrics import metric_part
 from cascade_gym.experiments._plan.runs import (
     ENV_PART,
@@ -27,12 +30,14 @@ from cascade_gym.experiments._store.failure import Failure
 from cascade_gym.experiments._store.folder import Folder
 from cascade_gym.experiments._store.record import Record
 from cascade_gym.experiments._workers.dispatch import Workers
-from cascade_gym.experiments._workers.perform import dataset_hash, perform
+from cascade_gym.experiments._workers.perform import perform
 from cascade_gym.experiments._workers.progress import Meter
 
-_MOST_STARTS = 4  # for each agent that involves the user's code
-_SPARE_SECONDS = 2.0  # for replays beyond those that are needed
-_SETUP_SECONDS = 0.01  # of a run, roughly
+_MOST_STARTS = 4  # for each agent that involves the user's code, and for all idle built-in agents
+# Work is counted in compiled rounds, and never timed, so that every machine gives one verdict.
+_START_WORK = 20_000
+_SPARE_WORK = 500_000  # for whole replays beyond those that are needed
+_SETUP_WORK = 2_500  # of a run
 _UNKNOWN = "its code"  # of format 1 or another Python, whose hashes say nothing here
 
 
@@ -44,6 +49,12 @@ class _Stored:
     run: Run
     doubts: tuple[str, ...]
 
+    @property
+    def round_work(self) -> int:
+        """About how many compiled rounds on a small problem take as long as one of its rounds."""
+        by_engine = 50 if self.run.agent.is_rl else 10 if self.record.engine == "gym" else 1
+        return max(by_engine, self.record.n_items // 100)
+
 
 def verify(
     planned: Mapping[str, Run], records: Mapping[str, Record], folder: Folder, workers: Workers
@@ -53,8 +64,14 @@ def verify(
     present = {name for name in datasets if name and movielens.is_available(name)}
     _check_datasets(present, records.values(), folder)
     doubts = _doubts(sources_of(planned.values()), records.values(), folder)
+    hash_now = cache(hash_if_present)
+
+    def doubts_about(record: Record, run: Run) -> Iterator[str]:
+        yield from (name for part in run.sources for name in doubts.get(part, ()))
+        yield from (FILE + name for name, x in (record.files or {}).items() if hash_now(name) != x)
+
     stored = [
-        _Stored(record, run, tuple(name for part in run.sources for name in doubts.get(part, ())))
+        _Stored(record, run, tuple(doubts_about(record, run)))
         for record, run in map(_with_stored_metrics, _replayable(planned, records.values()))
         if run.setting.dataset in (None, *present)
     ]
@@ -66,10 +83,10 @@ def verify(
     replays = _Replays(folder, workers)
     # Built-in rules have revisions, so they get a look only while that costs little.
     growing = {run.agent.name for key, run in planned.items() if key not in records}
-    deadline = time.monotonic() + _SPARE_SECONDS
-    for each in _firsts((each for each in stored if not each.run.sources), "name"):
-        if each.run.agent.name in growing or time.monotonic() < deadline:
-            replays.check([each], "start")
+    built_in = _firsts((each for each in stored if not each.run.sources), "name")
+    idle = [x for x in built_in if x.run.agent.name not in growing and not x.run.agent.is_rl]
+    extended = [each for each in built_in if each.run.agent.name in growing]
+    replays.check(extended + idle[:_MOST_STARTS], "start")
 
     own = [each for each in stored if each.run.sources]
     cells: dict[str, list[_Stored]] = {}
@@ -78,8 +95,9 @@ def verify(
     spread = [each for all_ in cells.values() for each in all_[:: -(-len(all_) // _MOST_STARTS)]]
     replays.check(spread, "start")
 
+    own = [replace(x, doubts=(*x.doubts, *replays.unknown_files[x.run.agent.name])) for x in own]
     doubted = [each for each in own if each.doubts and each.record.agent not in replays.unchecked]
-    cheap = sum(each.record.seconds + _SETUP_SECONDS for each in doubted) < _SPARE_SECONDS
+    cheap = sum(x.record.played * x.round_work + _SETUP_WORK for x in doubted) <= _SPARE_WORK
     chosen = doubted if cheap else _firsts(doubted, "cell")
     names = _listed(name for each in doubted for name in each.doubts)
     if not cheap:
@@ -101,9 +119,11 @@ class _Replays:
 
     def __post_init__(self) -> None:
         self.unchecked: set[str] = set()  # labels
+        self.unknown_files: dict[str, list[str]] = defaultdict(list)  # by the agent's name
 
     def check(self, stored: list[_Stored], extent: Literal["start", "whole"]) -> None:
-        runs = [replace(each.run, replay=extent) for each in stored]
+        work = _START_WORK if extent == "start" else sys.maxsize
+        runs = [replace(each.run, replay=max(work // each.round_work, 1)) for each in stored]
         for each, run, outcome in zip(stored, runs, self._perform(runs), strict=True):
             label, changed = each.record.agent, set(each.doubts) - {_UNKNOWN}
             if isinstance(outcome, Failure):
@@ -111,6 +131,7 @@ class _Replays:
                 # A file that is gone says nothing against the runs that had it.
                 changed = {name for name in changed if not name.startswith(FILE)}
             elif outcome.agrees(each.record) or label in self.unchecked:
+                self.unknown_files[run.agent.name] += _unknown_files(outcome, each)
                 continue
             elif self._repeats(run, outcome, each.record):
                 raise self._out_of_date(each)
@@ -158,9 +179,21 @@ class _Replays:
         )
 
 
+def _unknown_files(replay: Record, stored: _Stored) -> list[str]:
+    """Those that a replay read, and of whose content the folder knows nothing."""
+    known = {digest([content]) for content in (stored.record.files or {}).values()}
+    for hashes in stored.run.sources.values():
+        known.update(hashes["code"].values(), hashes["values"].values())
+    return [
+        FILE + name
+        for name, content in (replay.files or {}).items()
+        if digest([content]) not in known
+    ]
+
+
 def _check_datasets(present: set[str], records: Iterable[Record], folder: Folder) -> None:
     for name, content in {each for record in records for each in record.dataset.items()}:
-        if name in present and content != dataset_hash(name):
+        if name in present and (now := hash_dataset(name)) and content != now.ratings:
             raise ValueError(
                 f"{folder.path} holds results for the data set {name}, whose content has changed "
                 "since. Restore it, or use another folder."
