@@ -78,6 +78,8 @@ class _DeepImprint(Imprint):
         home = thing.__name__ if inspect.ismodule(thing) else getattr(thing, "__module__", None)
         if home and home.partition(".")[0] not in _QUIET_PACKAGES and not self._is_users(home):
             self.only_computes = False
+        if inspect.isroutine(thing) and getattr(thing, "__name__", "").startswith(_WRITING):
+            self.only_computes = False
         return super().reducer_override(thing)
 
     def _is_users(self, module: str, file: str | None = None) -> bool:
