@@ -63,7 +63,7 @@ class Regression:
         self._most_shows = np.zeros(n_queries + 1)  # the last is for a query that the log lacks
         self._most_shows[placement.query] = placement.most_shows
         covariates, shown = placement.covariates, placement.shows > 0
-        self._centre = (covariates @ shown / max(shown.sum(), 1))[:, None]
+        self._centre = (covariates @ shown / max(int(shown.sum()), 1))[:, None]
         self._covariates = covariates - self._centre
         self._mixture = np.eye(len(covariates))  # turns the covariates into rows of the design
         if has_hint:
