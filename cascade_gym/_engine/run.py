@@ -112,12 +112,14 @@ def run_until(
     check_batch(agent, batch)
     _engine_for(env, agent, engine)  # so that a refusal leaves the environment as it is
 
+    earlier_features = inner.features
     observation, _ = env.reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
     engine = _engine_for(env, agent, engine)  # the reset may have compiled the users anew
     if Driver.of(agent):
         _check_fit(
             agent, inner, sizes=engine == "compiled" or env.action_space is inner.action_space
         )
+        _check_features(Driver(agent).features, inner, earlier_features)
     episode = Episode(inner, progress, record, batch, metrics, last_round)
     if engine == "compiled":
         compiled.loop(env, agent, episode)
@@ -172,7 +174,7 @@ def _check_fit(agent: Any, env: CascadeEnv, *, sizes: bool) -> None:
             f"list_size={env.list_size} and n_items={env.n_items}. Build the agent with "
             "for_env(env)."
         )
-    features, context = Driver(agent).features, Driver(agent).context
+    context = Driver(agent).context
     if sizes and context is not None and context.shape != env.context_shape:
         raise ValueError(
             f"The agent needs a context of shape {context.shape}, but the environment has "
@@ -184,10 +186,16 @@ def _check_fit(agent: Any, env: CascadeEnv, *, sizes: bool) -> None:
             f"The agent plans for sessions of {planned_for} rounds, but the environment has "
             f"session_length={length}. Build the agent with for_env(env)."
         )
-    if features is None or env.features is None:
+
+
+def _check_features(known: Any, env: CascadeEnv, earlier: Any) -> None:
+    """`known` are the agent's features, and `earlier` the environment's before its reset."""
+    if known is None or env.features is None:
         return
-    if env.resample and not np.array_equal(features, env.features):
+    are_new = env.resample or not np.array_equal(earlier, env.features)
+    if are_new and not np.array_equal(known, env.features):
+        cause = "resample=True" if env.resample else "A changed setting"
         raise ValueError(
-            "resample=True drew new features at the reset, so the agent's features are out of "
-            "date. Call env.reset(seed=s), then build the agent, then run with the same seed."
+            f"{cause} drew new features at the reset, so the agent's features are out of date. "
+            "Call env.reset(seed=s), then build the agent, then run with the same seed."
         )

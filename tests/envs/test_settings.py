@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import cascade_agents
 import cascade_gym
 from cascade_gym import TabularEnv
 from cascade_gym.click_models import CascadeModel
@@ -106,6 +107,15 @@ def test_a_problem_follows_its_horizon(cls, instance):
     assert np.ptp(changed.attraction) == pytest.approx(gap)
     changed.reset(seed=0)
     assert np.ptp(changed.attraction) == pytest.approx(gap / 2)
+
+
+def test_an_agent_is_never_played_on_the_features_of_the_seed_before():
+    env = make("linear", resample=False)
+    env.unwrapped.instance_seed = 1
+    cascade_gym.run(env, cascade_agents.make("lin-ucb", env))
+    env.unwrapped.instance_seed = 2
+    with pytest.raises(ValueError, match="A changed setting drew new features"):
+        cascade_gym.run(env, cascade_agents.make("lin-ucb", env))
 
 
 def test_without_resampling_the_problem_is_that_of_the_seed_again():

@@ -5,7 +5,7 @@ import inspect
 import json
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -61,22 +61,6 @@ def fingerprint(name: str, value: Any) -> Any:
     if not hasattr(value, "__dict__") and " at 0x" not in repr(value):
         return repr(value)
     return {"name": type(value).__name__, "hash": digest(Survey({"": value}).described)}
-
-
-def files_in(value: Any, identity: Any) -> dict[str, str]:
-    """The files that a setting names, each with the hash that its fingerprint `identity` holds."""
-    if "sha256" not in repr(identity):
-        return {}
-    if isinstance(value, str | os.PathLike):
-        return {os.fspath(value): identity["sha256"]} if isinstance(identity, dict) else {}
-    pairs: Iterable[tuple[Any, Any]] = ()
-    if isinstance(value, Mapping) and isinstance(identity, dict):
-        pairs = [(each, identity.get(str(key))) for key, each in value.items()]
-    elif isinstance(value, list | tuple):
-        pairs = zip(value, identity, strict=False) if isinstance(identity, list) else ()
-    elif isinstance(identity, dict) and "state" in identity:
-        pairs = [(vars(value), identity["state"])]
-    return {name: content for pair in pairs for name, content in files_in(*pair).items()}
 
 
 def shown(value: Any, identity: Any) -> Any:

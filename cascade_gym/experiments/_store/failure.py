@@ -3,11 +3,6 @@
 import traceback
 from dataclasses import dataclass
 
-OTHER_RELEASE = (
-    "The worker has cascade-gym {theirs}, and the caller has {ours}. Install the same release on "
-    "both, and start them again."
-)
-
 
 @dataclass(frozen=True)
 class Failure:

@@ -40,7 +40,6 @@ class Record:
     dataset: dict[str, str]
     format: int = FORMAT
     logged_regret: float | None = None  # per round; stored only by runs on a click log
-    files: dict[str, str] | None = None  # stored only if the user's code read any
 
     @property
     def played(self) -> int:
@@ -81,7 +80,7 @@ class Record:
     @classmethod
     def from_json(cls, text: str | bytes) -> "Record":
         """Raises ValueError, KeyError or TypeError if the text is damaged."""
-        stored: dict[str, Any] = {"logged_regret": None, "files": None, **json.loads(text)}
+        stored: dict[str, Any] = {"logged_regret": None, **json.loads(text)}
         stored["rounds"] = _shared(tuple(stored["rounds"]))
         if stored["format"] == 1:
             stored |= {name: without_code(stored[name]) for name in ("identity", "agent_identity")}

@@ -4,13 +4,10 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
-from cascade_gym._base.version import __version__
-from cascade_gym.experiments._plan.hashes import hash_if_present
 from cascade_gym.experiments._plan.runs import Run, Setting, sources_of
-from cascade_gym.experiments._store.failure import OTHER_RELEASE, Failure
+from cascade_gym.experiments._store.failure import Failure
 from cascade_gym.experiments._store.folder import Folder
 from cascade_gym.experiments._store.record import Record
-from cascade_gym.experiments._workers import inputs
 from cascade_gym.experiments._workers.dispatch import Workers
 from cascade_gym.experiments._workers.perform import one_thread, try_out
 from cascade_gym.experiments._workers.progress import Meter, showing
@@ -44,11 +41,11 @@ def execute(runs: Iterable[Run], folder: Folder | None, workers: Workers) -> Exe
     workers = workers.for_runs(len(by_key))
     try:
         with one_thread():
-            sizes, files = try_out(missing)
+            sizes = try_out(missing)
             if folder and results.records:
                 verify(by_key, results.records, folder, workers)
             if missing:
-                _perform_missing(missing, sizes, files, by_key, results, folder, workers)
+                _perform_missing(missing, sizes, by_key, results, folder, workers)
             elif folder:
                 folder.claim(sources_of(by_key.values()))
                 if by_key:
@@ -68,7 +65,6 @@ def execute(runs: Iterable[Run], folder: Folder | None, workers: Workers) -> Exe
 def _perform_missing(
     runs: list[Run],
     sizes: dict[Setting, tuple[int, int]],
-    files: dict[str, str],
     planned: dict[str, Run],
     results: Execution,
     folder: Folder | None,
@@ -86,24 +82,9 @@ def _perform_missing(
             stack.enter_context(showing(meter))
         for position, outcome in outcomes:
             meter.finish(position)
-            if isinstance(outcome, Record):
-                outcome = _objection(outcome, files, workers) or outcome
             if isinstance(outcome, Failure):
                 results.failures[runs[position]] = outcome
                 continue
             if folder:
                 folder.add(outcome)
             results.records[outcome.key] = outcome
-
-
-def _objection(record: Record, files: dict[str, str], workers: Workers) -> Failure | None:
-    """Why a finished run does not belong with the others. `files` gains those that it read."""
-    if (theirs := record.versions["cascade-gym"]) != __version__:
-        return Failure(OTHER_RELEASE.format(theirs=theirs, ours=__version__))
-    for name, content in (record.files or {}).items():
-        if (path := inputs.real_path(name)) not in files:
-            ours = None if workers.scheduler is None else hash_if_present(path)
-            files[path] = ours or content
-        if content != files[path]:
-            return Failure.of(inputs.changed(f"The file {name}"))
-    return None
