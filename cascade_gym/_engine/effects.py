@@ -1,12 +1,10 @@
-"""Tells whether a user's code has left a mark: on what it can reach, or outside the program."""
+"""Checksums that tell whether a user's code has changed what it can reach."""
 
 import inspect
 import os
 import pickle
 import sys
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import cache
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -15,9 +13,8 @@ import numpy as np
 
 from cascade_agents._compiler import is_users
 
-_SYSTEM_MODULES = ("time", "posix", "nt", "io", "_io")
-_QUIET_PACKAGES = ("builtins", "cascade_gym", "functools", "math", "numpy")
-_WRITING = ("print", "write", "warn", "open", "save", "tofile", "dump")  # how such names begin
+# Code that uses one of these draws or writes where no checksum would show it.
+_EFFECTS = {"random", "default_rng", "print", "open", "write", "to_csv", "logging", "getLogger"}
 _is_users = cache(is_users)
 
 
@@ -63,28 +60,16 @@ class Imprint(pickle.Pickler):
 
 
 class _DeepImprint(Imprint):
-    """Also of the class attributes, closures, defaults and globals that the value's code uses.
-
-    Attributes:
-        only_computes: Whether that code has no means to reach outside the program.
-    """
+    """Also of the class attributes, closures, defaults and globals that the value's code uses."""
 
     def __init__(self, package: str) -> None:
         super().__init__()
         self._package = package  # counts as the user's even if it is installed
-        self.only_computes = True
 
     def reducer_override(self, thing: Any) -> Any:
-        home = thing.__name__ if inspect.ismodule(thing) else getattr(thing, "__module__", None)
-        if home and home.partition(".")[0] not in _QUIET_PACKAGES and not self._is_users(home):
-            self.only_computes = False
-        if inspect.isroutine(thing) and getattr(thing, "__name__", "").startswith(_WRITING):
-            self.only_computes = False
+        if inspect.isroutine(thing) and getattr(thing, "__name__", None) in _EFFECTS:
+            raise pickle.PicklingError
         return super().reducer_override(thing)
-
-    def _is_users(self, module: str, file: str | None = None) -> bool:
-        file = file or getattr(sys.modules.get(module), "__file__", None)
-        return module.partition(".")[0] == self._package or _is_users(module, file)
 
     def held_by_code(self, code: Any) -> Any:
         if isinstance(code, type) and self._is_users(code.__module__):
@@ -94,16 +79,15 @@ class _DeepImprint(Imprint):
         if not isinstance(code, FunctionType):
             return None
         scope = code.__globals__
-        held = [code.__closure__, code.__defaults__, code.__kwdefaults__, vars(code)]
         if not self._is_users(scope.get("__name__", ""), scope.get("__file__")):
-            return held[0] if "__wrapped__" in vars(code) else None
+            return code.__closure__ if "__wrapped__" in vars(code) else None
         names = sorted(_names(code.__code__))
-        if {"random", "default_rng", "np_random"} & {*names}:  # a new generator leaves no mark
+        if _EFFECTS.intersection(names):
             raise pickle.PicklingError
-        self.only_computes &= not any(name.startswith(_WRITING) for name in names)
         used = [scope.get(name, sys.modules.get(name)) for name in names]
         modules = [x for x in used if inspect.ismodule(x) and self._is_users(x.__name__)]
-        return [held, used, [vars(module).get(name) for module in modules for name in names]]
+        used += [vars(module).get(name) for module in modules for name in names]
+        return [code.__closure__, code.__defaults__, code.__kwdefaults__, vars(code), used]
 
     def unreadable(self, thing: Any) -> Any:
         parts = ("cell_contents", "__func__", "fget")
@@ -113,38 +97,16 @@ class _DeepImprint(Imprint):
             return super().unreadable(thing)
         raise pickle.PicklingError
 
+    def _is_users(self, module: str, file: str | None = None) -> bool:
+        file = file or getattr(sys.modules.get(module), "__file__", None)
+        return module.partition(".")[0] == self._package or _is_users(module, file)
 
-@contextmanager
-def watching(function: Any, more: Callable[[], Any]) -> Iterator[list[str]]:
-    """A list that is filled if `function` draws, writes, keeps a state or changes `more()`."""
+
+def state_of(function: Any, more: Any) -> int:
+    """It differs after a call in which `function` draws, writes, remembers or changes `more`."""
     module = getattr(getattr(function, "func", function), "__module__", None) or ""
-    effects: list[str] = []
-
-    def state() -> tuple[int, bool]:
-        imprint = _DeepImprint(module.partition(".")[0])
-        generator = pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
-        return imprint.of([function, more(), generator]), imprint.only_computes
-
-    def note(_frame: Any, event: str, called: Any) -> None:
-        if event == "c_call" and (
-            called.__module__ in _SYSTEM_MODULES or called.__name__.startswith((*_WRITING, "rand"))
-        ):
-            effects.append(called.__name__)
-            sys.setprofile(None)
-
-    before, only_computes = state()
-    if only_computes:  # a profiler would slow down the code that runs after it, too
-        yield effects
-    elif sys.getprofile() is not None:  # another profiler could not be put back
-        yield ["unknown"]
-    else:
-        sys.setprofile(note)
-        try:
-            yield effects
-        finally:
-            sys.setprofile(None)
-    if state()[0] != before:
-        effects.append("state")
+    generator = pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
+    return _DeepImprint(module.partition(".")[0]).of([function, more, generator])
 
 
 def _names(code: CodeType) -> set[str]:

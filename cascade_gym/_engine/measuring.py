@@ -9,7 +9,7 @@ import numpy as np
 
 from cascade_agents._compiler import blame, is_ours
 from cascade_gym._base.arrays import Floats, Ints
-from cascade_gym._engine import effects
+from cascade_gym._engine.effects import state_of
 from cascade_gym._engine.steady import steady_view, stored_on
 from cascade_gym.envs._rounds import TOTALS
 from cascade_gym.envs.cascade import CascadeEnv
@@ -46,14 +46,14 @@ class Measuring:
         self._curves: dict[str, list[float]] = {name: [] for name in metrics}
         self._totals = dict.fromkeys(metrics, 0.0)
         self._to_check = {name for name in metrics if not is_ours(metrics[name])}
-        self._round = 0
+        self._round, self._next_check = 0, 2
 
     def add(self, rankings: Ints, observations: Ints) -> None:
         start, end = self._round, self._round + len(rankings)
+        if checks_now := end >= self._next_check and len(rankings) > 1:
+            self._next_check = 4 * end  # ever more rarely, so that it costs little
         for name, curve in self._curves.items():
-            # Only the blocks that reach a power of four are checked, which costs little.
-            checked = name in self._to_check and 4 ** ((start.bit_length() + 1) // 2) <= end
-            if checked and len(rankings) > 1:
+            if checks_now and name in self._to_check:
                 values = self._checked_values(name, rankings, observations)
             else:
                 values = self._values(name, start, rankings, observations)
@@ -74,11 +74,10 @@ class Measuring:
     def _checked_values(self, name: str, rankings: Ints, observations: Ints) -> Floats:
         """A metric that leaves no mark cannot tell that it is given the block again, in pieces."""
         start, size = self._round, len(rankings)
-        with effects.watching(self._metrics[name], lambda: stored_on(self._env)) as marks:
-            whole = self._values(name, start, rankings, observations)
-        if "state" in marks:
+        before = state_of(self._metrics[name], stored_on(self._env))
+        whole = self._values(name, start, rankings, observations)
+        if state_of(self._metrics[name], stored_on(self._env)) != before:
             self._to_check.remove(name)
-        if marks:
             return whole
         # A look at a neighbouring row shows best where the value changes.
         change = int(np.argmax(whole != whole[0]))
@@ -87,7 +86,8 @@ class Measuring:
             for low, high in pairwise(sorted({0, change, change + 1, size // 2, size}))
         ]
         same = np.isclose(whole, np.concatenate(pieces), rtol=1e-5, atol=1e-6)
-        if not same.all():
+        # One that gives the same block other values, as a clock would, proves nothing.
+        if not same.all() and (whole == self._values(name, start, rankings, observations)).all():
             raise ValueError(
                 f"The metric {name!r} gives round {start + 1 + same.argmin()} another value when "
                 "its block is cut up. A metric is called on blocks of several rounds, so its "

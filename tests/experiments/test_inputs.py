@@ -1,17 +1,15 @@
 """A run plays the files that the plan has seen, on the caller's release, or it fails."""
 
-import json
 import os
 import sys
+import time
 from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
-import numpy as np
 import pytest
 
 import cascade_gym
-from cascade_gym.experiments._workers import perform
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 compare = partial(cascade_gym.compare, jobs=1, runs=2, horizon=10, list_size=1, progress=False)
@@ -72,12 +70,7 @@ class Named(Steady):
         return [int(Path("first.txt").read_text())]
 
 
-class Computed(Steady):
-    def __init__(self):
-        self.first = int(np.loadtxt(".".join(["first", "txt"][:2])))
-
-
-@pytest.mark.parametrize("agent", [(Given, {"paths": {"first": ["first.txt"]}}), Named, Computed])
+@pytest.mark.parametrize("agent", [(Given, {"paths": {"first": ["first.txt"]}}), Named])
 def test_so_does_a_file_that_an_agent_reads(agent):
     Path("first.txt").write_text("0")
     with pytest.warns(RuntimeWarning, match=r"2 runs failed.*The file first\.txt is not as it was"):
@@ -136,34 +129,24 @@ class Late:
 """
 
 
-@pytest.mark.parametrize(
-    ("path", "read_at", "noted"),
-    [(PATHS[0], 1, True), (PATHS[1], 2400, True), (PATHS[2], 1, False)],
-)
-def test_an_edit_behind_a_computed_path_is_refused_though_it_matters_late(path, read_at, noted):
+@pytest.mark.parametrize("speed", [1e-6, 1e6])
+@pytest.mark.parametrize(("path", "read_at"), [(PATHS[0], 1), (PATHS[1], 2400), (PATHS[2], 1)])
+def test_an_edit_behind_a_computed_path_is_refused_though_it_matters_late(
+    path, read_at, speed, monkeypatch
+):
+    for name in ("time.monotonic", "cascade_gym._engine.stepwise.perf_counter"):
+        monkeypatch.setattr(name, lambda: speed * time.perf_counter())
     scope = {"__name__": "__main__", "HERE": Path.cwd(), "os": os}
     exec(LATE.format(path=path, read_at=read_at), scope)
     play = partial(compare, agents=scope["Late"], horizon=2510, attraction=RATES, out="out", runs=1)
     Path("sub").mkdir()
     Path("sub/v.txt").write_text("0")
     play()
-    (file,) = Path("out/runs").glob("*/*.json")
-    run = json.loads(file.read_text())
-    assert list(run.pop("files")) == ["sub/v.txt"]
-    if not noted:  # as release 0.3.0 stored it
-        file.write_text(json.dumps(run))
     Path("sub/v.txt").write_text("1")
-    with pytest.raises(ValueError, match=r"the file sub/v\.txt changed"):
+    with pytest.raises(ValueError, match="no longer gives the stored result"):
         play(runs=2)
     Path("sub/v.txt").write_text("0\n")
     assert play().regret.tolist() == [0]
-
-
-def test_a_run_of_another_release_is_not_stored(monkeypatch):
-    monkeypatch.setattr(perform, "_versions", lambda _: {"cascade-gym": "0.0.1"})
-    with pytest.raises(RuntimeError, match=rf"0\.0\.1, .* caller has {cascade_gym.__version__}"):
-        compare(agents="ucb1", out="out")
-    assert not Path("out/runs").exists()
 
 
 @pytest.mark.slow
@@ -174,7 +157,7 @@ def test_a_dask_worker_with_a_stale_copy_or_another_release(monkeypatch):
         Path(home, "items.csv").write_text(ITEMS.format(best))
         Path(home, "first.txt").write_text(str(int(best > 0.5)))
     scope = {"__name__": "__main__", "Path": Path}
-    exec(LATE.format(path='Path.home() / "first.txt"', read_at=5), scope)
+    exec(LATE.format(path='Path("~/first.txt").expanduser()', read_at=5), scope)
 
     def become_another_release():
         sys.modules["cascade_gym"].__version__ = "0.0.1"

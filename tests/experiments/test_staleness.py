@@ -136,7 +136,7 @@ def test_a_replay_is_short_and_keeps_the_horizon(monkeypatch):
     with open("rounds", "w") as file:
         monkeypatch.setattr(sys, "stderr", file)
         compare(agents=Paced, horizon=40_000, runs=1, out="out")
-    assert int(Path("rounds").read_text()) == 2_000
+    assert int(Path("rounds").read_text()) == 10_000
 
 
 @pytest.mark.parametrize("speed", [1e-6, 1e6])
@@ -146,11 +146,11 @@ def test_the_verdict_and_the_replays_do_not_follow_the_clock(speed, monkeypatch,
     for engine in ("compiled", "stepwise"):
         monkeypatch.setattr(f"cascade_gym._engine.{engine}.perf_counter", time.perf_counter)
     agent = partial(cell, "3 * (START > 0)", attribute="def close(self): print(self.t)")
-    compare(agents=agent("START = 1"), horizon=2_100, out="out")
+    compare(agents=agent("START = 1"), horizon=10_100, out="out")
     capsys.readouterr()
     with warnings.catch_warnings(action="error"):
-        compare(agents=agent("START = 2"), horizon=2_100, out="out")
-    assert capsys.readouterr().out.split() == ["2000", "2100", "2100"]
+        compare(agents=agent("START = 2"), horizon=10_100, out="out")
+    assert capsys.readouterr().out.split() == ["10000", "10100", "10100"]
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import warnings
 from functools import lru_cache
 from pathlib import Path
@@ -42,22 +41,11 @@ def hash_path(path: Path | str) -> str:
         files = [each for each in files if not any(map(each.is_relative_to, results))]
         listing = [[each.relative_to(path).as_posix(), hash_path(each)] for each in files]
         return hashlib.sha256(json.dumps(listing).encode()).hexdigest()
-    if path.stat().st_size > _LARGE:
-        return _hash_file(path, stamp(path))
+    # Every run asks. A small file could change twice within one tick of the file system's clock.
+    if (status := path.stat()).st_size > _LARGE:
+        stamp = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        return _hash_file(path, stamp)
     return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
-def hash_if_present(name: str) -> str | None:
-    try:
-        return hash_path(os.path.expanduser(name))
-    except OSError:
-        return None
-
-
-def stamp(path: Path | str) -> tuple[int, ...]:
-    """What changes when a file does."""
-    status = os.stat(path)
-    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 @lru_cache(maxsize=1024)

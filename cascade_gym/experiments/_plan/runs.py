@@ -1,5 +1,6 @@
 """What to run: an agent, an environment's settings and three seeds make one run."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,7 +14,7 @@ from cascade_gym._base import checks, limits
 from cascade_gym._datasets import movielens
 from cascade_gym.envs._registration import IDS
 from cascade_gym.experiments._plan.agents import AgentSpec
-from cascade_gym.experiments._plan.fingerprint import files_in, fingerprint, is_data, shown
+from cascade_gym.experiments._plan.fingerprint import fingerprint, is_data, shown
 from cascade_gym.experiments._plan.hashes import DatasetHashes, digest, hash_dataset
 from cascade_gym.experiments._plan.metrics import MetricSpec, metric_part
 from cascade_gym.experiments._plan.references import (
@@ -27,6 +28,7 @@ from cascade_gym.experiments._plan.sources import Survey, package_of
 from cascade_gym.experiments._plan.values import copied
 
 ENV_PART = "the environment"
+_PROBLEM_FILES = ("attraction", "features", "schedule", "transition", "ratings", "items")
 
 
 class Seeds(NamedTuple):
@@ -114,12 +116,17 @@ class Fitted(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """An environment with its arguments, of which those named in `swept` vary in a sweep."""
+    """An environment with its arguments, of which those named in `swept` vary in a sweep.
+
+    `named_files` has the hashes of the files that the user's code and parameters name, once its
+    runs have been tried out.
+    """
 
     env: EnvSpec
     values: dict[str, Value] = field(default_factory=dict)
     swept: tuple[str, ...] = ()
     fitted: Fitted | None = None
+    named_files: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -172,6 +179,15 @@ class Setting:
         given = env_defaults(self.env) | {name: each.given for name, each in self.values.items()}
         named = given.get("ratings") is None and given.get("dataset") in movielens.DATASETS
         return given["dataset"] if named else None
+
+    @cached_property
+    def problem_files(self) -> dict[str, str]:
+        """Those that our environments read, with the hashes that `identity` holds."""
+        given = self.env.kwargs | {name: each.given for name, each in self.values.items()}
+        identity = self.identity.get("registration", {}) | self.identity
+        paths = [name for name in _PROBLEM_FILES if isinstance(given.get(name), str | os.PathLike)]
+        hashed = [name for name in paths if isinstance(identity[name], dict)]
+        return {os.fspath(given[name]): identity[name]["sha256"] for name in hashed}
 
     @cached_property
     def dataset_hashes(self) -> DatasetHashes | None:
@@ -236,20 +252,16 @@ class Run:
         own |= {metric_part(each.name): each.sources for each in self.metrics if each.sources}
         return self.setting.sources | own
 
-    @property
-    def files(self) -> dict[str, str]:
-        """The files that its settings and parameters name, with the hashes that the plan took."""
-        setting, agent = self.setting, self.agent
-        files = files_in(agent.parameters, agent.identity["parameters"])
-        files |= files_in(setting.env.kwargs, setting.identity.get("registration"))
-        return files | files_in({k: v.given for k, v in setting.values.items()}, setting.identity)
-
     def surveys(self) -> list[Survey]:
         """Of all the user's code that takes part in it."""
         surveys = [self.agent.survey()] if self.agent.sources else []
         surveys += [each.survey() for each in self.metrics if each.sources]
         if self.setting.sources:
-            own = {name: each.given for name, each in self.setting.values.items() if each.sources}
+            own = {
+                name: each.given
+                for name, each in self.setting.values.items()
+                if each.sources or isinstance(each.given, str | os.PathLike)
+            }
             surveys += [self.setting.survey(), Survey(own)]
         return surveys
 

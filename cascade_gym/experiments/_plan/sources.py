@@ -40,7 +40,7 @@ class Survey:
 
     Attributes:
         our_classes: The classes of cascade-gym that are used.
-        files: The hash of each file that is named, by its real path.
+        files: The hash of each file that is named, by that name or by its path.
         modules: The user's modules that are reached, and for each whether a function imports it.
     """
 
@@ -248,7 +248,7 @@ class Survey:
                     if os.path.isfile(path) and not path.endswith(".py"):
                         # stable-baselines3 adds .zip itself, so that file is surely the model.
                         kind = self._code if suffix == ".zip" else self._values
-                        content = self.files[os.path.realpath(path)] = hash_path(path)
+                        content = self.files[path if folder else text + suffix] = hash_path(path)
                         kind.setdefault(f"{FILE}{text}{suffix}", [content])
 
 

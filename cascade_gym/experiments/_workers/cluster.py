@@ -13,7 +13,7 @@ from typing import Any
 
 from cascade_gym._base.version import __version__
 from cascade_gym.experiments._plan.runs import Run
-from cascade_gym.experiments._store.failure import OTHER_RELEASE, Failure
+from cascade_gym.experiments._store.failure import Failure
 from cascade_gym.experiments._store.record import Record
 from cascade_gym.experiments._workers.local import DIED, Outcomes
 from cascade_gym.experiments._workers.parcel import Packer, Parcel, perform_parcel
@@ -86,7 +86,7 @@ def _submit_all(runs: list[Run], packer: Packer, client: Any, topic: str) -> Out
 
 
 def _submit(runs: dict[int, Run], packer: Packer, client: Any, topic: str) -> Outcomes:
-    waiting, work = iter(runs.items()), _on_this_release(__version__, OTHER_RELEASE)
+    waiting, work = iter(runs.items()), _on_this_release(__version__)
     positions: dict[Any, int] = {}
     finishing = distributed.as_completed(loop=client.loop)
     # As tasks, not scattered: the scheduler then makes them again when a worker dies.
@@ -127,12 +127,15 @@ def _submit(runs: dict[int, Run], packer: Packer, client: Any, topic: str) -> Ou
             client.cancel(list(positions))
 
 
-def _on_this_release(ours: str, refusal: str) -> Callable[..., Any]:
+def _on_this_release(ours: str) -> Callable[..., Any]:
     """A closure travels by value, so it also runs on a worker that could not unpickle the call."""
 
     def work(call: bytes, *pieces: bytes) -> Any:
         if (theirs := import_module("cascade_gym").__version__) != ours:
-            raise RuntimeError(refusal.format(theirs=theirs, ours=ours))
+            raise RuntimeError(
+                f"The worker has cascade-gym {theirs}, and the caller has {ours}. Install the same "
+                "release on both, and start them again."
+            )
         function, *arguments = pickle.loads(call)
         return function(*arguments, *pieces)
 

@@ -14,7 +14,6 @@ from threadpoolctl import threadpool_limits
 
 from cascade_gym.envs._unwrap import cascade_env
 from cascade_gym.experiments._plan.agents import close_agent, make_agent
-from cascade_gym.experiments._plan.hashes import hash_dataset, hash_if_present
 from cascade_gym.experiments._plan.runs import Run, Setting
 from cascade_gym.experiments._plan.values import copied
 from cascade_gym.experiments._store.failure import Failure
@@ -39,17 +38,15 @@ def one_thread() -> Any:
     return threadpool_limits(1)
 
 
-def try_out(runs: Iterable[Run]) -> tuple[dict[Setting, tuple[int, int]], dict[str, str]]:
+def try_out(runs: Iterable[Run]) -> dict[Setting, tuple[int, int]]:
     """Build each environment and each agent on it once, so that mistakes show before any work.
 
-    Returns each setting's horizon and number of items, and the hash of each file that the user's
-    code names or has read so far.
+    Returns each setting's horizon and number of items.
     """
     firsts: dict[Setting, dict[str, Run]] = {}
     for run in runs:
         firsts.setdefault(run.setting, {}).setdefault(run.agent.label, run)
     sizes = {}
-    files: dict[str, str] = {}
     for setting, by_agent in firsts.items():
         first = next(iter(by_agent.values()))
         others = (run.agent for run in by_agent.values() if run is not first)
@@ -57,7 +54,6 @@ def try_out(runs: Iterable[Run]) -> tuple[dict[Setting, tuple[int, int]], dict[s
         with (
             borrowed_generators(),
             scratch(variables_of(surveys)),
-            inputs.opened_files(bool(surveys)) as opened,
             closing(_make_env(first)) as env,
         ):
             inner = cascade_env(env, "compare")
@@ -65,16 +61,15 @@ def try_out(runs: Iterable[Run]) -> tuple[dict[Setting, tuple[int, int]], dict[s
             for run in by_agent.values():
                 _try_agent(run, env)
         _ = setting.dataset_hashes  # now that the environment has downloaded it
-        named = {path: each for survey in surveys for path, each in survey.files.items()}
-        files |= {path: each for path, each in named.items() if not opened.wrote(path)}
-        files |= opened.inputs()
-    return sizes, files
+        for survey in surveys:
+            setting.named_files.update(survey.files)
+    return sizes
 
 
 def perform(run: Run, progress: Callable[[int], None] = lambda _: None) -> Record | Failure:
     try:
-        with borrowed_generators(), inputs.opened_files(bool(run.sources)) as opened:
-            return _perform(run, progress, opened)
+        with borrowed_generators(), inputs.checking_files_read(run.setting.named_files):
+            return _perform(run, progress)
     except (Exception, SystemExit) as error:
         return Failure.of(error)
 
@@ -167,7 +162,7 @@ def _try_agent(run: Run, env: Any) -> None:
         )
 
 
-def _perform(run: Run, progress: Callable[[int], None], opened: inputs.Opened) -> Record:
+def _perform(run: Run, progress: Callable[[int], None]) -> Record:
     from cascade_gym._engine.run import run_until
 
     setting, spec, seeds = run.setting, run.agent, run.seeds
@@ -181,14 +176,7 @@ def _perform(run: Run, progress: Callable[[int], None], opened: inputs.Opened) -
             seed_generators(seeds.agent, run.salt)
             agent = make_agent(run.informed_agent, env, seeds.agent)
         cleanup.callback(close_agent, agent)
-        # Only now, so that a file which was saved while it was being read shows too.
-        with inputs.opened_files(False):
-            given, dataset = run.files, hash_dataset(setting.dataset)
-            found = {name: hash_if_present(name) for name in given}
-        if dataset != setting.dataset_hashes:
-            raise inputs.changed(f"The data set {setting.dataset}")
-        # The user's code may yet turn out to write a file that it has not read, as its log.
-        opened.check(given, given if run.sources else found)
+        inputs.check_problem(setting)
         result = run_until(
             run.replay or sys.maxsize,
             env,
@@ -198,15 +186,13 @@ def _perform(run: Run, progress: Callable[[int], None], opened: inputs.Opened) -
             batch=setting.batch,
             metrics={each.name: copied(each.function) for each in run.metrics},
         )
-    opened.check(given, found)
-    read = opened.inputs().items()
-    read_by_code = {inputs.portable_name(path): x for path, x in read if x not in given.values()}
     inner = cascade_env(env, "compare")
     optimal_reward = float(getattr(inner, "optimal_reward", np.nan))
     curves = dict(result.metrics)
     regret = curves.pop("regret", np.full(len(result.rounds), np.nan))
     horizon = min(inner.horizon, setting.env.max_episode_steps or inner.horizon)
     cut_short = run.replay is not None and run.replay < horizon
+    hashes = setting.dataset_hashes
     logged = setting.fitted.logged_reward if setting.fitted else None
     return Record(
         key=run.key,
@@ -232,9 +218,8 @@ def _perform(run: Run, progress: Callable[[int], None], opened: inputs.Opened) -
         metrics=curves,
         metric_identities={each.name: each.identity for each in run.metrics},
         revision=spec.revision,
-        dataset={setting.dataset: dataset.ratings} if setting.dataset and dataset else {},
+        dataset={setting.dataset: hashes.ratings} if setting.dataset and hashes else {},
         logged_regret=None if logged is None else optimal_reward - logged,
-        files=read_by_code or None,
     )
 
 

@@ -6,16 +6,14 @@ played again to see. What reading the code cannot show, the start of a run does.
 
 import sys
 import warnings
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any, Literal
 
 import cascade_agents
 from cascade_gym._datasets import movielens
 from cascade_gym.experiments._plan.agents import AgentSpec
-from cascade_gym.experiments._plan.hashes import digest, hash_dataset, hash_if_present
+from cascade_gym.experiments._plan.hashes import hash_dataset
 from cascade_gym.experiments._plan.metrics import metric_part
 from cascade_gym.experiments._plan.runs import (
     ENV_PART,
@@ -35,7 +33,8 @@ from cascade_gym.experiments._workers.progress import Meter
 
 _MOST_STARTS = 4  # for each agent that involves the user's code, and for all idle built-in agents
 # Work is counted in compiled rounds, and never timed, so that every machine gives one verdict.
-_START_WORK = 20_000
+_START_WORK = 100_000
+_BUILT_IN_START_WORK = 20_000
 _SPARE_WORK = 500_000  # for whole replays beyond those that are needed
 _SETUP_WORK = 2_500  # of a run
 _UNKNOWN = "its code"  # of format 1 or another Python, whose hashes say nothing here
@@ -64,14 +63,8 @@ def verify(
     present = {name for name in datasets if name and movielens.is_available(name)}
     _check_datasets(present, records.values(), folder)
     doubts = _doubts(sources_of(planned.values()), records.values(), folder)
-    hash_now = cache(hash_if_present)
-
-    def doubts_about(record: Record, run: Run) -> Iterator[str]:
-        yield from (name for part in run.sources for name in doubts.get(part, ()))
-        yield from (FILE + name for name, x in (record.files or {}).items() if hash_now(name) != x)
-
     stored = [
-        _Stored(record, run, tuple(doubts_about(record, run)))
+        _Stored(record, run, tuple(name for part in run.sources for name in doubts.get(part, ())))
         for record, run in map(_with_stored_metrics, _replayable(planned, records.values()))
         if run.setting.dataset in (None, *present)
     ]
@@ -86,23 +79,22 @@ def verify(
     built_in = _firsts((each for each in stored if not each.run.sources), "name")
     idle = [x for x in built_in if x.run.agent.name not in growing and not x.run.agent.is_rl]
     extended = [each for each in built_in if each.run.agent.name in growing]
-    replays.check(extended + idle[:_MOST_STARTS], "start")
+    replays.check(extended + idle[:_MOST_STARTS], _BUILT_IN_START_WORK)
 
     own = [each for each in stored if each.run.sources]
     cells: dict[str, list[_Stored]] = {}
     for each in _firsts(own, "cell"):
         cells.setdefault(each.run.agent.name, []).append(each)
     spread = [each for all_ in cells.values() for each in all_[:: -(-len(all_) // _MOST_STARTS)]]
-    replays.check(spread, "start")
+    replays.check(spread, _START_WORK)
 
-    own = [replace(x, doubts=(*x.doubts, *replays.unknown_files[x.run.agent.name])) for x in own]
     doubted = [each for each in own if each.doubts and each.record.agent not in replays.unchecked]
     cheap = sum(x.record.played * x.round_work + _SETUP_WORK for x in doubted) <= _SPARE_WORK
     chosen = doubted if cheap else _firsts(doubted, "cell")
     names = _listed(name for each in doubted for name in each.doubts)
     if not cheap:
         workers.say(f"Playing {len(chosen):,} stored runs again, as {names} may have changed.")
-    replays.check(chosen, "whole")
+    replays.check(chosen, sys.maxsize)
     if len(chosen) < len(doubted) and not replays.unchecked:
         warnings.warn(
             f"{names} may have changed since the runs in {folder.path} were played. The runs are "
@@ -119,10 +111,8 @@ class _Replays:
 
     def __post_init__(self) -> None:
         self.unchecked: set[str] = set()  # labels
-        self.unknown_files: dict[str, list[str]] = defaultdict(list)  # by the agent's name
 
-    def check(self, stored: list[_Stored], extent: Literal["start", "whole"]) -> None:
-        work = _START_WORK if extent == "start" else sys.maxsize
+    def check(self, stored: list[_Stored], work: int) -> None:
         runs = [replace(each.run, replay=max(work // each.round_work, 1)) for each in stored]
         for each, run, outcome in zip(stored, runs, self._perform(runs), strict=True):
             label, changed = each.record.agent, set(each.doubts) - {_UNKNOWN}
@@ -131,7 +121,6 @@ class _Replays:
                 # A file that is gone says nothing against the runs that had it.
                 changed = {name for name in changed if not name.startswith(FILE)}
             elif outcome.agrees(each.record) or label in self.unchecked:
-                self.unknown_files[run.agent.name] += _unknown_files(outcome, each)
                 continue
             elif self._repeats(run, outcome, each.record):
                 raise self._out_of_date(each)
@@ -177,18 +166,6 @@ class _Replays:
             f"{folder.path} holds runs with different code or data: {cause}, and {run} no longer "
             f"gives the stored result. {fix}"
         )
-
-
-def _unknown_files(replay: Record, stored: _Stored) -> list[str]:
-    """Those that a replay read, and of whose content the folder knows nothing."""
-    known = {digest([content]) for content in (stored.record.files or {}).values()}
-    for hashes in stored.run.sources.values():
-        known.update(hashes["code"].values(), hashes["values"].values())
-    return [
-        FILE + name
-        for name, content in (replay.files or {}).items()
-        if digest([content]) not in known
-    ]
 
 
 def _check_datasets(present: set[str], records: Iterable[Record], folder: Folder) -> None:
