@@ -75,6 +75,7 @@ class CascadeVectorEnv(VectorEnv):
         if max_episode_steps not in (None, -1):
             self._limit = checks.whole_number("max_episode_steps", max_episode_steps, 1)
         self._lengths, self._strict = np.zeros(n, np.int64), np.zeros(n, bool)
+        self._ended = np.zeros(n, bool)
         self._draws = np.empty((n, 0, 0, 0))
         self._drawn: list[DrawsAhead | None] = [None] * n
         self._used = np.zeros(n, np.int64)  # rounds of each copy's block of draws
@@ -101,8 +102,9 @@ class CascadeVectorEnv(VectorEnv):
         if not self._progress["episode"].all():
             raise gym.error.ResetNeeded("step() was called before reset(). Call reset() first.")
         self._follow_edits()
-        rounds = self._progress["round"]
-        playing = rounds < self._lengths
+        rounds, playing = self._progress["round"], ~self._ended
+        for i in self._cut_short:
+            raise self._copies[i]._reset_needed()
         if self.autoreset_mode is AutoresetMode.DISABLED and not playing.all():
             raise gym.error.ResetNeeded(
                 f"The episode of copy {playing.argmin()} has ended, and autoreset is disabled. "
@@ -110,6 +112,7 @@ class CascadeVectorEnv(VectorEnv):
             )
         rewards = self._step_copies(self._checked_rankings(actions, playing), playing)
         truncations = playing & (rounds == self._lengths)
+        self._ended |= truncations
         for i in self._shown_to_humans:
             if playing[i]:
                 self._copies[i].render()
@@ -234,6 +237,9 @@ class CascadeVectorEnv(VectorEnv):
             self._load(i)
         # Copies without a state share their model, so an edit shows in the first.
         self._watched = range(n if users.has_state else 1) if users.watched else range(0)
+        # Their horizon was lowered below their round, so they need a reset, as a single one would.
+        cut_short = ~self._ended & (self._progress["round"] >= self._lengths)
+        self._cut_short = set(np.flatnonzero(cut_short).tolist())
         self._shown_to_humans = [i for i in range(n) if self._copies[i].render_mode == "human"]
 
     def _load(self, i: int) -> None:
@@ -242,9 +248,7 @@ class CascadeVectorEnv(VectorEnv):
             self._addresses, self._step_all = self._addresses.astype(object), None
         self._addresses[i, 0], self._addresses[i, 1] = address
         self._bound[i] = self._simulations[i].closures  # which keeps that memory alive
-        self._strict[i] = env.strict
-        if not 0 < self._lengths[i] <= self._simulations[i].round:  # an ended episode stays so
-            self._lengths[i] = min(self._limit, env.horizon)
+        self._lengths[i], self._strict[i] = min(self._limit, env.horizon), env.strict
 
     def _step_copies(self, rankings: Ints, playing: Mask) -> Floats:
         for i in np.flatnonzero(playing & (self._used == self._draws.shape[1])).tolist():
@@ -290,6 +294,8 @@ class CascadeVectorEnv(VectorEnv):
 
     def _reset_copy(self, i: int, seed: int | None = None) -> None:
         self._copy(i).reset(seed=seed)
+        self._ended[i] = False
+        self._cut_short.discard(i)
         self._load(i)
 
     def _copy(self, i: int) -> CascadeEnv:

@@ -134,7 +134,12 @@ def test_the_native_vector_tells_its_copies_horizon_and_keeps_an_episode_ended()
         envs.reset(seed=0)
         played(envs, lists[:2])
         envs.set_attr("horizon", 4)
-        traces.append(played(envs, lists))
+        traces.append(played(envs, lists[:3]))
+        envs.set_attr("horizon", 1)
+        with pytest.raises(gym.error.ResetNeeded, match="horizon of 1 rounds"):
+            envs.step(lists[0])
+        envs.set_attr("horizon", 4)
+        traces[-1] += played(envs, lists)
     np.testing.assert_equal(*traces)
     assert envs.horizon == 4
     with pytest.raises(AttributeError, match="Use set_attr"):
