@@ -15,7 +15,6 @@ import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
 _CONSTANT = int | float | complex | str | bytes | type | np.ufunc | CodeType | weakref.ref | None
-_WITHOUT_PARTS = np.random.Generator | FunctionType | BuiltinMethodType
 
 
 class _Remade:
@@ -32,18 +31,15 @@ class _Remade:
 
 def faithful_state(owner: Any, attributes: dict[str, Any], *trusted: Any) -> Any:
     """What `owner.__getstate__` is to return. The objects in `trusted` are not looked into."""
-    whole = {id(each): each for each in (owner, *trusted)}
-    held, labels = dict(whole), {}
+    held = {id(each): each for each in (owner, *trusted)}
+    whole, labels = dict(held), dict[int, str]()
     for name, value in attributes.items():
-        label, waiting = f"{type(owner).__name__}.{name}", [value]
-        while waiting:
-            each = waiting.pop()
-            if id(each) not in held and not isinstance(each, _CONSTANT):
-                held[id(each)], labels[id(each)] = each, label
-                if isinstance(each, _WITHOUT_PARTS) or hasattr(each, "__deepcopy__"):
-                    whole[id(each)] = each
-                else:
-                    waiting += _parts(each, label)
+        label = f"{type(owner).__name__}.{name}"
+        try:
+            labels |= {id(each): label for each in reached(value, held)}
+        except Exception as error:
+            raise _refusal(label, str(error)) from None
+    whole |= {key: each for key, each in held.items() if _is_copied_whole(each)}
     stand_ins = _shared_arrays([held[key] for key in labels], labels)
     for each in whole.values():
         _tie_to_copy(each, held, stand_ins)
@@ -56,17 +52,24 @@ def faithful_state(owner: Any, attributes: dict[str, Any], *trusted: Any) -> Any
     return (attributes, usual[1]) if isinstance(usual, tuple) else attributes  # with __slots__
 
 
-def _parts(value: Any, label: str) -> list[Any]:
-    """What a copy of `value` would be made from."""
-    if type(value) in (list, tuple):
-        return list(value)
-    try:
-        recipe = value.__reduce_ex__(4)
-    except Exception as error:
-        raise _refusal(label, str(error)) from None
-    if isinstance(recipe, str):  # a global, which copies share
-        return []
-    return [list(each) if isinstance(each, Iterator) else each for each in recipe[1:]]
+def reached(value: Any, held: dict[int, Any]) -> Iterator[Any]:
+    """All that a copy of `value` would be made from, except what is in `held`, which gains it."""
+    waiting = [value]
+    while waiting:
+        each = waiting.pop()
+        if id(each) in held or isinstance(each, _CONSTANT):
+            continue
+        held[id(each)] = each
+        yield each
+        if type(each) in (list, tuple):
+            waiting += each
+        elif not _is_copied_whole(each) and not isinstance(recipe := each.__reduce_ex__(4), str):
+            waiting += [list(part) if isinstance(part, Iterator) else part for part in recipe[1:]]
+
+
+def _is_copied_whole(value: Any) -> bool:
+    without_parts = np.random.Generator | FunctionType | BuiltinMethodType
+    return isinstance(value, without_parts) or hasattr(value, "__deepcopy__")
 
 
 def _shared_arrays(values: list[Any], labels: dict[int, str]) -> dict[int, _Remade]:

@@ -4,6 +4,7 @@ import copy
 import pickle
 import random
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from math import inf, nan
 from typing import Any, NamedTuple, Self
@@ -13,8 +14,10 @@ from gymnasium.spaces import Box
 
 from cascade_agents._compiler import Translation, allocating_kernel, blame, compiled, declared, hook
 from cascade_gym._base.arrays import Floats, Ints, Mask
+from cascade_gym._base.copying import reached
 from cascade_gym._base.problem import Problem
 from cascade_gym.envs._carry_over import differing, warn_of_carried_state
+from cascade_gym.envs._class_state import class_state
 from cascade_gym.envs._rounds import try_compiling
 from cascade_gym.envs._users import Instance, Users
 from cascade_gym.envs.user_model import UserModel
@@ -166,12 +169,23 @@ class ModelUsers(Users):
         self.rule = self._make_rule()
 
     def reseed(self, rng: np.random.Generator) -> None:
-        for each in vars(self.model).values():
-            if isinstance(each, np.random.Generator):  # in place, since compiled code holds it
-                each.bit_generator.state = type(each.bit_generator)(rng.integers(2**63)).state
+        held = {id(self.model): self.model}
+        for value in vars(self.model).values():
+            with suppress(TypeError):  # it holds something like a lock or an open file
+                for each in reached(value, held):
+                    _reseed(each, rng)
 
     def after_rounds(self) -> None:
         self.translation.write_back()
+        for name, (array, before) in list(self._shared.items()):
+            if array.tobytes() != before:
+                del self._shared[name]
+                warnings.warn(
+                    f"{self.name}.{name} has changed within an episode. The code reaches it "
+                    "through the class or a global, so all environments and copies share it, and "
+                    f"disturb each other. Reach it only as self.{name}.",
+                    stacklevel=2,
+                )
 
     def blame(self, error: Exception, round_: int | None, ranking: Ints) -> ValueError:
         method, cause, where = list(METHODS)[self._method[0]], None, f"in round {round_}"
@@ -196,7 +210,7 @@ class ModelUsers(Users):
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_playing": None}
+        return super().__getstate__() | {"_playing": None, "_shared": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Copied again, since compiled code writes to the arrays, and they may arrive read-only.
@@ -206,7 +220,9 @@ class ModelUsers(Users):
         self.problem, self.model = problem, copy.deepcopy(problem.model)
 
     def _translate(self) -> None:
-        self._playing = self.model if self._started else _reset(copy.deepcopy(self.model))
+        self._playing = self.model if self._started else self._stand_in()
+        shared = class_state(type(self.model))[1].items()
+        self._shared = {k: (v, v.tobytes()) for k, v in shared if isinstance(v, np.ndarray)}
         if self._playing.context_shape != self._shape:
             raise ValueError(
                 f"{self.name}.context_shape has changed from {self._shape}, but the observation "
@@ -220,6 +236,13 @@ class ModelUsers(Users):
             warned_of=self._obstacle,
         )
         self._obstacle = self.translation.obstacle
+
+    def _stand_in(self) -> UserModel:
+        model = copy.deepcopy(self.model)
+        prepared = dict(vars(model))
+        _reset(model)
+        self._left_by_reset = {name for name in prepared if vars(model).get(name) is prepared[name]}
+        return model
 
     def _make_rule(self) -> _Hosted:
         translation, kept = self.translation, {float, int, bool}
@@ -254,7 +277,9 @@ class ModelUsers(Users):
 
     def _warn_of_other_generators(self) -> None:
         """One that `reset` makes may well come from `self.rng`."""
-        for name in self.translation.source.attributes.keys() - {"rng"}:
+        for name in (self._left_by_reset - {"rng"}).intersection(
+            self.translation.source.attributes
+        ):
             if isinstance(vars(self.model).get(name), np.random.Generator):
                 warnings.warn(
                     f"{self.name} draws from self.{name}, which env.reset(seed=...) does not seed, "
@@ -285,6 +310,14 @@ def call_in_python(model: UserModel, method: str, *arguments: Any) -> None:
 def _global_generators() -> tuple[Any, ...]:
     numpys: Any = np.random.get_state(legacy=False)  # noqa: NPY002 (it is only looked at)
     return random.getstate(), pickle.dumps(numpys)
+
+
+def _reseed(generator: Any, rng: np.random.Generator) -> None:
+    """In place, since compiled code holds it. Any other value is left alone."""
+    if isinstance(generator, np.random.Generator):
+        generator.bit_generator.state = type(generator.bit_generator)(rng.integers(2**63)).state
+    elif isinstance(generator, random.Random):
+        generator.seed(int(rng.integers(2**63)))
 
 
 def _reset(model: UserModel) -> UserModel:

@@ -1,7 +1,6 @@
 """UserModel, the base of users who have a state."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
 from math import nan
 from typing import Any, ClassVar
 
@@ -10,6 +9,7 @@ import numpy as np
 from cascade_agents._compiler import Declares, declared
 from cascade_gym._base.arrays import Floats, Ints, Mask
 from cascade_gym._base.copying import faithful_state
+from cascade_gym.envs._class_state import class_state
 
 
 class UserModel(Declares, ABC):
@@ -107,18 +107,9 @@ class UserModel(Declares, ABC):
 
     def __getstate__(self) -> Any:
         """Every copy and pickle of the model is made from this."""
-        members: dict[str, Any] = {}
-        for cls in reversed(type(self).__mro__):
-            members |= {name: each for name, each in vars(cls).items() if name[:2] != "__"}
-        state = {name: each for name, each in members.items() if _can_change(each)}
-        return faithful_state(self, state | vars(self))
+        own, _shared = class_state(type(self))
+        return faithful_state(self, own | vars(self))
 
     def __repr__(self) -> str:
         listed = (f"{name}={getattr(self, name, None)!r}" for name in declared(type(self)))
         return f"{type(self).__name__}({', '.join(listed)})"
-
-
-def _can_change(value: Any) -> bool:
-    if isinstance(value, tuple):
-        return any(map(_can_change, value))
-    return not isinstance(value, Hashable) or isinstance(value, np.random.Generator)

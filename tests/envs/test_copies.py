@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import random
 import threading
 
 import cloudpickle
@@ -164,6 +165,53 @@ def test_each_copy_of_a_model_owns_all_its_state(users):
             assert rewards(each) == [4, 5, 6]
     assert not Viewing.in_class.any()
     assert not Enclosing.log
+
+
+class Stocked(UserModel):
+    stock, sold = np.zeros(1), np.zeros(1)
+
+    def reset(self):
+        Stocked.stock[:] = 2
+
+    def visit(self, ranking, clicks):
+        self.stock[0] -= 1
+        self.sold += 1
+        return self.stock[0] + 10 * self.sold[0]
+
+
+@pytest.mark.slow
+def test_what_is_reached_through_the_class_stays_one_array_and_is_warned_of():
+    env = custom(Stocked)
+    env.reset(seed=0)
+    with pytest.warns(
+        UserWarning, match=r"Stocked\.stock has changed.*only as self\.stock"
+    ) as said:
+        assert [env.step([0, 1])[1] for _ in range(2)] == [11, 20]
+    assert len(said) == 1
+    assert not Stocked.sold.any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "make_dice", [lambda rng: rng.spawn(1), lambda rng: [random.Random(int(rng.integers(99)))]]
+)
+def test_a_new_generator_reaches_those_that_the_model_made(make_dice):
+    class Dicing(UserModel):
+        def prepare(self, rng):
+            self.spare = rng  # which is not warned of, since reset replaces it
+
+        def reset(self):
+            self.dice, self.spare = {"all": make_dice(self.rng)}, self.rng.spawn(1)[0]
+
+        def visit(self, ranking, clicks):
+            return self.dice["all"][0].random() + 0 * self.spare.random()
+
+    env, rewards = started(custom(Dicing), 0, 1), set()
+    for seed in (1, 2, 1):
+        twin = copy.copy(env)
+        twin.np_random = np.random.default_rng(seed)
+        rewards.add(twin.step([0, 1])[1])
+    assert len(rewards) == 2
 
 
 def test_views_that_arrive_read_only_go_on(tmp_path):
