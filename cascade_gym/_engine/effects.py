@@ -3,6 +3,7 @@
 import inspect
 import os
 import pickle
+import re
 import sys
 import zlib
 from functools import cache
@@ -13,8 +14,10 @@ import numpy as np
 
 from cascade_agents._compiler import is_users
 
-# Code that uses one of these draws or writes where no checksum would show it.
-_EFFECTS = {"random", "default_rng", "print", "open", "write", "to_csv", "logging", "getLogger"}
+# Code that uses such a name may write or draw where no checksum would show it.
+_FORMATS = "csv|excel|feather|file|hdf|json|parquet|pickle|sql"
+WRITES = re.compile(rf"(?i)print|.*(write|save|dump|logg|handler).*|to_?({_FORMATS})")
+_DRAWS = ("random", "default_rng")
 _is_users = cache(is_users)
 
 
@@ -67,7 +70,7 @@ class _DeepImprint(Imprint):
         self._package = package  # counts as the user's even if it is installed
 
     def reducer_override(self, thing: Any) -> Any:
-        if inspect.isroutine(thing) and getattr(thing, "__name__", None) in _EFFECTS:
+        if inspect.isroutine(thing) and _has_effect(getattr(thing, "__name__", "")):
             raise pickle.PicklingError
         return super().reducer_override(thing)
 
@@ -81,8 +84,8 @@ class _DeepImprint(Imprint):
         scope = code.__globals__
         if not self._is_users(scope.get("__name__", ""), scope.get("__file__")):
             return code.__closure__ if "__wrapped__" in vars(code) else None
-        names = sorted(_names(code.__code__))
-        if _EFFECTS.intersection(names):
+        names = sorted(names_in(code.__code__))
+        if any(map(_has_effect, names)):
             raise pickle.PicklingError
         used = [scope.get(name, sys.modules.get(name)) for name in names]
         modules = [x for x in used if inspect.ismodule(x) and self._is_users(x.__name__)]
@@ -109,6 +112,11 @@ def state_of(function: Any, more: Any) -> int:
     return _DeepImprint(module.partition(".")[0]).of([function, more, generator])
 
 
-def _names(code: CodeType) -> set[str]:
-    inner = (_names(each) for each in code.co_consts if isinstance(each, CodeType))
+@cache
+def _has_effect(name: str) -> bool:
+    return name in _DRAWS or bool(WRITES.fullmatch(name))
+
+
+def names_in(code: CodeType) -> set[str]:
+    inner = (names_in(each) for each in code.co_consts if isinstance(each, CodeType))
     return set(code.co_names).union(*inner)

@@ -192,6 +192,11 @@ def with_a_closure(k):
     return lambda env, rankings, observations: with_a_default(env, rankings, observations, k)
 
 
+def reading_a_file(*given):
+    with open(__file__, "rb") as file:
+        return changed_list(*given) * len(file.read(1))
+
+
 class WithoutMemory:
     @staticmethod
     def __call__(*given):
@@ -208,6 +213,7 @@ LOOKING_AROUND = {
     "pandas groups": lambda env, r, _: pd.DataFrame(r).groupby(0)[1].transform("size"),
     "mean": lambda env, r, _, k=0: r[:, k] - r[:, k].mean(),
     "object": WithoutMemory(),
+    "reading a file": reading_a_file,
 }
 
 

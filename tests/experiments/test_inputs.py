@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
+import pandas as pd
 import pytest
 
 import cascade_gym
@@ -78,6 +79,20 @@ def test_so_does_a_file_that_an_agent_reads(agent):
     assert table.agent.tolist() == ["saver", "saver"]
 
 
+def test_so_does_a_file_that_a_library_reads_for_the_environment():
+    class Shop(cascade_gym.TabularEnv):
+        def __init__(self, rates="", **common):
+            super().__init__(attraction=pd.read_parquet(rates).rate.to_numpy(), **common)
+
+    class Replacing(Steady):
+        def update(self, ranking, observation):
+            pd.DataFrame({"rate": RATES[::-1]}).to_parquet("rates.parquet")
+
+    pd.DataFrame({"rate": RATES}).to_parquet("rates.parquet")
+    with pytest.warns(RuntimeWarning, match=r"1 run failed.*The file rates\.parquet is not as it"):
+        assert compare(Shop, Replacing, rates="rates.parquet").regret.tolist() == pytest.approx([8])
+
+
 class Appends(Steady):
     def __init__(self, log="log.txt"):
         self.log = log
@@ -93,7 +108,15 @@ class Rewrites(Steady):
         os.replace("draft", "log.txt")
 
 
-@pytest.mark.parametrize("agent", [Appends, (Appends, {"log": "log.txt"}), Rewrites])
+class Caches(Steady):
+    """Only the first run writes the file."""
+
+    def update(self, ranking, observation):
+        if not Path("log.txt").read_text():
+            Path("log.txt").write_text("1" * 30)
+
+
+@pytest.mark.parametrize("agent", [Caches, Appends, (Appends, {"log": "log.txt"}), Rewrites])
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_log_that_the_code_writes_is_no_input(agent):
     Path("log.txt").write_text("")

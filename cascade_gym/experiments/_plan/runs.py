@@ -118,15 +118,15 @@ class Fitted(NamedTuple):
 class Setting:
     """An environment with its arguments, of which those named in `swept` vary in a sweep.
 
-    `named_files` has the hashes of the files that the user's code and parameters name, once its
-    runs have been tried out.
+    Once its runs have been tried out, `named_files` has for each agent's label the hashes of the
+    input files that the user's code and parameters name.
     """
 
     env: EnvSpec
     values: dict[str, Value] = field(default_factory=dict)
     swept: tuple[str, ...] = ()
     fitted: Fitted | None = None
-    named_files: dict[str, str] = field(default_factory=dict)
+    named_files: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @classmethod
     def of(

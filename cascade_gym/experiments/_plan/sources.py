@@ -7,6 +7,7 @@ import dis
 import hashlib
 import inspect
 import os
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -18,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from cascade_agents._compiler import OUR_PACKAGES, is_users
+from cascade_gym._engine.effects import WRITES, names_in
 from cascade_gym.experiments._plan.hashes import digest, hash_path, hash_table
 from cascade_gym.experiments._plan.variables import Variable, is_code, names_read
 
@@ -25,6 +27,8 @@ _SCALARS = (bool, int, float, complex, bytes, str, np.generic, range, os.PathLik
 _WRAPPED = ("__wrapped__", "__func__", "fget", "fset", "py_func")
 _SUFFIXES = ("", ".zip", ".npy", ".npz", ".pt", ".pth", ".pkl", ".json", ".csv", ".txt")
 _MOST_PATHS = 1_000  # texts that are tried as a file's name
+_WRITING_MODE = re.compile(r"[wax][bt+]*|r[bt]?\+b?")
+_DATABASES = ("dbm", "shelve", "connect")
 
 FILE = "the file "  # starts the name of one
 
@@ -40,13 +44,11 @@ class Survey:
 
     Attributes:
         our_classes: The classes of cascade-gym that are used.
-        files: The hash of each file that is named, by that name or by its path.
         modules: The user's modules that are reached, and for each whether a function imports it.
     """
 
     def __init__(self, roots: Mapping[str, Any], package: str = "") -> None:
         self.our_classes: set[type] = set()
-        self.files: dict[str, str] = {}
         self.modules: dict[str, bool] = {}
         self._package = None if package in OUR_PACKAGES else package
         self._code: dict[str, list[Any]] = {}
@@ -58,6 +60,7 @@ class Survey:
         self._texts: set[str] = set()
         self._module_scopes: dict[str, dict[str, Any]] = {}
         self._paths: set[str] = set()
+        self._files: dict[str, str] = {}
         self._seen: dict[int, tuple[Any, Any]] = {}
         self.described = {name: self._bound(name, root) for name, root in roots.items()}
         self._follow_modules()
@@ -70,6 +73,14 @@ class Survey:
         values = {name: digest(each) for name, each in self._values.items() if name not in counters}
         python = "{}.{}".format(*sys.version_info)  # another one has other bytecode
         return {"python": python, "code": code, "values": values} if code or values else {}
+
+    @property
+    def input_files(self) -> dict[str, str]:
+        """The hash of each file that is named. Where the code can write, any may be its log."""
+        opens_to_write = any(map(_WRITING_MODE.fullmatch, self._paths))
+        names = (name for code in self._functions for name in names_in(code))
+        writes = any(name in _DATABASES or WRITES.fullmatch(name) for name in names)
+        return {} if opens_to_write or writes else self._files
 
     @property
     def variables(self) -> list[Variable]:
@@ -248,8 +259,9 @@ class Survey:
                     if os.path.isfile(path) and not path.endswith(".py"):
                         # stable-baselines3 adds .zip itself, so that file is surely the model.
                         kind = self._code if suffix == ".zip" else self._values
-                        content = self.files[path if folder else text + suffix] = hash_path(path)
-                        kind.setdefault(f"{FILE}{text}{suffix}", [content])
+                        kind.setdefault(f"{FILE}{text}{suffix}", [content := hash_path(path)])
+                        if suffix in ("", ".zip"):  # another ending may be a coincidence
+                            self._files[path if folder else text + suffix] = content
 
 
 def _steps(code: CodeType) -> Iterator[tuple[str, Any]]:

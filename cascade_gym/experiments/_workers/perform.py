@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from functools import cache, cached_property
 from importlib.metadata import version
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from cascade_gym.experiments._plan.runs import Run, Setting
 from cascade_gym.experiments._plan.values import copied
 from cascade_gym.experiments._store.failure import Failure
 from cascade_gym.experiments._store.record import Record
-from cascade_gym.experiments._workers import inputs
+from cascade_gym.experiments._workers.inputs import check_inputs
 from cascade_gym.experiments._workers.isolation import (
     Snapshot,
     borrowed_generators,
@@ -49,11 +50,13 @@ def try_out(runs: Iterable[Run]) -> dict[Setting, tuple[int, int]]:
     sizes = {}
     for setting, by_agent in firsts.items():
         first = next(iter(by_agent.values()))
-        others = (run.agent for run in by_agent.values() if run is not first)
-        surveys = first.surveys() + [agent.survey() for agent in others if agent.sources]
+        surveys = {label: run.surveys() for label, run in by_agent.items()}
+        for label, own in surveys.items():
+            files = (each for survey in own for each in survey.input_files.items())
+            setting.named_files[label] = dict(files)
         with (
             borrowed_generators(),
-            scratch(variables_of(surveys)),
+            scratch(variables_of(chain(*surveys.values()))),
             closing(_make_env(first)) as env,
         ):
             inner = cascade_env(env, "compare")
@@ -61,14 +64,12 @@ def try_out(runs: Iterable[Run]) -> dict[Setting, tuple[int, int]]:
             for run in by_agent.values():
                 _try_agent(run, env)
         _ = setting.dataset_hashes  # now that the environment has downloaded it
-        for survey in surveys:
-            setting.named_files.update(survey.files)
     return sizes
 
 
 def perform(run: Run, progress: Callable[[int], None] = lambda _: None) -> Record | Failure:
     try:
-        with borrowed_generators(), inputs.checking_files_read(run.setting.named_files):
+        with borrowed_generators():
             return _perform(run, progress)
     except (Exception, SystemExit) as error:
         return Failure.of(error)
@@ -176,7 +177,7 @@ def _perform(run: Run, progress: Callable[[int], None]) -> Record:
             seed_generators(seeds.agent, run.salt)
             agent = make_agent(run.informed_agent, env, seeds.agent)
         cleanup.callback(close_agent, agent)
-        inputs.check_problem(setting)
+        check_inputs(run)
         result = run_until(
             run.replay or sys.maxsize,
             env,
