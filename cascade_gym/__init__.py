@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from cascade_gym.envs.tabular import TabularEnv
     from cascade_gym.envs.user_model import UserModel
     from cascade_gym.experiments.comparison import compare
+    from cascade_gym.experiments.evaluation import evaluate
     from cascade_gym.experiments.results import Results, load_results
     from cascade_gym.fitting import fit_clicks
 
@@ -54,6 +55,7 @@ __all__ = [
     "check_click_model",
     "check_exercise",
     "compare",
+    "evaluate",
     "fit_clicks",
     "load_results",
     "plot_beliefs",
@@ -79,6 +81,7 @@ _HOMES = {
     "check_click_model": "_teaching.check_model",
     "check_exercise": "_teaching.exercises",
     "compare": "experiments",
+    "evaluate": "experiments.evaluation",
     "fit_clicks": "fitting",
     "load_results": "experiments",
     "plot_beliefs": "_teaching.beliefs",

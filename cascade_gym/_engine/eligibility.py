@@ -10,8 +10,8 @@ from cascade_agents._core.driver import Driver
 from cascade_gym.envs._unwrap import needs_stepping
 from cascade_gym.wrappers import RecordRegret
 
-# gym.make adds the first two, which only check. The engine feeds the third itself.
-_TRANSPARENT = (PassiveEnvChecker, OrderEnforcing, RecordRegret)
+CHECKERS = (PassiveEnvChecker, OrderEnforcing)  # which gym.make adds
+_TRANSPARENT = (*CHECKERS, RecordRegret)  # the engine feeds the last itself
 
 
 def layers(env: Any) -> Iterator[Any]:
@@ -19,6 +19,16 @@ def layers(env: Any) -> Iterator[Any]:
     while isinstance(env, gym.Wrapper):
         yield env
         env = env.env
+
+
+def refuse_wrappers(task: Any) -> None:
+    for layer in layers(task):
+        if type(layer) not in CHECKERS:
+            raise ValueError(
+                "run plays a task session after session, which would skip the wrapper "
+                f"{type(layer).__name__}. Leave it out, or wrap Cascade-Session-v0, which has the "
+                "same problems under instance=."
+            )
 
 
 def obstacle(env: Any, agent: Any) -> str | None:

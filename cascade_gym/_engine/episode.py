@@ -1,15 +1,16 @@
 """What an engine writes down while it plays."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from cascade_agents._core.driver import Driver
 from cascade_gym._base import limits
 from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._base.curve import CurveRecorder
 from cascade_gym._engine.measuring import Measuring, Metric
 from cascade_gym.envs._rounds import TOTALS
-from cascade_gym.envs.cascade import CascadeEnv
 
 BLOCK_POSITIONS = 20_000  # few enough for the buffers to stay in the processor's cache
 
@@ -27,22 +28,23 @@ class Episode:
 
     def __init__(
         self,
-        env: CascadeEnv,
+        env: Any,
         progress: Callable[[int], object] | None,
         record: bool,
         batch: int,
         metrics: dict[str, Metric],
         last_round: int,
     ) -> None:
+        horizon, env = Driver.timing_of(env).horizon, env.unwrapped
         if record:
-            what = f"record=True with horizon={env.horizon:,}"
-            limits.check_memory(what, 32 * env.horizon * env.list_size, "Shorten the horizon.")
+            what = f"record=True with horizon={horizon:,}"
+            limits.check_memory(what, 32 * horizon * env.list_size, "Shorten the horizon.")
         limits.check_memory(
-            f"batch={batch:,}", 16 * min(batch, env.horizon) * env.list_size, "Use a smaller batch."
+            f"batch={batch:,}", 16 * min(batch, horizon) * env.list_size, "Use a smaller batch."
         )
-        self.totals = CurveRecorder(env.horizon)
+        self.totals = CurveRecorder(horizon)
         self.seconds = 0.0
-        self.batch, self.keeps_rounds = min(batch, env.horizon), record or bool(metrics)
+        self.batch, self.keeps_rounds = min(batch, horizon), record or bool(metrics)
         self.rankings: list[Ints] = []  # blocks of rounds
         self.observations: list[Ints] = []
         self._measuring = Measuring(env, metrics, self.totals.rounds) if metrics else None

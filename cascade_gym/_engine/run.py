@@ -12,10 +12,10 @@ from cascade_agents._core.driver import Driver
 from cascade_gym._base import checks
 from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._engine import compiled, stepwise
-from cascade_gym._engine.eligibility import obstacle
+from cascade_gym._engine.eligibility import obstacle, refuse_wrappers
 from cascade_gym._engine.episode import Episode
 from cascade_gym._engine.measuring import Metric, checked_metrics
-from cascade_gym.envs._unwrap import cascade_env
+from cascade_gym.envs._unwrap import as_played
 from cascade_gym.envs.cascade import CascadeEnv
 
 ENGINES = ("auto", "compiled", "gym")
@@ -71,11 +71,12 @@ def run(
     """Reset `env` and let `agent` play one episode. The agent keeps what it learns.
 
     Args:
-        env: A cascade environment, wrapped or not.
+        env: A cascade environment, wrapped or not. A task such as `Cascade-Boredom-v0` is played
+            session after session for `horizon` rounds, and may have no wrappers.
         agent: Any object with the methods `act()` and `update(ranking, observation)`. If the
             environment has a context, it is passed to each of these methods that has an argument
             named `context`. If the agent's attribute `takes_reward` is true, `update` is also given
-            `reward=`.
+            `reward=`. If it has a method `begin_episode()`, that is called before the first round.
         seed: Seeds the users' behaviour. It is passed to `env.reset`.
         engine: "gym" calls `env.step` in every round. "compiled" runs the loop in machine code, and
             gives the same rankings, clicks and regret. It works for the built-in agents and for
@@ -106,7 +107,10 @@ def run_until(
 ) -> RunResult:
     """As `run`, but it stops after `last_round`. The horizon stays, as an agent may play by it."""
     checks.choice("engine", engine, ENGINES)
-    inner = cascade_env(env, "run")
+    inner = as_played(env, "run")
+    if inner is not env.unwrapped:
+        refuse_wrappers(env)
+        env = inner
     _check_is_agent(agent)
     batch, metrics = checks.whole_number("batch", batch, 1), checked_metrics(metrics)
     check_batch(agent, batch)
@@ -116,11 +120,12 @@ def run_until(
     observation, _ = env.reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
     engine = _engine_for(env, agent, engine)  # the reset may have compiled the users anew
     if Driver.of(agent):
-        _check_fit(
+        check_fit(
             agent, inner, sizes=engine == "compiled" or env.action_space is inner.action_space
         )
         _check_features(Driver(agent).features, inner, earlier_features)
-    episode = Episode(inner, progress, record, batch, metrics, last_round)
+    begin_episode(agent)
+    episode = Episode(env, progress, record, batch, metrics, last_round)
     if engine == "compiled":
         compiled.loop(env, agent, episode)
     else:
@@ -136,6 +141,11 @@ def run_until(
         observations=np.concatenate(episode.observations) if record else None,
         metrics=curves,
     )
+
+
+def begin_episode(agent: Any) -> None:
+    if callable(method := getattr(agent, "begin_episode", None)):
+        method()
 
 
 def _engine_for(env: gym.Env[Any, Any], agent: Any, asked: str) -> str:
@@ -167,7 +177,7 @@ def check_batch(agent: Any, batch: int) -> None:
         )
 
 
-def _check_fit(agent: Any, env: CascadeEnv, *, sizes: bool) -> None:
+def check_fit(agent: Any, env: CascadeEnv, *, sizes: bool) -> None:
     if sizes and (agent.n_items, agent.list_size) != (env.n_items, env.list_size):
         raise ValueError(
             f"The agent ranks {agent.list_size} of {agent.n_items} items, but the environment has "
@@ -180,7 +190,7 @@ def _check_fit(agent: Any, env: CascadeEnv, *, sizes: bool) -> None:
             f"The agent needs a context of shape {context.shape}, but the environment has "
             f"context_shape={env.context_shape}. Build the agent with for_env(env)."
         )
-    planned_for, length = Driver(agent).session_length, getattr(env, "session_length", None)
+    planned_for, length = Driver(agent).session_length, Driver.timing_of(env).session_length
     if planned_for and length and planned_for != length:
         raise ValueError(
             f"The agent plans for sessions of {planned_for} rounds, but the environment has "

@@ -1,6 +1,8 @@
 """Which arguments an environment takes, and which of them are fixed once it is made."""
 
 import inspect
+import warnings
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -28,7 +30,30 @@ def refuse_unknown(env: Any, arguments: dict[str, Any], click_model: Any = None)
     if "click_model" in known:
         known += parameter_names(arguments.get("click_model", click_model))
     for name in sorted(arguments.keys() - set(known)):
-        raise checks.unknown("environment parameter", name, known)
+        raise unknown_argument(env, name, known)
+
+
+class UnknownArgument(TypeError, ValueError):
+    """TorchRL needs Python's own kind of error and its words. Our other errors are ValueErrors."""
+
+    def __init__(self, message: str) -> None:
+        # gym.make raises it anew with every argument appended, and those may be large tables.
+        super().__init__(message.partition(" was raised from the environment creator")[0])
+
+
+def unknown_argument(env: Any, name: str, known: list[str]) -> UnknownArgument:
+    advice = checks.unknown("environment parameter", name, known)
+    return UnknownArgument(
+        f"{type(env).__name__} got an unexpected keyword argument {name!r}. {advice}"
+    )
+
+
+def warn_of_options(names: Iterable[str]) -> None:
+    warnings.warn(
+        f"reset ignores the options {sorted(map(str, names))}. To change a setting such as "
+        "instance_seed, assign it to env.unwrapped before the reset, or make a new environment.",
+        stacklevel=3,
+    )
 
 
 def is_argument(env: Any, name: str) -> bool:

@@ -11,11 +11,14 @@ class Environment(NamedTuple):
     id: str
     cls: str  # as "module:Class"
     default_agents: tuple[str, ...]  # for `compare`
+    instance: str | None = None  # which the ID gives to the class
 
 
 TABULAR_AGENTS = ("ucb1", "ucb-v", "kl-ucb")
 LINEAR_AGENTS = ("lin-ucb", "woful")
 _CONTEXT_AGENTS = ("c3-ucb", *LINEAR_AGENTS, "kl-ucb")  # the last is blind, as a baseline
+_SESSION_AGENTS = ("psrl", "slate-q", "ts", "random")
+_TASK = "cascade_gym.envs.task:SessionTask"
 
 # By the short name that `--env` takes.
 ENVIRONMENTS = {
@@ -26,9 +29,11 @@ ENVIRONMENTS = {
         "Cascade-Contextual-v0", "cascade_gym:ContextualEnv", _CONTEXT_AGENTS
     ),
     "personal": Environment("Cascade-Personal-v0", "cascade_gym:PersonalEnv", _CONTEXT_AGENTS),
-    "session": Environment(
-        "Cascade-Session-v0", "cascade_gym:SessionEnv", ("psrl", "slate-q", "ts", "random")
-    ),
+    "session": Environment("Cascade-Session-v0", "cascade_gym:SessionEnv", _SESSION_AGENTS),
+    "trust": Environment("Cascade-Trust-v0", _TASK, _SESSION_AGENTS),
+    "boredom": Environment("Cascade-Boredom-v0", _TASK, _SESSION_AGENTS, "boredom"),
+    "churn": Environment("Cascade-Churn-v0", _TASK, _SESSION_AGENTS, "churn"),
+    "discovery": Environment("Cascade-Discovery-v0", _TASK, _SESSION_AGENTS, "discovery"),
     "diverse": Environment("Cascade-Diverse-v0", "cascade_gym:DiverseEnv", ("lsb", "kl-ucb")),
     "custom": Environment("Cascade-Custom-v0", "cascade_gym:CustomEnv", TABULAR_AGENTS),
 }
@@ -45,8 +50,9 @@ def default_agents(env: type) -> tuple[str, ...]:
 
 
 def register() -> None:
-    for name, (id_, cls, _) in ENVIRONMENTS.items():
-        gym.register(id_, entry_point=cls, vector_entry_point=f"cascade_gym.envs.vector:{name}")
+    for name, (id_, cls, _, instance) in ENVIRONMENTS.items():
+        vector, arguments = f"cascade_gym.envs.vector:{name}", {"instance": instance}
+        gym.register(id_, cls, vector_entry_point=vector, kwargs=arguments if instance else {})
     # Each new process inherits this dict, pickled unless it is forked.
     multiprocessing.current_process()._config[__name__] = _IMPORT_ON_ARRIVAL  # type: ignore[attr-defined]
 

@@ -72,7 +72,7 @@ def _play(rounds: Rounds, shown: Ints, draws: Floats, observation: Ints) -> tupl
     for k in range(len(shown)):
         clicks[k] = False
     reward = rounds.users.visit(shown, draws, clicks)
-    count_round(progress, regret, reward, _observe(shown, clicks, observation))
+    count_round(progress, regret, reward, observe(shown, clicks, observation))
     progress["best"] = rounds.users.arrive(progress["round"], rounds.context, progress["best"])
     return reward, regret
 
@@ -99,7 +99,7 @@ def count_round(progress: Any, regret: float, reward: float, clicks: int) -> Non
 
 
 @kernel
-def _observe(shown: Ints, clicks: Mask, observation: Ints) -> int:
+def observe(shown: Ints, clicks: Mask, observation: Ints) -> int:
     """Returns the number of clicks."""
     last_seen, count = len(shown) - 1, 0
     for k in range(len(shown)):

@@ -56,7 +56,8 @@ class Simulation:
     _clicks_before_reset = 0.0
 
     def __init__(self, users: Users, instance: Instance, horizon: int) -> None:
-        self.users, self.instance, self.horizon = users, instance, horizon
+        self.users, self.instance = users, instance
+        self.set_horizon(horizon)
         self._logs: list[list[Round]] = []
         self._warned_of_best = False
         shape = 0 if users.context_space is None else users.context_space.shape
@@ -93,7 +94,7 @@ class Simulation:
 
     @property
     def optimal_reward(self) -> float:
-        return self.progress["best"].item()
+        return self._best.item()
 
     def keep_in(self, progress: Any, context: Floats, latest: Ints) -> None:
         """Use these arrays, which hold the present values, from now on."""
@@ -101,10 +102,13 @@ class Simulation:
         self.totals: Floats = progress.view(np.float64)[: len(_rounds.TOTALS)]
         # Views, since reading a field by its name would be a tenth of a step.
         self._episode, self._round = progress["episode"], progress["round"]
-        self._clicks = progress["total_clicks"]
+        self._clicks, self._best = progress["total_clicks"], progress["best"]
         self._next_change, self._ledger = progress["next_change"], progress[list(LEDGER)]
         self._shown = np.empty(self.users.list_size, np.int64)
         self._bind()
+
+    def set_horizon(self, horizon: int) -> None:
+        self.horizon = min(horizon, self.users.longest_episode)
 
     def adopt(self, instance: Instance) -> None:
         """From the next episode on, or at once if there has been none."""
@@ -117,10 +121,14 @@ class Simulation:
         """Begin an episode."""
         self.users.follow_edits()
         self.users.start(self.instance, rng)
+        if self.users.seeded_once and rng is not self.rng:
+            self.users.reseed(rng)
         self.rng = rng
         self._clicks_before_reset = self.latest_totals()[-1]
-        self._episode += 1
-        self._round[:] = self.totals[:] = self.latest[:] = 0
+        self._episode[0] += 1
+        self._round[0] = 0
+        self.totals.fill(0)
+        self.latest.fill(0)
         self._begin()
 
     def reseed(self, rng: np.random.Generator) -> None:

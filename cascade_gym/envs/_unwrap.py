@@ -30,6 +30,23 @@ def simulation_of(env: Any, needed_by: str = "This") -> "Simulation":
     return cascade_env(env, needed_by)._simulation
 
 
+def is_task(env: Any) -> bool:
+    return getattr(env.unwrapped, "_is_task", False)
+
+
+def as_played(env: Any, needed_by: str) -> "CascadeEnv":
+    """The cascade environment whose rounds an agent plays. A task's come session after session."""
+    from cascade_gym.envs._overrides import has_users_code
+
+    inner: Any = cascade_env(env, needed_by)
+    if inner._is_task and has_users_code(inner):
+        raise ValueError(
+            f"{needed_by} plays a task session after session, which would skip your changes to "
+            f"{type(inner).__name__}. Derive your class from SessionEnv instead."
+        )
+    return inner._session_after_session() if inner._is_task else inner
+
+
 def needs_stepping(env: "CascadeEnv") -> str | None:
     """Why playing on the simulation alone would not do all that `env.step` does, or None."""
     from cascade_gym.envs._overrides import SCORING, overridden
@@ -52,6 +69,19 @@ def varying_attributes(env: "CascadeEnv") -> set[str]:
     if overridden(env, ("step",)) and overridden(env, SCORING):
         names |= {*SCORING}
     return names
+
+
+def has_unknown_state(env: "CascadeEnv") -> bool:
+    """Whether a user's code may let a list change later rounds."""
+    from cascade_gym.envs._overrides import overridden
+
+    users = env._simulation.users
+    return (users.has_state and users.watched) or bool(overridden(env, ("step",)))
+
+
+def varies_by_seed(env: "CascadeEnv") -> bool:
+    """Whether `instance_seed` alone decides which problem is drawn."""
+    return env._given is None and not env.resample
 
 
 def pays_own_reward(env: "CascadeEnv") -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from cascade_agents._compiler import Translation, blame
+from cascade_gym._base import limits
 from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._base.problem import Problem
 
@@ -42,6 +43,9 @@ class Users(ABC):
         has_state: Whether a round may change the best list. The state is kept in arrays that are
             attributes of the users, and that `_make_rule` hands to the rule.
         needs_repeats: Whether the best policy shortens some lists, by repeating an item.
+        seeded_once: Whether their own random numbers go on from episode to episode, so that only a
+            new generator calls for `reseed`.
+        longest_episode: The most rounds that an episode has, whatever the horizon.
     """
 
     name = "cascade"
@@ -52,6 +56,8 @@ class Users(ABC):
     has_regret = True
     needs_repeats = False
     pays_every_click = False
+    seeded_once = False
+    longest_episode = limits.MAX_HORIZON
 
     def __init__(self, instance: Instance, list_size: int) -> None:
         self.n_items, self.list_size = len(instance.problem.attraction), list_size

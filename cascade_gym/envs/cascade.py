@@ -55,7 +55,7 @@ class CascadeEnv(gym.Env[Any, Any]):
         it is the number of clicks. Under "dcm" and "dbn", it is 1 if the user leaves satisfied.
 
     Episode end:
-        An episode is truncated after `horizon` rounds. It is never terminated.
+        An episode is truncated after `horizon` rounds. Only a session task's is terminated.
 
     Information:
         `info` is empty. The wrapper `RecordRegret` adds the regret to it.
@@ -99,6 +99,7 @@ class CascadeEnv(gym.Env[Any, Any]):
     _NOT_TAKEN: tuple[str, ...] = ()  # arguments below that a subclass does not offer
     _SIZES: tuple[str, ...] = ("n_items", "list_size")  # which not even a subclass may change
     _drawn_for_horizon = False  # whether `_draw_problem` reads it
+    _is_task = False  # whether an episode is one session, whose users write the whole observation
     _given: Problem | None = None
     _names: tuple[Problem, tuple[str, ...]] | None = None  # made on first use: a million take long
     _renderer: Any = None
@@ -129,6 +130,7 @@ class CascadeEnv(gym.Env[Any, Any]):
     ) -> None:
         _arguments.refuse_unknown(self, click_parameters, click_model)
         _overrides.refuse_reports(self)
+        self.metadata = dict(self.metadata)  # Gymnasium's vectors may write their mode into it
         self.list_size = checks.whole_number("list_size", list_size, 1, limits.MAX_LIST_SIZE)
         if attraction is not None and not isinstance(attraction, Problem):
             attraction = given_problem(attraction, features)
@@ -146,11 +148,7 @@ class CascadeEnv(gym.Env[Any, Any]):
         )
         users = self._make_users(instance, model)
         self.action_space = MultiDiscrete([self.n_items] * self.list_size)
-        self.observation_space = MultiDiscrete([3] * self.list_size)
-        if users.context_space is not None:
-            self.observation_space = Dict(
-                feedback=self.observation_space, context=users.context_space
-            )
+        self.observation_space = self._observation_space_for(users)
         self._simulation = Simulation(users, instance, self.horizon)
         self._scores_itself = bool(_overrides.overridden(self, _overrides.SCORING))
         self._built = True
@@ -162,8 +160,10 @@ class CascadeEnv(gym.Env[Any, Any]):
         """Start an episode, and return the first observation and an empty `info`.
 
         `seed` fixes the users' behaviour. With `resample=True`, it also decides which new problem
-        is drawn. `options` is not used.
+        is drawn. There are no `options`, so any that you give get a warning.
         """
+        if options and not _overrides.overridden(self, ("reset",)):
+            _arguments.warn_of_options(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self.resample:
             seeds = [self.instance_seed, int(self.np_random.integers(1, 2**63))]
@@ -176,8 +176,8 @@ class CascadeEnv(gym.Env[Any, Any]):
         """Show the ranking `action` to one user.
 
         Returns:
-            The observation, the reward, `terminated` (always False), `truncated` (True in the last
-            round of the episode) and an empty `info`.
+            The observation, the reward, `terminated` (False except in a session task), `truncated`
+            (True in the round of the horizon) and an empty `info`.
         """
         simulation = self._simulation
         played = simulation.round
@@ -218,7 +218,7 @@ class CascadeEnv(gym.Env[Any, Any]):
     def horizon(self, value: int) -> None:
         self._horizon = checks.whole_number("horizon", value, 1, limits.MAX_HORIZON)
         if self._built:
-            self._simulation.horizon = self._horizon
+            self._simulation.set_horizon(self._horizon)
             if self._drawn_for_horizon:
                 self._simulation.adopt(self._draw_instance(self.instance_seed))
 
@@ -416,7 +416,7 @@ class CascadeEnv(gym.Env[Any, Any]):
         twin = self._with_own_simulation()
         generators = self._np_random, self._simulation.rng  # together, as they are usually one
         twin._np_random, twin._simulation.rng = copy.deepcopy(generators)
-        for name in ("action_space", "observation_space"):  # which have generators too
+        for name in ("metadata", "action_space", "observation_space"):  # spaces have generators
             vars(twin)[name] = copy.deepcopy(getattr(self, name))
         return twin
 
@@ -462,6 +462,14 @@ class CascadeEnv(gym.Env[Any, Any]):
             )
         return Instance(problem, int(rng.integers(2**63)))
 
+    def _observation_space_for(self, users: Users) -> gym.Space[Any]:
+        feedback = MultiDiscrete([3] * self.list_size)
+        if users.context_space is None:
+            return feedback
+        if self._is_task:
+            return users.context_space
+        return Dict(feedback=feedback, context=users.context_space)
+
     def _observed(self, feedback: Ints) -> Any:
         """The observation after a reset or a round, which is also drawn if someone watches."""
         if self.render_mode == "human":
@@ -469,6 +477,8 @@ class CascadeEnv(gym.Env[Any, Any]):
         context = self._simulation.context
         if not context.size:
             return feedback
+        if self._is_task:
+            return context.astype(np.float32)
         return {"feedback": feedback, "context": context.astype(np.float32)}
 
     def _own_regret(self, ranking: Ints) -> float:

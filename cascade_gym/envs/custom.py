@@ -10,6 +10,7 @@ from cascade_gym._base import checks, limits
 from cascade_gym._base.problem import Problem
 from cascade_gym.click_models.base import ClickModel
 from cascade_gym.envs import _model_setup
+from cascade_gym.envs._arguments import unknown_argument
 from cascade_gym.envs._model_users import ModelUsers
 from cascade_gym.envs._users import Instance, Users
 from cascade_gym.envs.cascade import CascadeEnv
@@ -74,7 +75,7 @@ class CustomEnv(CascadeEnv):
             )
         for name in sorted(common.keys() - {*ours, *own}):
             refuse_unannotated(users if isinstance(users, type) else type(users), name)
-            raise checks.unknown("environment parameter", name, [*ours, *own])
+            raise unknown_argument(self, name, [*ours, *own])
         parameters = {name: common.pop(name) for name in own if name in common}
         self._unprepared = _model_setup.built(users, parameters)
         self._n_items = checks.whole_number("n_items", n_items, 1, limits.MAX_ITEMS)
@@ -90,6 +91,11 @@ class CustomEnv(CascadeEnv):
     def context(self) -> NDArray[np.float32] | None:
         """The context of the coming round, as in the latest observation, or None."""
         return self._simulation.context.astype(np.float32) if self.context_shape else None
+
+    @property
+    def session_length(self) -> Any:
+        """The users' own `session_length`, or None. Agents that plan take it to mean sessions."""
+        return getattr(self.users, "session_length", None)
 
     attraction = _unknown("attraction")
     optimal_ranking = _unknown("optimal_ranking")

@@ -13,8 +13,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
+from cascade_agents._compiler import call
 from cascade_gym._base import checks, limits
 from cascade_gym._base.arrays import Floats, Ints, Mask
+from cascade_gym.envs._arguments import warn_of_options
 from cascade_gym.envs._draws import DrawsAhead
 from cascade_gym.envs._overrides import SCORING
 from cascade_gym.envs._registration import ENVIRONMENTS
@@ -71,11 +73,11 @@ class CascadeVectorEnv(VectorEnv):
 
         self._env = env
         self._copies = [env._with_own_simulation() for _ in range(n)]
-        self._limit = limits.MAX_HORIZON
+        self._max_episode_steps = limits.MAX_HORIZON
         if max_episode_steps not in (None, -1):
-            self._limit = checks.whole_number("max_episode_steps", max_episode_steps, 1)
+            self._max_episode_steps = checks.whole_number("max_episode_steps", max_episode_steps, 1)
         self._lengths, self._strict = np.zeros(n, np.int64), np.zeros(n, bool)
-        self._ended = np.zeros(n, bool)
+        self._ended, self._restarts_quickly = np.zeros(n, bool), np.zeros(n, bool)
         self._draws = np.empty((n, 0, 0, 0))
         self._drawn: list[DrawsAhead | None] = [None] * n
         self._used = np.zeros(n, np.int64)  # rounds of each copy's block of draws
@@ -93,6 +95,8 @@ class CascadeVectorEnv(VectorEnv):
         """
         self._follow_edits()
         seeds = self._checked_seeds(seed)
+        if unknown := (options or {}).keys() - {"reset_mask"}:
+            warn_of_options(unknown)
         for i in np.flatnonzero(self._checked_mask((options or {}).get("reset_mask"))).tolist():
             self._reset_copy(i, seeds[i])
         return self._observed(), {}
@@ -108,23 +112,27 @@ class CascadeVectorEnv(VectorEnv):
         if self.autoreset_mode is AutoresetMode.DISABLED and not playing.all():
             raise gym.error.ResetNeeded(
                 f"The episode of copy {playing.argmin()} has ended, and autoreset is disabled. "
-                "Call reset(options={'reset_mask': truncations})."
+                "Call reset(options={'reset_mask': terminations | truncations})."
             )
         rewards = self._step_copies(self._checked_rankings(actions, playing), playing)
+        terminations = np.zeros(self.num_envs, bool)
         truncations = playing & (rounds == self._lengths)
-        self._ended |= truncations
+        if self._env._is_task:
+            terminations = playing & (self._progress["best"] == 0)
+            truncations &= ~terminations | (rounds == self._max_episode_steps)  # as by TimeLimit
+        self._ended |= terminations | truncations
         for i in self._shown_to_humans:
             if playing[i]:
                 self._copies[i].render()
 
         info: dict[str, Any] = {}
-        same_step = self.autoreset_mode is AutoresetMode.SAME_STEP
-        for i in np.flatnonzero(truncations if same_step else ~playing).tolist():
-            if same_step:
-                final = {"final_obs": self._observed(i), "final_info": {}}
-                info = self._add_info(info, final, i)
-            self._reset_copy(i)
-        return self._observed(), rewards, np.zeros(self.num_envs, bool), truncations, info
+        if self.autoreset_mode is AutoresetMode.SAME_STEP:
+            for i in np.flatnonzero(self._ended).tolist():
+                info = self._add_info(info, {"final_obs": self._observed(i), "final_info": {}}, i)
+            self._restart(self._ended.copy())
+        else:
+            self._restart(~playing)
+        return self._observed(), rewards, terminations, truncations, info
 
     def render(self) -> tuple[Any, ...]:
         """Return what `render` gives for each copy."""
@@ -136,6 +144,8 @@ class CascadeVectorEnv(VectorEnv):
             raise ValueError(f"call() cannot {name} the copies. Use {name}() itself.")
         self._follow_edits()
         found = (getattr(self._copy(i), name) for i in range(self.num_envs))
+        if name == "set_wrapper_attr":  # the next reset takes up what it changes
+            self._restarts_quickly[:] = False
         return tuple(each(*args, **kwargs) if callable(each) else each for each in found)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
@@ -185,7 +195,7 @@ class CascadeVectorEnv(VectorEnv):
         return copy.deepcopy(self)  # two vectors cannot step the same copies
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_addresses": None, "_bound": None, "_step_all": None}
+        return vars(self) | dict.fromkeys(("_addresses", "_bound", "_step_all", "_restart_all"))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         arrays = {name: np.array(v) for name, v in state.items() if isinstance(v, np.ndarray)}
@@ -198,6 +208,8 @@ class CascadeVectorEnv(VectorEnv):
         return tuple(self._progress[name].copy() for name in LEDGER)
 
     def _observed(self, copies: int | slice = slice(None)) -> Any:
+        if self._env._is_task:
+            return self._contexts[copies].astype(np.float32)
         feedback = self._latest[copies, 1].copy()
         if not self._contexts.size:
             return feedback
@@ -228,11 +240,12 @@ class CascadeVectorEnv(VectorEnv):
             simulation.follow_edits()
         users = self._simulations[0].users
         fitting = _BLOCK_VALUES // (n * max(prod(users.draws_shape), 1))
-        block = max(1, min(_BLOCK_ROUNDS, self._limit, self.horizon, fitting))
+        block = max(1, min(_BLOCK_ROUNDS, self._max_episode_steps, self.horizon, fitting))
         self._draws, self._used[:] = np.empty((n, block, *users.draws_shape)), block
-        self._addresses = np.zeros((n, 2), object)
+        self._addresses = np.zeros((n, 3), object)  # of a round's code, its data, and `arrive`
         self._bound: list[Any] = [None] * n
         self._step_all: Any = None
+        self._restart_all: Any = None
         for i in range(n):
             self._load(i)
         # Copies without a state share their model, so an edit shows in the first.
@@ -243,12 +256,20 @@ class CascadeVectorEnv(VectorEnv):
         self._shown_to_humans = [i for i in range(n) if self._copies[i].render_mode == "human"]
 
     def _load(self, i: int) -> None:
-        env, address = self._copies[i], self._simulations[i].address
-        if callable(address[0]) and self._addresses.dtype != object:  # it fell back to Python
+        env, simulation = self._copies[i], self._simulations[i]
+        if simulation.closures.interpreted and self._addresses.dtype != object:  # it fell back
             self._addresses, self._step_all = self._addresses.astype(object), None
-        self._addresses[i, 0], self._addresses[i, 1] = address
-        self._bound[i] = self._simulations[i].closures  # which keeps that memory alive
-        self._lengths[i], self._strict[i] = min(self._limit, env.horizon), env.strict
+        self._addresses[i, 0], self._addresses[i, 1] = simulation.address
+        self._addresses[i, 2] = simulation.closures.code["arrive"]
+        self._bound[i] = simulation.closures  # which keeps that memory alive
+        self._lengths[i], self._strict[i] = min(self._max_episode_steps, env.horizon), env.strict
+        # Then a reset has nothing to draw, seed or show.
+        self._restarts_quickly[i] = (
+            env._is_task
+            and not (env.resample or env.render_mode == "human")
+            and simulation.instance.problem is simulation.users.problem
+            and simulation.rng is env._np_random
+        )
 
     def _step_copies(self, rankings: Ints, playing: Mask) -> Floats:
         for i in np.flatnonzero(playing & (self._used == self._draws.shape[1])).tolist():
@@ -291,6 +312,18 @@ class CascadeVectorEnv(VectorEnv):
         if drawn := self._drawn[i]:
             drawn.keep_only(int(self._used[i]))
             self._drawn[i], self._used[i] = None, self._draws.shape[1]
+
+    def _restart(self, ended: Mask) -> None:
+        """A task's episodes are so short that resets from Python would take most of the time."""
+        quick = ended & self._restarts_quickly
+        if quick.any():
+            arguments = (self._addresses, self._progress, self._latest, quick)
+            if self._restart_all is None:
+                self._restart_all = self._simulations[0].compile(_restart_all, *arguments)
+            self._restart_all(*arguments)
+            self._ended[quick] = ended[quick] = False
+        for i in ended.nonzero()[0].tolist():
+            self._reset_copy(i)
 
     def _reset_copy(self, i: int, seed: int | None = None) -> None:
         self._copy(i).reset(seed=seed)
@@ -371,6 +404,16 @@ def _step_all(
             used[i] += 1
         else:
             rewards[i] = 0.0
+
+
+def _restart_all(addresses: Any, progress: Any, latest: Ints, chosen: Mask) -> None:
+    for i in range(len(chosen)):
+        if chosen[i]:
+            own = progress[i]
+            own["episode"] += 1
+            own["round"], own["total_regret"], own["total_reward"], own["total_clicks"] = 0, 0, 0, 0
+            latest[i] = 0
+            call(addresses[i, 2], addresses[i, 1], (0,))
 
 
 def _bytes_of_a_copy(env: CascadeEnv) -> int:

@@ -6,6 +6,10 @@ from queue import SimpleQueue
 from typing import Any
 
 Pause = Callable[[Any], None]
+NOT_YOURS = (
+    "Only the agent can step its model's environment. To train or evaluate the model further, call "
+    "model.set_env(env) first."
+)
 
 
 class Coroutine:
@@ -62,10 +66,7 @@ class Coroutine:
 
     def _pause(self, value: Any) -> None:
         if threading.current_thread() is not self._thread:  # it would wait for ever
-            raise ValueError(
-                "Only the agent can step its model's environment. To train the model further, "
-                "call model.set_env(env) first."
-            )
+            raise ValueError(NOT_YOURS)
         self._outbox.put((value, None))
         self._wait()
 

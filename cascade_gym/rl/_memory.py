@@ -13,10 +13,12 @@ if TYPE_CHECKING:
     from cascade_gym.rl._view import View
 
 
-def check_fits(name: str, env: "CascadeEnv", view: "View", settings: dict[str, Any]) -> None:
+def check_fits(
+    name: str, env: "CascadeEnv", horizon: int, view: "View", settings: dict[str, Any]
+) -> None:
     needed = 0.0
     with suppress(AttributeError, KeyError, TypeError, ValueError):  # SB3 explains bad settings
-        needed = peak_bytes(name, view, env.horizon * view.steps_per_round, settings)
+        needed = peak_bytes(name, view, horizon * view.steps_per_round, settings)
     limits.check_memory(
         f"{name} with n_items={env.n_items:,} and list_size={env.list_size:,}",
         needed,

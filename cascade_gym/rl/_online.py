@@ -2,7 +2,6 @@
 
 import warnings
 import weakref
-from contextlib import suppress
 from functools import partial
 from typing import Any, NoReturn
 
@@ -10,13 +9,14 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cascade_agents._core.driver import Driver
 from cascade_gym._base import checks
-from cascade_gym._base.feedback import Feedback
-from cascade_gym.envs._unwrap import cascade_env, pays_own_reward
+from cascade_gym.envs._unwrap import as_played, has_unknown_state, is_task, pays_own_reward
 from cascade_gym.rl import _algorithms
-from cascade_gym.rl._coroutine import Coroutine, Pause
+from cascade_gym.rl._coroutine import Coroutine
 from cascade_gym.rl._memory import check_fits
-from cascade_gym.rl._settings import named_algorithm, resolve
+from cascade_gym.rl._proxy import Proxy, learn
+from cascade_gym.rl._settings import named_algorithm, policy_for_parts, resolve
 from cascade_gym.rl._torch import PrivateGenerators
 from cascade_gym.rl._view import Fixed, View
 
@@ -69,7 +69,7 @@ class OnlineAgent(Fixed):
         name = named_algorithm(name)
         algorithm, settings = resolve(name, env, parameters)
         self.name = name = getattr(name, "__name__", name)
-        cascade = cascade_env(env, name)
+        cascade, (horizon, session_length) = as_played(env, name), Driver.timing_of(env)
         self.n_items, self.list_size = cascade.n_items, cascade.list_size
         flags = {key: checks.flag(key, settings.pop(key)) for key in _FLAGS}
         acts_by = _way_to_act(name, _algorithms.ways_to_act(algorithm), flags, parameters)
@@ -81,31 +81,38 @@ class OnlineAgent(Fixed):
             statistics=flags["statistics"],
             context=flags["context"],
             flat=_algorithms.needs_flat_observations(algorithm, settings["policy"]),
+            as_task=is_task(env),
         )
         self._view.check_features_last(cascade)
-        is_dict = isinstance(self._view.observation_space, gym.spaces.Dict)
-        if is_dict and settings["policy"] == _algorithms.policy_of(algorithm, "Mlp"):
-            settings["policy"] = _algorithms.policy_of(algorithm, "MultiInput")
-        session_length = getattr(cascade, "session_length", None)
+        if isinstance(self._view.observation_space, gym.spaces.Dict):
+            settings["policy"] = policy_for_parts(algorithm, settings["policy"])
         if acts_by == "slots" and self.list_size > 1 and settings.get("gamma") == 0:
             warnings.warn(
                 f"{name} takes a step for each position, so with gamma=0 the choices for the "
                 "upper positions get no credit for the reward. Leave gamma out, or raise it.",
                 stacklevel=2,
             )
+        plans_no_round = settings.get("gamma") == 0 or acts_by == "slots"
+        if has_unknown_state(cascade) and plans_no_round and not session_length:
+            _warn_of_no_plan(name, acts_by, parameters)
         _add_noise(algorithm, settings, self._view.action_space)
-        check_fits(name, cascade, self._view, _algorithms.arguments_of(algorithm) | settings)
+        all_settings = _algorithms.arguments_of(algorithm) | settings
+        check_fits(name, cascade, horizon, self._view, all_settings)
         self.takes_reward = pays_own_reward(cascade)
         self._generators = PrivateGenerators(seed)
         episode = session_length or _episode_rounds(algorithm, acts_by)
-        proxy = _Proxy(self._view, cascade.horizon, episode, cascade.pays_every_click)
+        proxy = Proxy(self._view, horizon, episode, cascade.pays_every_click)
         build = partial(algorithm, env=proxy, seed=self._generators.seed, **settings)
-        self._learner = Coroutine(partial(_learn, build, proxy))
+        self._learner = Coroutine(partial(learn, build, proxy))
         self._finalizer = weakref.finalize(self, self._learner.close)
         self._given = parameters
         self.model = self._resume()
         self._proxy = proxy
         self._ranking: Any = None if self._view.needs_context else self._resume()
+
+    def begin_episode(self) -> None:
+        """Say that the environment was reset, so that a session begins. `run` calls this."""
+        self._proxy.begin_episode(is_waiting=self._ranking is None)
 
     def act(self, context: ArrayLike | None = None) -> NDArray[np.int64]:
         """Return the ranking for this round. Pass `context` if the environment has one."""
@@ -226,6 +233,17 @@ def _way_to_act(
     return others[0]
 
 
+def _warn_of_no_plan(name: str, acts_by: str, given: dict[str, Any]) -> None:
+    if "gamma" not in given:
+        gamma = "" if acts_by == "slots" else ", or give the agent a gamma such as 0.9"
+        warnings.warn(
+            f"{name} is set up for users on whom a list has no later effect. If it has one on "
+            f"yours, give them a parameter session_length{gamma}. If not, state gamma="
+            f"{int(acts_by == 'slots')} to silence this warning.",
+            stacklevel=3,
+        )
+
+
 def _refuse_repeats(name: str, algorithm: Any, acts_by: str) -> None:
     if not _algorithms.takes_masks(algorithm):
         fix = "Use ppo with" if acts_by == "slots" else "Give the agent"
@@ -249,59 +267,3 @@ def _episode_rounds(algorithm: Any, acts_by: str) -> int | None:
     if _algorithms.scores_whole_episodes(algorithm):
         return _SHORT_EPISODE
     return 1 if acts_by == "slots" else None  # so that no later click is credited to this list
-
-
-class _HorizonReached(BaseException):
-    """Ends the learning of an algorithm that takes no notice of its callback."""
-
-
-class _Proxy(gym.Env[Any, Any]):
-    """The environment that SB3 steps. A step waits until the agent's caller has played it."""
-
-    pause: Pause
-    reward: float | None = None  # of the latest round, where the clicks do not tell it
-
-    def __init__(self, view: View, horizon: int, episode: int | None, counts_clicks: bool) -> None:
-        self.action_space, self.observation_space = view.action_space, view.observation_space
-        self.rounds_left, self.steps = horizon, horizon * view.steps_per_round
-        self._chosen: list[int] = []
-        self._horizon, self._episode = horizon, episode
-        self._view, self._counts_clicks = view, counts_clicks
-
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        return self._view.observation([]), {}
-
-    def action_masks(self) -> NDArray[np.bool_]:
-        return self._view.slots.free(self._chosen)
-
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        if not self.rounds_left:
-            raise _HorizonReached
-        view = self._view
-        self._chosen = view.extended(self._chosen, action)
-        if len(self._chosen) < len(view.feedback):
-            return view.observation(self._chosen), 0.0, False, False, {}
-        self.pause(np.array(self._chosen, np.int64))
-        self._chosen = []
-        self.rounds_left -= 1
-        clicks = view.feedback.tolist().count(Feedback.CLICKED)
-        reward = self.reward
-        if reward is None:
-            reward = clicks if self._counts_clicks else min(clicks, 1)
-        played = self._horizon - self.rounds_left
-        ends = self._episode is not None and played % self._episode == 0
-        return view.observation([]), float(reward), ends, not self.rounds_left, {}
-
-
-def _learn(build: Any, proxy: _Proxy, pause: Pause) -> None:
-    """Hands over the model, then each round's ranking."""
-    from stable_baselines3.common.logger import Logger
-
-    proxy.pause = pause
-    model = build()
-    if not (model.verbose or model.tensorboard_log):
-        model.set_logger(Logger(None, []))  # the default one leaves a folder behind
-    pause(model)
-    # Without the callback, learn() would go on to the end of its rollout.
-    with suppress(_HorizonReached):
-        model.learn(proxy.steps, callback=lambda *_: proxy.rounds_left > 0)

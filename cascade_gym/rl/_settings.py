@@ -4,10 +4,14 @@ import copy
 import pkgutil
 from typing import Any
 
+from gymnasium.spaces import Dict
+
+from cascade_agents._core.driver import Driver
 from cascade_gym._base import checks
 from cascade_gym.rl._algorithms import (
     arguments_of,
     is_algorithm,
+    needs_flat_observations,
     policy_of,
     users_defaults,
     ways_to_act,
@@ -94,16 +98,32 @@ def parameters(name: Any, env: Any = None) -> dict[str, Any]:
 
     Args:
         name: The algorithm, as for `make`.
-        env: The environment to play. Some settings differ for `Cascade-Session-v0`.
+        env: The environment to play. Some settings differ where users come in sessions, and the
+            policy differs where the observation is a `Dict`.
     """
-    name, cascade = named_algorithm(name), getattr(env, "unwrapped", env)
+    name = named_algorithm(name)
+    settings = _defaults(name, env)
+    if isinstance(getattr(getattr(env, "unwrapped", env), "observation_space", None), Dict):
+        if not is_algorithm(name):
+            settings["policy"] = "MultiInputPolicy"
+        elif not needs_flat_observations(name, settings["policy"]):
+            settings["policy"] = policy_for_parts(name, settings["policy"])
+    return settings
+
+
+def policy_for_parts(algorithm: Any, policy: Any) -> Any:
+    """What takes the place of `policy` if the observation is a `Dict`."""
+    return policy_of(algorithm, "MultiInput") if policy == policy_of(algorithm, "Mlp") else policy
+
+
+def _defaults(name: Any, env: Any) -> dict[str, Any]:
     kin = [cls.__name__.lower() for cls in name.__mro__] if is_algorithm(name) else [name]
     family = next((each for each in kin if each in _OWN | _FURTHER), "")
     settings = _SHARED | (_OWN | _FURTHER).get(family, {})
     by_slots = ways_to_act(name) == ("slots",) if is_algorithm(name) else name == "dqn"
-    if cascade is not None and hasattr(cascade, "session_length"):
+    if Driver.timing_of(env).session_length:
         settings |= {"gamma": _SESSION_DISCOUNT} | _IN_SESSIONS.get(family, {})
-        settings["gamma"] **= 1 / cascade.list_size if by_slots else 1
+        settings["gamma"] **= 1 / env.unwrapped.list_size if by_slots else 1
     elif by_slots:  # its episode is one list, whose reward comes with the last position
         settings["gamma"] = 1.0
     if is_algorithm(name):
@@ -137,7 +157,7 @@ def parameter_names(name: Any) -> list[str]:
 
 def resolve(name: Any, env: Any, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """The algorithm's class, and our settings with the user's laid over them."""
-    ours = parameters(name, env) | _WHERE_OFFERED
+    ours = _defaults(name, env) | _WHERE_OFFERED
     algorithm = name if is_algorithm(name) else getattr(stable_baselines3(), name.upper())
     known = parameter_names(algorithm)
     for key in given:

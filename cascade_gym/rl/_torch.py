@@ -53,6 +53,29 @@ class PrivateGenerators:
                 self._states = _exchange(outside)
 
 
+@contextmanager
+def seeding_only_the_cpu() -> Iterator[None]:
+    """Even for a model on the CPU, SB3's torch.manual_seed would reseed the caller's GPU."""
+    import torch
+    from stable_baselines3.common import base_class
+
+    seed_all = base_class.set_random_seed
+
+    def seed_own(seed: int, using_cuda: bool = False) -> None:
+        if using_cuda:
+            return seed_all(seed, using_cuda)
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+        torch.default_generator.manual_seed(seed)
+        return None
+
+    base_class.set_random_seed = seed_own
+    try:
+        yield
+    finally:
+        base_class.set_random_seed = seed_all
+
+
 def _exchange(states: tuple[Any, ...]) -> tuple[Any, ...]:
     import torch
 

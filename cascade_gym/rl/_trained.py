@@ -1,9 +1,6 @@
 """A policy that was trained before, as an agent."""
 
-import os
-import pickle
 import warnings
-from contextlib import suppress
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +8,10 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cascade_agents._core.driver import Driver
 from cascade_gym._base import checks
-from cascade_gym.envs._unwrap import cascade_env
+from cascade_gym.envs._unwrap import as_played, is_task
+from cascade_gym.rl import _models
 from cascade_gym.rl._algorithms import takes_masks
 from cascade_gym.rl._torch import PrivateGenerators, stable_baselines3
 from cascade_gym.rl._view import Fixed, View
@@ -27,7 +26,8 @@ class TrainedAgent(Fixed):
 
     Give it the environment without wrappers. From the policy's action and observation spaces, the
     agent works out which of `cascade_gym.wrappers` the policy was trained with, and whether it was
-    trained with `FlattenObservation`. It then does the work of those wrappers itself.
+    trained with `FlattenObservation`. It then does the work of those wrappers itself. A recurrent
+    policy's memory is cleared for each episode and for each session.
 
     Args:
         model: A model of any algorithm, or the path of the file that `model.save` wrote. Such files
@@ -61,17 +61,22 @@ class TrainedAgent(Fixed):
         weights: bool | None = None,
     ) -> None:
         stable_baselines3()
-        cascade = cascade_env(env, "A trained policy")
+        cascade = as_played(env, "A trained policy")
         self.n_items, self.list_size = cascade.n_items, cascade.list_size
         self._deterministic = checks.flag("deterministic", deterministic)
         self._generators = PrivateGenerators(seed)
         with PrivateGenerators(seed).installed():  # building a network draws its first weights
-            self._policy = _policy_of(model)
-        self._memory = self._next_memory = None  # a recurrent policy's hidden state
+            self._policy, training = _models.policy_and_training(model)
         self._view = _view_for(self._policy, cascade, weights)
         self._view.check_features_last(cascade)
-        self._normalizer = _normalizer_of(vec_normalize, model, self._view.observation_space)
+        self._normalizer = _models.normalizer_of(vec_normalize, model, self._view.observation_space)
+        if self._normalizer is None:
+            _models.warn_if_normalized(training)
         self._masks = self._view.acts_by == "slots" and takes_masks(self._policy)
+        self._noise_steps = 0 if deterministic else _models.steps_per_noise(training)
+        self._session_length = Driver.timing_of(env).session_length
+        self._sessions_are_episodes = is_task(env) or self._view.as_task
+        self.begin_episode()
 
     @classmethod
     def for_env(
@@ -94,13 +99,22 @@ class TrainedAgent(Fixed):
             weights=weights,
         )
 
+    def begin_episode(self) -> None:
+        """Forget the earlier rounds, as after a reset of the environment. `run` calls this."""
+        self._view.clear()
+        self._memory = self._next_memory = None  # a recurrent policy's hidden state
+        self._round = 0
+
     def act(self, context: ArrayLike | None = None) -> NDArray[np.int64]:
         """Return the ranking for this round. Pass `context` if the policy uses one."""
         view, memory = self._view, self._memory
         view.see(context)
         chosen: list[int] = []
         with self._generators.installed():
-            for _ in range(view.steps_per_round):
+            first_step = self._round * view.steps_per_round
+            for step in range(first_step, first_step + view.steps_per_round):
+                if self._noise_steps and step % self._noise_steps == 0:
+                    self._policy.reset_noise()
                 seen = view.observation(chosen)
                 if self._normalizer is not None:
                     seen = self._normalizer.normalize_obs(seen)
@@ -117,7 +131,11 @@ class TrainedAgent(Fixed):
     ) -> None:
         """Record the feedback for the policy's next observation. `context` is not needed."""
         self._view.record(ranking, observation)
-        self._memory = self._next_memory
+        self._memory, self._round = self._next_memory, self._round + 1
+        if self._session_length and self._round % self._session_length == 0:
+            self._memory = self._next_memory = None  # the next user is someone else
+            if self._sessions_are_episodes:
+                self._view.clear()
 
 
 def load(
@@ -148,16 +166,19 @@ def _view_for(policy: Any, env: "CascadeEnv", weights: bool | None) -> View:
     actions, observations = policy.action_space, policy.observation_space
     fitting: dict[str, View] = {}
     either = (False, True)
-    for way, statistics, context, flat in product(ways, either, either, either):
-        view = View(env, way, statistics=statistics, context=context, flat=flat)
+    layouts: list[dict[str, bool]] = [{}, {"flat": True}]
+    if Driver.timing_of(env).session_length:
+        layouts.append({"as_task": True})
+    for way, statistics, context, layout in product(ways, either, either, layouts):
+        view = View(env, way, statistics=statistics, context=context, **layout)
         if (view.action_space, view.observation_space) == (actions, observations):
             fitting.setdefault(way, view)
     if not fitting:
         raise ValueError(
             f"The policy maps {observations} to {actions}, which does not fit "
             f"n_items={env.n_items} and list_size={env.list_size}. Use the sizes that it was "
-            "trained on. Only FlattenObservation and cascade_gym.wrappers may have changed its "
-            "spaces."
+            "trained on, and the same kind of problem. Only FlattenObservation and "
+            "cascade_gym.wrappers may have changed its spaces."
         )
     if len(fitting) > 1:
         warnings.warn(
@@ -166,50 +187,3 @@ def _view_for(policy: Any, env: "CascadeEnv", weights: bool | None) -> View:
             stacklevel=4,
         )
     return next(iter(fitting.values()))
-
-
-def _normalizer_of(given: Any, model: Any, space: gym.Space[Any]) -> Any:
-    from stable_baselines3.common.vec_env import VecNormalize
-
-    if given is None:
-        return model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
-    found = given
-    if isinstance(given, str | os.PathLike):
-        with open(os.path.expanduser(given), "rb") as file:
-            found = None
-            with suppress(pickle.UnpicklingError, EOFError):
-                found = pickle.load(file)  # VecNormalize.load would need a vector environment
-    if not isinstance(found, VecNormalize):
-        raise ValueError(
-            f"vec_normalize must be a VecNormalize or the file that its save wrote, not {given!r}."
-        )
-    if found.observation_space != space:
-        raise ValueError(
-            f"vec_normalize holds statistics of {found.observation_space}, but the policy "
-            f"observes {space}. Give the VecNormalize that the policy was trained with."
-        )
-    return found
-
-
-def _policy_of(model: Any) -> Any:
-    from stable_baselines3.common.base_class import BaseAlgorithm
-    from stable_baselines3.common.save_util import load_from_zip_file
-
-    if isinstance(model, BaseAlgorithm):
-        return model.policy
-    if not isinstance(model, str | os.PathLike):
-        raise ValueError(f"model must be a stable-baselines3 model or its path, not {model!r}.")
-    path = os.path.expanduser(model)
-    if not (os.path.isfile(path) or os.path.isfile(f"{path}.zip")):
-        raise FileNotFoundError(f"There is no model at {path!r}. Give the path of a saved model.")
-    # The file names its policy's class but not its algorithm, so build the policy alone.
-    data, weights, _ = load_from_zip_file(path, device="cpu")
-    if not data or "policy_class" not in data or "policy" not in weights:
-        raise ValueError(f"{path!r} holds no stable-baselines3 model. Write one with model.save().")
-    settings = data["policy_kwargs"] | ({"use_sde": True} if data["use_sde"] else {})
-    spaces = data["observation_space"], data["action_space"]
-    # ARS has no optimiser, so its policy takes no schedule for the learning rate.
-    schedule = [] if "n_delta" in data else [lambda _: 0.0]
-    policy = data["policy_class"](*spaces, *schedule, **settings)
-    policy.load_state_dict(weights["policy"])
-    return policy

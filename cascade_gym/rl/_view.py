@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from gymnasium.spaces import Discrete, MultiDiscrete, flatten, flatten_space
+from gymnasium.spaces import Box, Discrete, MultiDiscrete, flatten, flatten_space
 from numpy.typing import ArrayLike, NDArray
 
 from cascade_gym._base import checks
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 class Fixed:
     """Refuses changes to what an agent's network was built from, which it could not follow."""
 
-    revision = 1  # as for a rule: raise it when the settings or seeded results change
+    revision = 2  # as for a rule: raise it when the settings or seeded results change
 
     def warm_up(self) -> None:
         """Do nothing, since an RL agent has nothing to compile."""
@@ -40,6 +40,7 @@ class View:
         statistics: As under `ObserveStatistics`.
         context: Observe the context, if there is one.
         flat: As under `FlattenObservation`.
+        as_task: Flat too, but in the single precision of a session task.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class View:
         statistics: bool,
         context: bool,
         flat: bool = False,
+        as_task: bool = False,
     ) -> None:
         self._n_items, self._list_size, self.acts_by = env.n_items, env.list_size, acts_by
         self._statistics = Statistics(env.n_items) if statistics else None
@@ -76,8 +78,16 @@ class View:
         if acts_by == "slots":
             self.slots = Slots(env.n_items, env.list_size, space)
             space = self.slots.space
-        self._unflattened = space if flat else None
-        self.observation_space: Any = flatten_space(space) if flat else space
+        self.as_task, self._unflattened = as_task, space if flat or as_task else None
+        self.observation_space: Any = space if self._unflattened is None else flatten_space(space)
+        if as_task:
+            self.observation_space = Box(0.0, 1.0, self.observation_space.shape, np.float32)
+
+    def clear(self) -> None:
+        """Forget the feedback, as the environment and its wrappers do at a reset."""
+        self.feedback = np.zeros(self._list_size, np.int64)
+        if self._statistics is not None:
+            self._statistics.clear(slice(None))
 
     def check_features_last(self, env: "CascadeEnv") -> None:
         if self.acts_by == "weights" and env.resample and not self._weighing.by_context:
@@ -113,7 +123,9 @@ class View:
             seen = with_statistics(seen, self._statistics.observation())
         if self.acts_by == "slots":
             seen = self.slots.added_to(seen, chosen)
-        return seen if self._unflattened is None else flatten(self._unflattened, seen)
+        if self._unflattened is None:
+            return seen
+        return np.asarray(flatten(self._unflattened, seen), self.observation_space.dtype)
 
     def extended(self, chosen: list[int], action: Any) -> list[int]:
         """The list after this action. It is finished once it has `list_size` items."""

@@ -8,7 +8,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
 from cascade_gym._base.feedback import Feedback
-from cascade_gym.envs._unwrap import simulation_of
+from cascade_gym.envs._unwrap import cascade_env, is_task, simulation_of
 from cascade_gym.wrappers._parts import Slots, with_statistics
 
 
@@ -23,8 +23,8 @@ class Statistics:
         vars(self).update({name: np.array(each) for name, each in state.items()})  # writable
 
     @staticmethod
-    def space(n_items: int) -> Box:
-        return Box(0.0, 1.0, (3 * n_items,), np.float32)
+    def space(n_items: int, further: int = 0) -> Box:
+        return Box(0.0, 1.0, (3 * n_items + further,), np.float32)
 
     def add(self, ranking: ArrayLike, feedback: ArrayLike) -> None:
         feedback = np.asarray(feedback)
@@ -54,7 +54,7 @@ class ObserveStatistics(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
     depend on the horizon.
 
     If the environment has a context, the observation stays a `Dict`, and the key "statistics"
-    replaces the key "feedback".
+    replaces the key "feedback". On a session task, the context follows the statistics.
 
     The wrapper counts the rounds that the inner environment really played, so you can put it
     anywhere among other wrappers.
@@ -75,7 +75,9 @@ class ObserveStatistics(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
         gym.Wrapper.__init__(self, env)
         self._simulation = simulation_of(env, "ObserveStatistics")
         users = self._simulation.users
-        space = with_statistics(env.observation_space, Statistics.space(users.n_items))
+        self._task: Any = cascade_env(env, "ObserveStatistics") if is_task(env) else None
+        further = self._task.context.size if self._task else 0
+        space = with_statistics(env.observation_space, Statistics.space(users.n_items, further))
         self._slots = None
         if env.has_wrapper_attr("chosen_items") and not isinstance(space, gym.spaces.Dict):
             self._slots = Slots(users.n_items, env.get_wrapper_attr("list_size"), space)
@@ -103,6 +105,8 @@ class ObserveStatistics(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
 
     def _observe(self, inner: Any) -> Any:
         observation = with_statistics(inner, self._statistics.observation())
+        if self._task:
+            observation = np.concatenate([observation, self._task.context])
         if self._slots is None:
             return observation
         return self._slots.added_to(observation, self.env.get_wrapper_attr("chosen_items"))

@@ -24,8 +24,8 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
             dropped.
 
     Attributes:
-        curves: The finished episodes' curves, oldest first. An episode is finished once it is
-            truncated or the environment is reset.
+        curves: The finished episodes' curves, oldest first. An episode is finished once it has
+            ended or the environment is reset.
 
     Example:
         >>> env = RecordRegret(gym.make("Cascade-Tabular-v0", attraction=[0.5, 0], list_size=1))
@@ -54,9 +54,10 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Add the current episode's curve to `curves`, and reset the environment."""
+        """Add the current episode's curve to `curves`, and reset. Both values in `info` are 0."""
         self._finish_episode()
-        return self.env.reset(seed=seed, options=options)
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, {**info, "regret": 0.0, "cumulative_regret": 0.0}
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """Step the environment, and add `regret` and `cumulative_regret` to `info`."""

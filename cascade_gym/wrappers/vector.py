@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.spaces import Discrete, MultiDiscrete
+from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
@@ -40,7 +40,7 @@ class RecordRegret(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
 
     Attributes:
         curves: For each copy, its finished episodes' curves, oldest first. An episode is finished
-            once it is truncated or the copy is reset.
+            once it has ended or the copy is reset.
 
     Example:
         >>> envs = gym.make_vec("Cascade-Tabular-v0", 2, attraction=[0.5, 0], list_size=1)
@@ -83,9 +83,10 @@ class RecordRegret(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
     ) -> tuple[Any, dict[str, Any]]:
         """Reset the copies, and add the curves of their unfinished episodes to `curves`."""
         mask = (options or {}).get("reset_mask")  # read first: Gymnasium pops it
-        result = self.env.reset(seed=seed, options=options)
+        observations, info = self.env.reset(seed=seed, options=options)
         self._finish_episodes(True if mask is None else mask)
-        return result
+        zeros = {"regret": 0.0, "cumulative_regret": 0.0}
+        return observations, info | _masked(zeros, np.zeros(self.num_envs, bool))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Step the copies, and add the arrays `regret` and `cumulative_regret` to `info`."""
@@ -264,8 +265,8 @@ class SlotBySlot(gym.vector.VectorWrapper, gym.utils.RecordConstructorArgs):
         elif self._ended.any():
             raise gym.error.ResetNeeded(
                 "Only some copies' episodes have ended, but under SlotBySlot all copies must fill "
-                "the same position. Call reset(options={'reset_mask': truncations}), or use "
-                "autoreset_mode='SameStep'."
+                "the same position. Call reset(options={'reset_mask': terminations | truncations})"
+                ", or use autoreset_mode='SameStep'."
             )
         if chosen.shape[1] < self._list_size:
             self._chosen, no = chosen, np.zeros(self.num_envs, bool)
@@ -315,6 +316,11 @@ class ObserveStatistics(gym.vector.VectorWrapper, gym.utils.RecordConstructorArg
                 "wrappers.vector.ObserveStatistics needs the copies' own rankings and feedback, "
                 "which another wrapper has changed. Apply ObserveStatistics first, or wrap each "
                 "copy in cascade_gym.wrappers.ObserveStatistics."
+            )
+        if isinstance(env.single_observation_space, Box):
+            raise ValueError(
+                "wrappers.vector.ObserveStatistics does not take a session task. Wrap each copy: "
+                "gym.make_vec(..., vectorization_mode='sync', wrappers=[ObserveStatistics])."
             )
         n_items = source.call("n_items")[0]
         # One table holds all the copies' items: these are each copy's rows of it.

@@ -26,3 +26,11 @@ def worth_of(items, state, attraction, transition, later):
         total += reach * attraction[state, item] * (1 + transition[state, item] @ later)
         reach *= 1 - attraction[state, item]
     return total + reach * transition[state, -1] @ later
+
+
+def value_of(env, lists):
+    """The exact clicks in a session of the policy that shows `lists[state]`."""
+    tables, values = (env.attraction_by_state, env.transition), np.zeros(env.n_states)
+    for _ in range(env.session_length):
+        values = np.array([worth_of(x, state, *tables, values) for state, x in enumerate(lists)])
+    return env.start_probabilities @ values

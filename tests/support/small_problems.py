@@ -15,6 +15,10 @@ PROBLEMS = {
     "contextual": ("Contextual", SMALL | {"dim": 3}),
     "personal": ("Personal", _SAMPLE),
     "session": ("Session", SMALL | {"session_length": 4}),
+    "trust": ("Trust", SMALL),
+    "boredom": ("Boredom", SMALL),
+    "churn": ("Churn", SMALL),
+    "discovery": ("Discovery", SMALL | {"n_items": 10}),
     "diverse": ("Diverse", {}),
     "custom": ("Custom", SMALL | {"users": Moody}),
 }
@@ -36,4 +40,10 @@ def lists_for(env, rounds, seed=0):
 
 
 def played(env, lists):
-    return [env.step(ranking)[:4] for ranking in lists]
+    """A single environment's next session begins once one has ended."""
+    steps = []
+    for ranking in lists:
+        steps.append(env.step(ranking)[:4])
+        if steps[-1][2] is True:
+            env.reset()
+    return steps

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from cascade_agents._compiler import refuse_unannotated
 from cascade_agents._core import checks
+from cascade_agents._core.timing import timing_of
 
 # All that an agent may learn from an environment besides clicks. Attractions are not among it.
 FROM_ENV = (
@@ -23,7 +24,7 @@ class Agent(ABC):
     """An optional base class for your own agent. Write `act` and `update` in a subclass.
 
     If the environment has a context, it is passed to each of these two methods that has an argument
-    named `context`.
+    named `context`. If you add a method `begin_episode()`, `run` calls it before the first round.
 
     Args:
         n_items: The number of items.
@@ -152,7 +153,8 @@ def _construct(
     for name in getattr(factory, "per_item", ()):
         if checks.is_labelled(parameters.get(name)) and hasattr(source, "in_item_order"):
             parameters = parameters | {name: source.in_item_order(name, parameters[name])}
-    offered = {name: getattr(source, name, None) for name in FROM_ENV} | {"seed": seed}
+    offered = {name: getattr(source, name, None) for name in FROM_ENV}
+    offered |= timing_of(env)._asdict() | {"seed": seed}
     if getattr(offered["examination"], "ndim", 0) > 1:  # a table, not a chance per position
         offered["examination"] = None
     if offered["session_length"] is None:  # so that a parameter of that name keeps its default

@@ -12,6 +12,7 @@ from cascade_agents._compiler import Floats, Ints, Job, Mask, Rng
 from cascade_agents._core import checks
 from cascade_agents._core.counts import Counts
 from cascade_agents._core.rule_agent import NO_ROW, NO_SCORES, RuleAgent
+from cascade_agents._core.timing import timing_of
 from cascade_agents._speed.full import Full
 from cascade_agents.auto.contextual import ContextRule
 from cascade_agents.auto.memory import RETURNS, STARTS
@@ -106,7 +107,9 @@ class AutoRanker(RuleAgent):
         pays_every_click = getattr(source, "pays_every_click", False)
         if pays_every_click and "goal" in cls.parameters():  # a subclass may not take it
             parameters = {"goal": "clicks"} | parameters
-        is_session = hasattr(source, "session_length") and "features" not in parameters
+        sees_state = len(getattr(source, "context_shape", None) or ()) == 1
+        has_features = "features" in parameters or getattr(source, "features", None) is not None
+        is_session = timing_of(env).session_length and sees_state and not has_features
         if is_session and "context_shape" in inspect.signature(cls).parameters:
             parameters = {"context_shape": None} | parameters  # it cannot plan, so it plays blind
         return super().for_env(env, seed, **parameters)

@@ -156,6 +156,8 @@ class Setting:
         identity = {name: value.identity for name, value in self.values.items()}
         if self.env.kwargs:
             identity["registration"] = fingerprint("", self.env.kwargs)
+        if self.env.max_episode_steps:  # which agents take for the horizon
+            identity["max_episode_steps"] = self.env.max_episode_steps
         if self.fitted:
             identity["fit"] = self.fitted.log.digest
         return {"env": self.env.id, **identity}

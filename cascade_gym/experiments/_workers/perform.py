@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from cascade_gym.envs._unwrap import cascade_env
+from cascade_agents._core.driver import Driver
+from cascade_gym.envs._unwrap import cascade_env, varies_by_seed
 from cascade_gym.experiments._plan.agents import close_agent, make_agent
 from cascade_gym.experiments._plan.runs import Run, Setting
 from cascade_gym.experiments._plan.values import copied
@@ -27,6 +28,7 @@ from cascade_gym.experiments._workers.isolation import (
     seed_generators,
     variables_of,
 )
+from cascade_gym.rl import TrainedAgent
 
 _PACKAGES = ("cascade-gym", "gymnasium", "numba", "numpy", "scipy")
 _RL_PACKAGES = ("stable-baselines3", "torch")
@@ -60,7 +62,7 @@ def try_out(runs: Iterable[Run]) -> dict[Setting, tuple[int, int]]:
             closing(_make_env(first)) as env,
         ):
             inner = cascade_env(env, "compare")
-            sizes[setting] = (inner.horizon, inner.n_items)
+            sizes[setting] = (Driver.timing_of(env).horizon, inner.n_items)
             for run in by_agent.values():
                 _try_agent(run, env)
         _ = setting.dataset_hashes  # now that the environment has downloaded it
@@ -155,6 +157,14 @@ def _try_agent(run: Run, env: Any) -> None:
             raise
         return  # a fault in the user's code, which its runs will report with a traceback
     close_agent(agent)
+    is_chosen = "instance_seed" in run.setting.values or not varies_by_seed(env.unwrapped)
+    if isinstance(agent, TrainedAgent) and not is_chosen:
+        warnings.warn(
+            f"Each run draws another problem, so {run.agent.label} is scored on problems that it "
+            "was not trained on. Set instance_seed to that of its training, which is 0 by default. "
+            "If it was trained on many problems, set resample=True.",
+            stacklevel=2,
+        )
     check_batch(agent, run.setting.batch)
     if not all(callable(getattr(agent, method, None)) for method in ("act", "update")):
         raise ValueError(
@@ -191,7 +201,7 @@ def _perform(run: Run, progress: Callable[[int], None]) -> Record:
     optimal_reward = float(getattr(inner, "optimal_reward", np.nan))
     curves = dict(result.metrics)
     regret = curves.pop("regret", np.full(len(result.rounds), np.nan))
-    horizon = min(inner.horizon, setting.env.max_episode_steps or inner.horizon)
+    horizon = Driver.timing_of(env).horizon
     cut_short = run.replay is not None and run.replay < horizon
     hashes = setting.dataset_hashes
     logged = setting.fitted.logged_reward if setting.fitted else None

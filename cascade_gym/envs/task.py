@@ -1,0 +1,73 @@
+"""Cascade-Trust-v0, Cascade-Boredom-v0, Cascade-Churn-v0 and Cascade-Discovery-v0."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cascade_gym.click_models.base import ClickModel
+from cascade_gym.envs._session_users import SessionUsers, TaskUsers
+from cascade_gym.envs._simulation import Simulation
+from cascade_gym.envs._users import Instance, Users
+from cascade_gym.envs.session import SessionEnv
+
+
+class SessionTask(SessionEnv):
+    """A task for RL: the users of `Cascade-Session-v0`, with one session in each episode.
+
+    The arguments and attributes are those of `SessionEnv`. `run` and `compare` play session after
+    session for `horizon` rounds, as they do on `Cascade-Session-v0`.
+
+    Observation space:
+        `Box(0, 1, (3 * list_size + n_states + 1,), float32)`. It holds the latest feedback at each
+        position, one-hot encoded, and then the context of `SessionEnv`.
+
+    Episode end:
+        An episode is terminated after `session_length` rounds, or once the user is gone, which is
+        when no list could get another click. It is truncated only by a shorter `horizon`.
+
+    Example:
+        >>> env = gym.make("Cascade-Boredom-v0", session_length=2)
+        >>> env.reset(seed=0)[0].shape
+        (18,)
+        >>> [env.step([0, 1, 2])[2] for _ in range(2)]
+        [False, True]
+    """
+
+    _is_task = True
+
+    def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Show the ranking `action` to the user. See `CascadeEnv.step`."""
+        simulation = self._simulation
+        if not simulation.optimal_reward and simulation.round:
+            raise self._reset_needed()
+        observation, reward, _, at_end, info = super().step(action)
+        terminated = not simulation.optimal_reward
+        return observation, reward, terminated, at_end and not terminated, info
+
+    @property
+    def context_shape(self) -> tuple[int, ...]:
+        """The shape of `context`."""
+        return (self.n_states + 1,)
+
+    @property
+    def context(self) -> NDArray[np.float32]:
+        """The end of the latest observation: the state, and the share of the session left."""
+        return super().context[3 * self.list_size :]
+
+    def _make_users(self, instance: Instance, model: ClickModel) -> Users:
+        return TaskUsers(instance, self.list_size)
+
+    def _reset_needed(self) -> Exception:
+        if self._simulation.optimal_reward:
+            return super()._reset_needed()
+        return gym.error.ResetNeeded("The session has ended. Call reset() for the next user.")
+
+    def _session_after_session(self) -> SessionEnv:
+        """`Cascade-Session-v0` with the same problem, settings and generator."""
+        twin, instance = object.__new__(SessionEnv), self._simulation.instance
+        users = SessionUsers(instance, self.list_size)
+        vars(twin).update(vars(self), _simulation=Simulation(users, instance, self.horizon))
+        twin.observation_space = twin._observation_space_for(users)
+        return twin
