@@ -7,7 +7,7 @@ import gymnasium as gym
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 
 from cascade_agents._core.driver import Driver
-from cascade_gym.envs._unwrap import needs_stepping
+from cascade_gym.envs._unwrap import needs_stepping, pays_own_reward
 from cascade_gym.wrappers import RecordRegret
 
 CHECKERS = (PassiveEnvChecker, OrderEnforcing)  # which gym.make adds
@@ -39,9 +39,17 @@ def obstacle(env: Any, agent: Any) -> str | None:
             f"{type(agent).__name__} is not a built-in agent, nor a CountIndex, CountSampler or "
             "CompiledAgent"
         )
+    if driver.may_repeat and env.unwrapped.strict:
+        return "it would skip the check of strict=True"
+    return _obstacle_in(env) or driver.obstacle()
+
+
+def runs_only_our_code(env: Any) -> bool:
+    return not (_obstacle_in(env) or pays_own_reward(env.unwrapped))
+
+
+def _obstacle_in(env: Any) -> str | None:
     for layer in layers(env):
         if type(layer) not in _TRANSPARENT or "step" in vars(layer):
             return f"it would skip the wrapper {type(layer).__name__}"
-    if driver.may_repeat and env.unwrapped.strict:
-        return "it would skip the check of strict=True"
-    return needs_stepping(env.unwrapped) or driver.obstacle()
+    return needs_stepping(env.unwrapped)

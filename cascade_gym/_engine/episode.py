@@ -48,7 +48,7 @@ class Episode:
         self.rankings: list[Ints] = []  # blocks of rounds
         self.observations: list[Ints] = []
         self._measuring = Measuring(env, metrics, self.totals.rounds) if metrics else None
-        self._record, self._has_regret = record, env.has_regret
+        self._record, self._has_regret, self.has_metrics = record, env.has_regret, bool(metrics)
         self._progress = progress
         self._reported = 0
         self.last_round, self.room = last_round, 1

@@ -12,9 +12,11 @@ import numpy as np
 from cascade_agents._compiler import is_ours
 from cascade_agents._core.driver import Driver
 from cascade_gym._engine import interrupts
+from cascade_gym._engine.eligibility import runs_only_our_code
 from cascade_gym._engine.episode import Episode
 from cascade_gym.envs._simulation import Round
 from cascade_gym.envs._unwrap import cascade_env, simulation_of
+from cascade_gym.rl._online import can_play_ahead, play_ahead
 
 _REPORT_EVERY = 0.05  # seconds
 
@@ -42,25 +44,40 @@ def loop(env: gym.Env[Any, Any], agent: Any, episode: Episode, observation: Any)
             ranking, feedback, told = waiting.popleft()
             agent.update(ranking, feedback, **told)
 
+    def play_round() -> Any:
+        """Returns the next observation."""
+        nonlocal observation, done
+        ranking = agent.act(context=observation["context"]) if acts_on else agent.act()
+        told = {"context": copy(observation["context"])} if learns_from else {}
+        observation, reward, terminated, truncated, _ = env.step(ranking)
+        feedback = observation.get("feedback", observation) if in_parts else observation
+        if takes_reward:
+            told["reward"] = reward
+        # An agent may write its next list into the same array.
+        waiting.append((ranking if episode.batch == 1 else copy(ranking), feedback, told))
+        if len(waiting) == episode.batch:
+            deliver()
+        try:
+            steps.write_down(simulation.latest_totals(), float(reward))
+        except BaseException:
+            deliver()
+            raise
+        done = terminated or truncated or episode.totals.round >= episode.last_round
+        return observation
+
+    # Only our own code may run under an RL agent's global generators.
+    plays_ahead = can_play_ahead(agent) and runs_only_our_code(env) and not episode.has_metrics
+    last_round = min(simulation.horizon, episode.last_round)
     logging = simulation.logging() if episode.keeps_rounds else nullcontext(list[Round]())
     with interrupts.held_back() as release, logging as rounds:
         steps = _StepLog(episode, rounds, number)
         simulation.before_change = steps.end_block
         try:
             while not done and simulation.episode == number:
-                ranking = agent.act(context=observation["context"]) if acts_on else agent.act()
-                told = {"context": copy(observation["context"])} if learns_from else {}
-                observation, reward, terminated, truncated, _ = env.step(ranking)
-                feedback = observation.get("feedback", observation) if in_parts else observation
-                if takes_reward:
-                    told["reward"] = reward
-                # An agent may write its next list into the same array.
-                waiting.append((ranking if episode.batch == 1 else copy(ranking), feedback, told))
-                if len(waiting) == episode.batch:
-                    deliver()
+                if plays_ahead:
+                    play_ahead(agent, play_round, observation, last_round - simulation.round - 1)
+                play_round()
                 try:
-                    steps.write_down(simulation.latest_totals(), float(reward))
-                    done = terminated or truncated or episode.totals.round >= episode.last_round
                     release()
                     if perf_counter() - reported > _REPORT_EVERY:
                         episode.report()

@@ -18,7 +18,7 @@ def trust(n_items: int, rng: np.random.Generator) -> Tables:
     """The state is the level of trust."""
     quality, levels = rng.permutation(np.linspace(0, 1, n_items)), np.arange(5)
     transition = np.zeros((5, n_items + 1, 5))
-    for level in levels:
+    for level in range(5):
         transition[level, :-1, min(level + 1, 4)] += quality
         transition[level, :-1, max(level - 1, 0)] += 1 - quality
         transition[level, -1, level] = 1

@@ -2,6 +2,7 @@
 
 import warnings
 import weakref
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NoReturn
 
@@ -22,6 +23,7 @@ from cascade_gym.rl._view import Fixed, View
 
 _FLAGS = ("scores", "weights", "statistics", "context")
 _SHORT_EPISODE = 50  # rounds, for an algorithm that learns only from whole episodes
+_ROUNDS_AHEAD = 64  # few enough for progress and Ctrl-C not to wait long
 _ACTION_NOISE = 0.3  # for TD3 and DDPG, which do not explore without it
 
 
@@ -163,9 +165,8 @@ class OnlineAgent(Fixed):
             )
         self._view.record(ranking, observation)
         self._proxy.reward = reward
-        # SB3's step returns the next observation, so it must wait for the next context.
-        waits = self._view.needs_context and self._proxy.rounds_left > 1
-        self._ranking = None if waits else self._resume()
+        # SB3's step returns the next observation, so it waits for `act` to bring the context.
+        self._ranking = None if self._proxy.rounds_left > 1 else self._resume()
 
     def close(self) -> None:
         """Stop learning before the horizon."""
@@ -211,6 +212,39 @@ def make(name: Any, env: gym.Env[Any, Any], seed: int = 0, **parameters: Any) ->
     agent, use `cascade_agents.make`.
     """
     return OnlineAgent(name, env, seed, **parameters)
+
+
+def can_play_ahead(agent: Any) -> bool:
+    return type(agent) is OnlineAgent and vars(agent).keys().isdisjoint(("act", "update"))
+
+
+def play_ahead(
+    agent: OnlineAgent, play_round: Callable[[], Any], observation: Any, most: int
+) -> None:
+    """Have the learner's thread call `play_round` up to `most` times, and choose one more list.
+
+    Otherwise each round changes threads and generators twice, which takes as long as SB3's step.
+    `play_round` calls `act` and `update`, and returns the next observation.
+    """
+    proxy, view = agent._proxy, agent._view
+    stop_at = max(proxy.rounds_left - min(most, _ROUNDS_AHEAD), 1)
+    if agent._ranking is not None or proxy.rounds_left <= stop_at:
+        return
+
+    def see(seen: Any) -> None:
+        view.see(seen["context"] if isinstance(seen, dict) else None)
+
+    def play_or_pause(ranking: NDArray[np.int64]) -> None:
+        if proxy.rounds_left <= stop_at:
+            proxy.pause = pause
+            return pause(ranking)
+        agent._ranking = ranking
+        return see(play_round())
+
+    agent._check_process()
+    pause, proxy.pause = proxy.pause, play_or_pause
+    see(observation)
+    agent._ranking = agent._resume()
 
 
 def _way_to_act(

@@ -81,7 +81,8 @@ def _exchange(states: tuple[Any, ...]) -> tuple[Any, ...]:
 
     before = random.getstate(), np.random.get_state(), torch.get_rng_state()  # noqa: NPY002
     random.setstate(states[0])
-    np.random.set_state(states[1])  # noqa: NPY002
+    name, key, *rest = states[1]
+    np.random.set_state((name, key.tolist(), *rest))  # noqa: NPY002 (a list is read far quicker)
     torch.set_rng_state(states[2])
     return before
 

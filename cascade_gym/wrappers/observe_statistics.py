@@ -8,7 +8,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
 from cascade_gym._base.feedback import Feedback
-from cascade_gym.envs._unwrap import cascade_env, is_task, simulation_of
+from cascade_gym.envs._unwrap import is_task, simulation_of
 from cascade_gym.wrappers._parts import Slots, with_statistics
 
 
@@ -75,8 +75,8 @@ class ObserveStatistics(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
         gym.Wrapper.__init__(self, env)
         self._simulation = simulation_of(env, "ObserveStatistics")
         users = self._simulation.users
-        self._task: Any = cascade_env(env, "ObserveStatistics") if is_task(env) else None
-        further = self._task.context.size if self._task else 0
+        self._task: Any = env.unwrapped if is_task(env) else None
+        further = self._task.context.size if is_task(env) else 0
         space = with_statistics(env.observation_space, Statistics.space(users.n_items, further))
         self._slots = None
         if env.has_wrapper_attr("chosen_items") and not isinstance(space, gym.spaces.Dict):

@@ -340,3 +340,22 @@ def test_a_model_or_a_name_in_the_wrong_place_points_to_rl():
         cascade_gym.run(env, rl.make("ppo", env).model)
     with pytest.raises(ValueError, match=r"rl\.make\('ppo', env\)"):
         cascade_agents.make("ppo", env)
+
+
+@pytest.mark.parametrize("name", ["ppo", "dqn"])
+@pytest.mark.parametrize("env_id", ["Cascade-Tabular-v0", "Cascade-Session-v0"])
+def test_playing_on_the_learners_thread_changes_nothing(name, env_id):
+    """Under a wrapper, `run` returns to the caller's thread and generators in every round."""
+
+    class Drawing(gym.Wrapper):
+        def step(self, action):
+            drawn.append(np.random.random())  # noqa: NPY002
+            return self.env.step(action)
+
+    env, drawn, played = gym.make(env_id, n_items=8, list_size=2, horizon=300), [], []
+    np.random.seed(1)  # noqa: NPY002
+    for each in (env, Drawing(env)):
+        agent = rl.make(name, each, **({"learning_starts": 50} if name == "dqn" else {}))
+        played.append(cascade_gym.run(each, agent, record=True).rankings)
+    np.testing.assert_equal(*played)
+    assert drawn == np.random.RandomState(1).random(300).tolist()
