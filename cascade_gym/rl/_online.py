@@ -10,7 +10,6 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cascade_agents._core.driver import Driver
 from cascade_gym._base import checks
 from cascade_gym.envs._unwrap import as_played, has_unknown_state, is_task, pays_own_reward
 from cascade_gym.rl import _algorithms
@@ -19,7 +18,7 @@ from cascade_gym.rl._memory import check_fits
 from cascade_gym.rl._proxy import Proxy, learn
 from cascade_gym.rl._settings import named_algorithm, policy_for_parts, resolve
 from cascade_gym.rl._torch import PrivateGenerators
-from cascade_gym.rl._view import Fixed, View
+from cascade_gym.rl._view import Fixed, View, timing_of
 
 _FLAGS = ("scores", "weights", "statistics", "context")
 _SHORT_EPISODE = 50  # rounds, for an algorithm that learns only from whole episodes
@@ -71,7 +70,7 @@ class OnlineAgent(Fixed):
         name = named_algorithm(name)
         algorithm, settings = resolve(name, env, parameters)
         self.name = name = getattr(name, "__name__", name)
-        cascade, (horizon, session_length) = as_played(env, name), Driver.timing_of(env)
+        cascade, (horizon, session_length) = as_played(env, name), timing_of(env)
         self.n_items, self.list_size = cascade.n_items, cascade.list_size
         flags = {key: checks.flag(key, settings.pop(key)) for key in _FLAGS}
         acts_by = _way_to_act(name, _algorithms.ways_to_act(algorithm), flags, parameters)

@@ -6,7 +6,6 @@ from typing import Any
 
 from gymnasium.spaces import Dict
 
-from cascade_agents._core.driver import Driver
 from cascade_gym._base import checks
 from cascade_gym.rl._algorithms import (
     arguments_of,
@@ -17,6 +16,7 @@ from cascade_gym.rl._algorithms import (
     ways_to_act,
 )
 from cascade_gym.rl._torch import stable_baselines3
+from cascade_gym.rl._view import timing_of
 
 # Outside sessions a list has no effect on later rounds, so there is nothing to plan for.
 _SHARED: dict[str, Any] = {
@@ -121,7 +121,7 @@ def _defaults(name: Any, env: Any) -> dict[str, Any]:
     family = next((each for each in kin if each in _OWN | _FURTHER), "")
     settings = _SHARED | (_OWN | _FURTHER).get(family, {})
     by_slots = ways_to_act(name) == ("slots",) if is_algorithm(name) else name == "dqn"
-    if Driver.timing_of(env).session_length:
+    if env is not None and timing_of(env).session_length:
         settings |= {"gamma": _SESSION_DISCOUNT} | _IN_SESSIONS.get(family, {})
         settings["gamma"] **= 1 / env.unwrapped.list_size if by_slots else 1
     elif by_slots:  # its episode is one list, whose reward comes with the last position

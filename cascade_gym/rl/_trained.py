@@ -8,13 +8,12 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cascade_agents._core.driver import Driver
 from cascade_gym._base import checks
 from cascade_gym.envs._unwrap import as_played, is_task
 from cascade_gym.rl import _models
 from cascade_gym.rl._algorithms import takes_masks
 from cascade_gym.rl._torch import PrivateGenerators, stable_baselines3
-from cascade_gym.rl._view import Fixed, View
+from cascade_gym.rl._view import Fixed, View, timing_of
 from cascade_gym.wrappers.rank_by_weights import has_features
 
 if TYPE_CHECKING:
@@ -74,7 +73,7 @@ class TrainedAgent(Fixed):
             _models.warn_if_normalized(training)
         self._masks = self._view.acts_by == "slots" and takes_masks(self._policy)
         self._noise_steps = 0 if deterministic else _models.steps_per_noise(training)
-        self._session_length = Driver.timing_of(env).session_length
+        self._session_length = timing_of(env).session_length
         self._sessions_are_episodes = is_task(env) or self._view.as_task
         self.begin_episode()
 
@@ -167,7 +166,7 @@ def _view_for(policy: Any, env: "CascadeEnv", weights: bool | None) -> View:
     fitting: dict[str, View] = {}
     either = (False, True)
     layouts: list[dict[str, bool]] = [{}, {"flat": True}]
-    if Driver.timing_of(env).session_length:
+    if timing_of(env).session_length:
         layouts.append({"as_task": True})
     for way, statistics, context, layout in product(ways, either, either, layouts):
         view = View(env, way, statistics=statistics, context=context, **layout)

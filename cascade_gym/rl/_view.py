@@ -17,6 +17,12 @@ if TYPE_CHECKING:
     from cascade_gym.envs.cascade import CascadeEnv
 
 
+def timing_of(env: Any) -> Any:
+    from cascade_agents._core.driver import Driver  # late, since it loads numba
+
+    return Driver.timing_of(env)
+
+
 class Fixed:
     """Refuses changes to what an agent's network was built from, which it could not follow."""
 
