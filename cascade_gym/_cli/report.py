@@ -39,7 +39,7 @@ def command(
         typer.Option(
             metavar="NAME",
             help="The metric to show: regret, reward, clicks, or a metric that you gave to "
-            "compare.  [default: regret, or reward if the runs have no regret]",
+            "compare.  [default: regret, or reward if the runs have no regret or end unevenly]",
         ),
     ] = None,
     prefer: Annotated[
@@ -94,14 +94,14 @@ def command(
     from cascade_gym.envs._rounds import TOTALS
     from cascade_gym.experiments.groups import agents_of, checked_labels
     from cascade_gym.experiments.latex import latex_table
-    from cascade_gym.experiments.results import BY_REWARD, groups_in, load_results
+    from cascade_gym.experiments.results import groups_in, load_results, why_by_reward
 
     if not plot and (x != "round" or band != "sem" or logx or logy or lower_bound):
         raise ValueError("--x, --band, --logx, --logy and --lower-bound need --plot FILE.")
     results = load_results(folder).where(**parse_sweeps(where))
     groups = groups_in(results, metric)
-    if metric is None and groups[0].metric == "reward":
-        print(BY_REWARD)
+    if why := why_by_reward(results, metric):
+        print(why)
     labels = checked_labels(groups, _labels(label or [], agents_of(groups)))
     if plot:
         from cascade_gym._figures.style import look
@@ -112,7 +112,7 @@ def command(
         with look(), replacing(plot.expanduser()) as draft:
             drawing.in_panels().savefig(draft, format=kind[1:])
     if latex:
-        write_text(latex.expanduser(), latex_table(groups, labels, prefer))
+        write_text(latex.expanduser(), latex_table(groups, labels, prefer, why))
     _print(groups, baseline, prefer)
     if groups[0].metric not in TOTALS and prefer is None and baseline is None:
         print("If more of this metric is better, add --prefer more.")

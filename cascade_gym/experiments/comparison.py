@@ -95,9 +95,9 @@ def compare(
     from cascade_gym.experiments import tables
 
     if progress and tables.main_metric(records) == "reward":
-        from cascade_gym.experiments.results import BY_REWARD
+        from cascade_gym.experiments.results import results_of, why_by_reward
 
-        print(BY_REWARD, file=sys.stderr)
+        print(why_by_reward(results_of(records)), file=sys.stderr)
     return (tables.run_curves_table if curves else tables.runs_table)(tables.cells_of(records))
 
 

@@ -40,6 +40,7 @@ class Group:
     metric: str
     totals: dict[Any, float]
     curves: list[Curve] | None  # None unless every run has one
+    ranked_by: "Group | None" = None  # the same runs' reward, if their regret must not rank them
 
     @property
     def finals(self) -> Floats:
@@ -123,9 +124,9 @@ def setting_columns(table: pd.DataFrame) -> list[str]:
             if not all(f"({name}=" in each or f" {name}=" in each for each in agents):
                 settings.append(name)
         # What comes after `run` was measured, and an agent's parameter is fixed by its label.
-        elif columns.index(name) < columns.index("run") and _varies(table, name, ["agent"]):
+        elif columns.index(name) < columns.index("run") and varies(table, name, ["agent"]):
             settings.append(name)
-    if "instance_seed" in table and _varies(table, "instance_seed", pairing(table)):
+    if "instance_seed" in table and varies(table, "instance_seed", pairing(table)):
         settings.append("instance_seed")
     return settings
 
@@ -155,7 +156,7 @@ def repeated_run(agent: str) -> ValueError:
     )
 
 
-def _varies(table: pd.DataFrame, name: str, within: list[str]) -> bool:
+def varies(table: pd.DataFrame, name: str, within: list[str]) -> bool:
     return bool(labels_of(table, [*within, name]).max() > labels_of(table, within).max())
 
 
@@ -164,6 +165,6 @@ def _telling(runs: pd.DataFrame, settings: list[str]) -> list[str]:
     before_env = list(runs.columns[: list(runs).index("env")]) if "env" in runs else []
     kept = [name for name in before_env if name in settings]
     for name in sorted(settings, key=lambda name: SIZES.index(name) if name in SIZES else -1):
-        if name not in kept and _varies(runs, name, kept):
+        if name not in kept and varies(runs, name, kept):
             kept.append(name)
     return kept

@@ -8,10 +8,12 @@ from cascade_gym.experiments.groups import Group, agents_of, by_setting, count_r
 from cascade_gym.experiments.tables import mean_and_error
 
 
-def latex_table(groups: list[Group], labels: Mapping[str, str], prefer: str | None) -> str:
+def latex_table(
+    groups: list[Group], labels: Mapping[str, str], prefer: str | None, why: str
+) -> str:
     metric = groups[0].metric
     prefer = paired.preference(metric, prefer)
-    tests = paired.differences(groups, prefer=prefer) if prefer else []
+    tests = paired.differences(groups, prefer=prefer) if prefer and not groups[0].ranked_by else []
     bold = {id(each.group) for each in tests if paired.is_close(each)}
     best = {(describe(each.group.point), each.baseline) for each in tests if each.runs > 1}
 
@@ -38,6 +40,8 @@ def latex_table(groups: list[Group], labels: Mapping[str, str], prefer: str | No
         f"% Final {name}: the mean of {count_runs(groups)}, with its standard error if there are "
         "several runs."
     ]
+    if why and metric == "reward":
+        notes.append(f"% {why}")
     if best:
         method = paired.method(tests[0].comparisons)
         most = "most" if prefer == "more" else "least"

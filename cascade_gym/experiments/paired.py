@@ -47,12 +47,13 @@ def differences(
     prefer: str | None = None,
 ) -> list[Difference]:
     """Without a baseline, against the best of each setting; if none is best, the least."""
-    sign = -1 if preference(groups[0].metric, prefer) == "more" else 1
+    sign = -1 if preference(groups[0].metric, prefer) == "more" or groups[0].ranked_by else 1
     if baseline is not None:
         checks.choice("baseline", baseline, agents_of(groups))
     gaps, comparisons = [], 0
     for rivals in by_setting(groups):
-        name = _best(rivals, sign).agent if baseline is None else baseline
+        ranked = [each.ranked_by or each for each in rivals]
+        name = _best(ranked, sign).agent if baseline is None else baseline
         theirs = next((each.totals for each in rivals if each.agent == name), {})
         here = [(each, name, _gaps(each.totals, theirs)) for each in rivals if each.agent != name]
         tests = sum(len(gap) > 1 for *_, gap in here)
@@ -67,6 +68,8 @@ def differences(
 
 def verdicts(groups: list[Group], prefer: str | None = None) -> list[str]:
     """Sentences that say which agents cannot be told from the best, and by what test."""
+    if rewards := [each.ranked_by for each in groups if each.ranked_by]:
+        return verdicts(rewards)
     found = {id(each.group): each for each in differences(groups, prefer=prefer)}
     comparisons = max((each.comparisons for each in found.values()), default=0)
     if not comparisons:

@@ -33,6 +33,7 @@ from cascade_gym.experiments.groups import (
     checked_labels,
     groups_of,
     setting_columns,
+    varies,
 )
 from cascade_gym.experiments.latex import latex_table
 
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 BY_REWARD = "There is no regret for these users, so agents are ranked by their reward."
+_UNEVEN = "The runs end at different rounds, so agents are ranked by their reward, not by regret."
 
 
 class Results:
@@ -49,7 +51,7 @@ class Results:
     never averaged or paired.
 
     Several methods take a `metric`, which is the name of a total in `runs`. The default metric is
-    "regret", or "reward" if some runs have no regret.
+    "regret", or "reward" if some runs have no regret or a setting's runs end at different rounds.
 
     Args:
         table: The table that `compare` returned, with or without `curves=True`. It can also be a
@@ -83,10 +85,11 @@ class Results:
     def _hold(self, runs: pd.DataFrame, curves: list[Curves] | None) -> None:
         self.runs, self._curves = runs.reset_index(drop=True), curves
         has_regret = "regret" in runs and runs["regret"].notna().all()
-        self._main_metric = "regret" if has_regret else "reward"
+        self._uneven = tables.PLAYED in runs and varies(runs, tables.PLAYED, self._settings)
+        self._main_metric = "regret" if has_regret and not self._uneven else "reward"
         self._all_groups(None)  # which refuses a table with a run twice
 
-    def _all_groups(self, metric: str | None) -> list[Group]:
+    def _all_groups(self, metric: str | None, stacklevel: int = 3) -> list[Group]:
         metric = self._main_metric if metric is None else metric
         columns = measured_columns(self.runs, self._settings)
         if metric in TOTALS and not (
@@ -106,11 +109,20 @@ class Results:
                 f"{checks.unknown('metric', metric, columns)} A metric is missing from runs that "
                 "were played without it."
             )
-        return groups_of(self.runs, self._curves, self._settings, metric, columns[metric])
+        groups = groups_of(self.runs, self._curves, self._settings, metric, columns[metric])
+        if metric != "regret" or not self._uneven:
+            return groups
+        warnings.warn(
+            "The runs end at different rounds, and totals of regret over different numbers of "
+            "rounds are not comparable. Compare the agents by their reward.",
+            stacklevel=stacklevel,
+        )
+        pairs = zip(groups, self._all_groups("reward"), strict=True)
+        return [replace(regret, ranked_by=reward) for regret, reward in pairs]
 
     def _groups(self, metric: str | None) -> list[Group]:
         """Those with any run that has the metric."""
-        groups = self._all_groups(metric)
+        groups = self._all_groups(metric, stacklevel=4)
         if lacking := len(self.runs) - sum(len(group.rows) for group in groups):
             said = (
                 f"metric {groups[0].metric} is missing from {lacking:,} of {len(self.runs):,} runs"
@@ -228,7 +240,7 @@ class Results:
             the swept settings, `agent`, `baseline`, the number of paired `runs`, the `mean`
             difference, the ends `low` and `high` of its interval, `p_value`, and the number of
             `comparisons` that the correction counts. A positive mean says that the agent's total is
-            higher than the baseline's.
+            higher than the baseline's. If runs end at different rounds, `metric` names that total.
         """
         if not 0 < checks.probability("confidence", confidence) < 1:
             raise ValueError(
@@ -237,6 +249,8 @@ class Results:
         groups = self._groups(metric)
         found = paired.differences(groups, baseline, confidence, prefer)
         measures = pd.DataFrame([each[1:] for each in found], columns=paired.Difference._fields[1:])
+        if self._uneven:  # or differences of the reward would pass for those of the regret
+            measures["metric"] = groups[0].metric
         who = self.runs.iloc[[each.group.rows[0] for each in found]]
         return who[[*groups[0].point, "agent"]].reset_index(drop=True).assign(**measures)
 
@@ -251,9 +265,11 @@ class Results:
             prefer: Whether "less" or "more" is better, for a metric of your own. The default for
                 such a metric is "less".
         """
+        if metric == "regret" and self._uneven:
+            metric = prefer = None
         lines = paired.verdicts(self._groups(metric), prefer)
-        if metric is None and self._main_metric == "reward":
-            lines.insert(0, BY_REWARD)
+        if why := why_by_reward(self, metric):
+            lines.insert(0, why)
         return "\n".join(lines)
 
     def plot(
@@ -327,7 +343,7 @@ class Results:
             The text of a LaTeX "tabular" environment, which needs no LaTeX package.
         """
         labels = checked_labels(self._all_groups(None), labels)
-        return latex_table(self._groups(metric), labels, prefer)
+        return latex_table(self._groups(metric), labels, prefer, why_by_reward(self, metric))
 
     @property
     def _described(self) -> list[str]:
@@ -357,7 +373,7 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
 
 def results_of(records: Iterable[Record]) -> Results:
     alike: dict[str, list[Record]] = {}
-    for record in tables.in_order(records):
+    for record in tables.with_rounds_played(tables.in_order(records)):
         alike.setdefault(digest([record.identity, record.point]), []).append(record)
     cells = [
         cell
@@ -377,6 +393,13 @@ def results_of(records: Iterable[Record]) -> Results:
 
 def groups_in(results: Results, metric: str | None = None) -> list[Group]:
     return results._groups(metric)
+
+
+def why_by_reward(results: Results, metric: str | None = None) -> str:
+    """The sentence that says why the reward ranks in place of the regret, or "" if it does not."""
+    if results._uneven and metric in (None, "regret"):
+        return _UNEVEN
+    return BY_REWARD if metric is None and results._main_metric == "reward" else ""
 
 
 def _problems(results: Results, summary: Path) -> "pd.Series[str] | None":

@@ -1,7 +1,7 @@
 """Turns records into tidy tables. Only `timings` has anything that depends on the clock."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,13 @@ import cascade_agents
 from cascade_gym._base.text import for_spreadsheet
 from cascade_gym._base.writing import write_text
 from cascade_gym.envs._rounds import TOTALS
+from cascade_gym.experiments._plan.hashes import digest
 from cascade_gym.experiments._store.record import Record
 
 _MEASURES = ("run", "runs", "round", "regret", "reward", "seconds", "engine")
 TOTAL_OF = "total_"  # before the name of a metric whose own is taken
 LOGGED = "logged_regret_per_round"
+PLAYED = "rounds_played"
 
 
 def standard_deviation(values: ArrayLike) -> Any:
@@ -87,10 +89,23 @@ class Cell:
         return columns | ({} if first.logged_regret is None else {LOGGED: first.logged_regret})
 
 
+def end_unevenly(records: Iterable[Record]) -> bool:
+    """Whether the runs of some setting end at different rounds."""
+    ends = {(digest([each.identity, each.point]), each.played) for each in records}
+    return len(ends) > len({setting for setting, _ in ends})
+
+
+def with_rounds_played(records: list[Record]) -> list[Record]:
+    """Runs that end unevenly count their rounds as a metric, so that every table shows it."""
+    if not end_unevenly(records):
+        return records
+    return [replace(r, metrics={PLAYED: r.rounds.astype(np.float64)} | r.metrics) for r in records]
+
+
 def cells_of(records: Iterable[Record]) -> list[Cell]:
     """Group one sweep's records, in the order in which they come."""
     groups: dict[Any, list[Record]] = {}
-    for record in records:
+    for record in with_rounds_played(list(records)):
         groups.setdefault((record.agent, *sorted(record.point.items())), []).append(record)
     return [Cell(group) for group in groups.values()]
 
@@ -122,9 +137,10 @@ def metric_columns(cells: list[Cell]) -> dict[str, str]:
     return {name: f"{TOTAL_OF}{name}" if name in taken else name for name in ordered}
 
 
-def main_metric(records: Iterable[Record]) -> str:
-    """What agents are ranked by."""
-    return "regret" if all("regret" in each.curves for each in records) else "reward"
+def main_metric(records: list[Record]) -> str:
+    """What agents are ranked by. An agent that drives its users away has little total regret."""
+    has_regret = all("regret" in each.curves for each in records)
+    return "regret" if has_regret and not end_unevenly(records) else "reward"
 
 
 def metric_summary(metric: str, totals: NDArray[np.float64]) -> dict[str, Any]:
@@ -141,10 +157,8 @@ def metric_summary(metric: str, totals: NDArray[np.float64]) -> dict[str, Any]:
 
 def summary_table(cells: list[Cell]) -> pd.DataFrame:
     """Another metric's mean is missing unless all of the row's runs have it."""
-    main, metrics = (
-        main_metric(each for cell in cells for each in cell.records),
-        metric_columns(cells),
-    )
+    main = main_metric([each for cell in cells for each in cell.records])
+    metrics = metric_columns(cells)
     measures = [
         {name: [value] for name, value in metric_summary(main, cell.totals_of(main)).items()}
         | {f"{name}_mean": [cell.totals_of(name).mean()] for name in metrics}
