@@ -89,8 +89,10 @@ class Cell:
         return columns | ({} if first.logged_regret is None else {LOGGED: first.logged_regret})
 
 
-def end_unevenly(records: Iterable[Record]) -> bool:
+def end_unevenly(records: list[Record]) -> bool:
     """Whether the runs of some setting end at different rounds."""
+    if all(each.played == each.horizon for each in records):  # as a rule, and far quicker
+        return False
     ends = {(digest([each.identity, each.point]), each.played) for each in records}
     return len(ends) > len({setting for setting, _ in ends})
 
