@@ -84,7 +84,7 @@ def cases() -> dict[str, tuple[Callable[[], float], Callable[[], float], float]]
         )
     if find_spec("sardine"):
         import_module("sardine")
-        theirs = partial(single_step, "SlateTopK-Bored-v0", 2000)
+        theirs = partial(single_step, "sardine/SlateTopK-Bored-v0", 2000)
         found["Boredom, against sardine's `SlateTopK-Bored-v0`"] = (
             partial(single_step, TASKS[1]),
             theirs,
