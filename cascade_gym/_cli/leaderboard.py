@@ -16,22 +16,23 @@ def command(
         typer.Option(
             metavar="A,B",
             help="The agents to play, separated by commas. Each is a name from 'cascade-gym list', "
-            "or your own class as module:Class.  [default: every built-in agent that can play the "
-            "suite]",
+            "or your own class as module:Class.  [default: the suite's built-in agents, without "
+            "the RL agents]",
         ),
     ] = None,
     suite: Annotated[
-        int | None,
-        count(
-            "The suite of problems: 1 or 2.  [default: the suite that the --out folder holds, or "
-            "else 2]"
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The suite of problems: 1, 2 or sessions.  [default: the suite that the --out "
+            "folder holds, or else 2]",
         ),
     ] = None,
     runs: Annotated[
         int | None,
         count(
             "The number of runs of each agent on each problem.  [default: 10 in suite 2, 5 in "
-            "suite 1, and 2 with --quick]"
+            "the others, and 2 with --quick]"
         ),
     ] = None,
     quick: Quick = False,
@@ -39,8 +40,8 @@ def command(
         Path | None,
         typer.Option(
             metavar="DIR",
-            help="The result folder.  [default: results/leaderboard-vSUITE, or "
-            "results/leaderboard-vSUITE-quick with --quick]",
+            help="The result folder.  [default: results/leaderboard-v1, -v2 or -sessions, and "
+            "then -quick with --quick]",
         ),
     ] = None,
     jobs: Jobs = None,
@@ -54,7 +55,8 @@ def command(
     from cascade_gym.experiments._workers.execute import Workers
 
     chosen = choose_suite(suite, out)
-    folder = out or Path("results", f"leaderboard-v{chosen.number}{'-quick' if quick else ''}")
+    name = f"v{chosen.name}" if isinstance(chosen.name, int) else chosen.name
+    folder = out or Path("results", f"leaderboard-{name}{'-quick' if quick else ''}")
     workers = Workers(jobs, scheduler, progress=True, announce=True)
     named = None if agents is None else ",".join(agents)
     standings, results = leaderboard(chosen, named, runs, folder, quick, workers)
@@ -62,6 +64,7 @@ def command(
         print(f"\n{title}")
         print_table(header, rows, numbers=True)
     print()
-    for line in (*standings.notes, f"Wrote leaderboard.md and its CSV files to {folder}"):
+    figure = "leaderboard.png, " if chosen.name == "sessions" else ""
+    for line in (*standings.notes, f"Wrote {figure}leaderboard.md and its CSV files to {folder}"):
         print(printable(line))
     raise_on_failures(results, folder)

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import cascade_agents
+from cascade_gym import rl
 from cascade_gym._base import checks
 from cascade_gym._base.writing import write_text
 from cascade_gym._datasets import movielens
 from cascade_gym._leaderboard import shipped
-from cascade_gym._leaderboard.suite import SUITES, VERSION, Suite
+from cascade_gym._leaderboard.suite import SESSIONS, SUITES, VERSION, Suite
 from cascade_gym.experiments._plan.agents import agent_specs
 from cascade_gym.experiments._plan.runs import check_size
 from cascade_gym.experiments._store.folder import Folder
@@ -21,33 +22,38 @@ if TYPE_CHECKING:
     from cascade_gym.experiments.tables import Cell
 
 
-def choose_suite(number: int | None, out: Path | None) -> Suite:
-    """By default the one that `out` holds, or else the latest."""
-    if number is None and out:
+def choose_suite(name: str | None, out: Path | None) -> Suite:
+    """By default the one that `out` holds, or else the latest numbered one."""
+    if name is None and out:
         # If the folder cannot be read, opening it says why.
         with suppress(OSError, ValueError, KeyError, TypeError):
             manifest = json.loads((out.expanduser() / "experiment.json").read_bytes())
             return SUITES[manifest["identity"]["suite"]]
-    if number not in (None, *SUITES):
-        raise ValueError(f"There is no suite {number}. Choose from: {', '.join(map(str, SUITES))}.")
-    return SUITES[number or VERSION]
+    suites = {str(each.name): each for each in SUITES.values()}
+    if name not in (None, *suites):
+        raise ValueError(f"There is no suite {name}. Choose from: {', '.join(suites)}.")
+    return suites[name or str(VERSION)]
 
 
 def leaderboard(
     suite: Suite, agents: str | None, runs: int | None, out: Path, quick: bool, workers: Workers
 ) -> tuple["Standings", Execution]:
-    specs = agent_specs(shipped.agent_names() if agents is None else agents)
-    for name in {spec.name for spec in specs if spec.is_built_in} - set(shipped.agent_names()):
-        raise ValueError(
-            f"{name} is for {cascade_agents.get(name).only_for}, and no suite has such a problem. "
-            "Leave the agent out, and play it with cascade-gym compare."
-        )
+    usual = [name for name in suite.agents if name not in rl.NAMES]
+    specs = agent_specs(usual if agents is None else agents)
+    for spec in specs:
+        if not any(suite.plays(spec, problem) for problem in suite.problems):
+            rule = spec.factory or cascade_agents.get(spec.name)
+            raise ValueError(
+                f"{spec.name} is for {getattr(rule, 'only_for', None) or 'items with features'}, "
+                f"and suite {suite.name} has no such problem. Leave the agent out, and play it in "
+                "another --suite or with cascade-gym compare."
+            )
     runs = checks.whole_number("runs", suite.default_runs(quick) if runs is None else runs, 1)
     check_size(len(suite.problems) * len(specs) * runs)
     plans = suite.plans(specs, runs, quick)
-    with Folder(out, {"command": "leaderboard", "suite": suite.number, "quick": quick}) as folder:
-        held = plans["movielens"] and all(map(folder.holds, plans["movielens"]))
-        skip = not held and not movielens.is_available("ml-1m")
+    with Folder(out, {"command": "leaderboard", "suite": suite.name, "quick": quick}) as folder:
+        held = plans.get("movielens") and all(map(folder.holds, plans["movielens"]))
+        skip = "movielens" in plans and not held and not movielens.is_available("ml-1m")
         if skip:
             del plans["movielens"]
         execution = execute([run for plan in plans.values() for run in plan], folder, workers)
@@ -65,7 +71,14 @@ def leaderboard(
         ]
         played = [shipped.Result.of(cell.records, name, quick) for name, cell in cells]
         results = _among_the_zoo(played, suite, set(plans), runs, quick)
-        standings = Standings(suite, results, _remarks(results, quick, skip))
+        remarks = _remarks(suite, results, quick, skip)
+        standings = Standings(suite, results, remarks)
+        if suite.problems is SESSIONS:
+            from cascade_gym._leaderboard.session_figure import draw
+            from cascade_gym._leaderboard.session_standings import SessionStandings
+
+            standings = SessionStandings(suite, results, remarks)
+            draw(standings, folder.path / "leaderboard.png")
         _write(standings, cells, folder.path)
     return standings, execution
 
@@ -84,9 +97,9 @@ def _among_the_zoo(
     ]
 
 
-def _remarks(results: list[shipped.Result], quick: bool, skipped: bool) -> list[str]:
+def _remarks(suite: Suite, results: list[shipped.Result], quick: bool, skipped: bool) -> list[str]:
     remarks = []
-    if absent := sorted(set(shipped.agent_names()) - {each.agent for each in results}):
+    if absent := sorted(set(suite.agents) - {each.agent for each in results}):
         remarks.append(
             f"No results came with the package for the current version of {', '.join(absent)}. To "
             "play an agent, name it in --agents."

@@ -1,20 +1,18 @@
-"""The zoo's final regrets and timings, which come with the package."""
+"""The zoo's final regrets, scores and timings, which come with the package."""
 
 import csv
 import io
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import cascade_agents
 from cascade_gym._base.writing import write_text
-from cascade_gym._leaderboard.suite import SUITES, Suite
+from cascade_gym._leaderboard.suite import REFERENCES, SESSIONS, SPANS, Suite
 from cascade_gym.experiments._plan.agents import AgentSpec
-from cascade_gym.experiments._plan.runs import Run
 from cascade_gym.experiments._store.record import Record
 
 FILE = Path(__file__).with_name("zoo.csv")
-_HEADER = ("agent", "revision", "quick", "problem", "microseconds", "regrets")
+_HEADER = ("agent", "revision", "quick", "problem", "microseconds", "regrets", *SPANS)
 
 
 @dataclass(frozen=True)
@@ -27,26 +25,26 @@ class Result:
     problem: str
     microseconds: float
     regrets: dict[int, float]
+    scores: dict[str, dict[int, float]] = field(default_factory=dict)  # by span, then by run
     shipped: bool = False
 
     @classmethod
     def of(cls, records: list[Record], problem: str, quick: bool) -> "Result":
         microseconds = sum(1e6 * each.seconds / each.horizon for each in records) / len(records)
         regrets = {each.run: float(each.regret[-1]) for each in records}
-        return cls(records[0].agent, records[0].revision, quick, problem, microseconds, regrets)
-
-
-def agent_names() -> list[str]:
-    """The built-in agents that can play the suites."""
-    return [name for name in cascade_agents.names() if not cascade_agents.get(name).only_for]
+        scores = SESSIONS[problem].scores(records, quick) if problem in SESSIONS else {}
+        agent, revision = records[0].agent, records[0].revision
+        return cls(agent, revision, quick, problem, microseconds, regrets, scores)
 
 
 def read() -> list[Result]:
     _, *rows = csv.reader(FILE.read_text("utf-8").splitlines())
-    return [
-        Result(agent, int(revision), quick == "1", problem, float(time), _by_run(regrets), True)
-        for agent, revision, quick, problem, time, regrets in rows
-    ]
+    results = []
+    for agent, revision, quick, problem, time, regrets, *spans in rows:
+        place = (agent, int(revision), quick == "1", problem)
+        scores = dict(zip(SPANS, map(_by_run, spans), strict=False))
+        results.append(Result(*place, float(time), _by_run(regrets), scores, shipped=True))
+    return results
 
 
 def write(results: Iterable[Result]) -> None:
@@ -54,35 +52,33 @@ def write(results: Iterable[Result]) -> None:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(_HEADER)
     for each in sorted(results, key=lambda each: (each.agent, each.quick, each.problem)):
-        regrets = " ".join(f"{each.regrets[run]:.3f}" for run in range(len(each.regrets)))
+        scores = [_joined(by_run, 5) for by_run in each.scores.values()]
         place = (each.agent, each.revision, int(each.quick), each.problem)
-        writer.writerow([*place, f"{each.microseconds:.2f}", regrets])
+        writer.writerow([*place, f"{each.microseconds:.2f}", _joined(each.regrets, 3), *scores])
     write_text(FILE, text.getvalue())
 
 
 def for_suite(suite: Suite, runs: int, quick: bool) -> list[Result]:
-    """Up to `runs` runs of every rule that is still at the revision that played them."""
-    agents = {name: AgentSpec(name) for name in agent_names()}
-    return [
-        replace(each, regrets={run: each.regrets[run] for run in each.regrets if run < runs})
-        for each in read()
-        if each.quick == quick and each.problem in suite.problems and each.agent in agents
-        if each.revision == agents[each.agent].revision
-        and suite.plays(agents[each.agent], each.problem)
-    ]
+    """Up to `runs` runs of the references, and of each rule that is still at its revision."""
+    agents = {name: AgentSpec(name) for name in suite.agents}
+    rows = [each for each in read() if each.quick == quick and each.problem in suite.problems]
+    results = []
+    for each in rows:
+        agent = agents.get(each.agent)
+        is_current = agent and agent.revision == each.revision and suite.plays(agent, each.problem)
+        if is_current or each.agent in REFERENCES:
+            scores = {span: _first(by_run, runs) for span, by_run in each.scores.items()}
+            results.append(replace(each, regrets=_first(each.regrets, runs), scores=scores))
+    return results
 
 
-def plans(agent: str) -> dict[tuple[bool, str], list[Run]]:
-    """All that ships of an agent, by `quick` and problem. Suites share their runs of a problem."""
-    longest: dict[tuple[bool, str], list[Run]] = {}
-    spec = AgentSpec(agent)
-    for quick in (False, True):
-        for suite in SUITES.values():
-            for problem, runs in suite.plans([spec], suite.default_runs(quick), quick).items():
-                if len(runs) > len(longest.get((quick, problem), [])):
-                    longest[quick, problem] = runs
-    return longest
+def _by_run(numbers: str) -> dict[int, float]:
+    return dict(enumerate(map(float, numbers.split())))
 
 
-def _by_run(regrets: str) -> dict[int, float]:
-    return dict(enumerate(map(float, regrets.split())))
+def _joined(by_run: dict[int, float], decimals: int) -> str:
+    return " ".join(f"{by_run[run]:.{decimals}f}" for run in range(len(by_run)))
+
+
+def _first(by_run: dict[int, float], runs: int) -> dict[int, float]:
+    return {run: value for run, value in by_run.items() if run < runs}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cascade_gym._base.markdown import escaped, markdown_table
 from cascade_gym._leaderboard.shipped import Result
-from cascade_gym._leaderboard.suite import Suite
+from cascade_gym._leaderboard.suite import REFERENCES, Suite
 from cascade_gym.experiments.tables import mean_and_error, standard_error
 
 Table = tuple[str, list[str], list[list[str]]]  # title, header, rows
@@ -36,30 +36,27 @@ class Standings:
     remarks: list[str]
 
     def tables(self) -> Iterator[Table]:
+        yield from self.rankings()
+        if agents := sorted({each.agent for each in self.results} - {*REFERENCES}):
+            yield "Microseconds per round", *self._grid(self.results, agents, {}, _time)
+
+    def rankings(self) -> Iterator[Table]:
         for features, kind in ((False, "without"), (True, "with")):
             problems = self.suite.problems
             own = [each for each in self.results if problems[each.problem].has_features == features]
             if own:
                 means = _scores(own, mean)
-                columns = {"× best": means}
+                columns = {"× best": _shown(means)}
                 if self._has_deciles:
-                    columns["worst × best"] = _scores(own, worst_decile)
+                    columns["worst × best"] = _shown(_scores(own, worst_decile))
                 order = sorted(means, key=means.__getitem__)
                 yield f"Regret {kind} features", *self._grid(own, order, columns, _regret)
-        if self.results:
-            agents = sorted({each.agent for each in self.results})
-            yield "Microseconds per round", *self._grid(self.results, agents, {}, _time)
 
     @property
     def notes(self) -> list[str]:
         counts = " or ".join(map(str, sorted({len(each.regrets) for each in self.results})))
-        notes = [
-            f"Suite {self.suite.number}: regret as mean ± standard error"
-            f"{' (worst decile)' * self._has_deciles}; runs per cell: {counts or 0}. "
-            "'× best' is the geometric mean of an agent's regret over each column's lowest"
-            + (", and 'worst × best' that of its worst decile." if self._has_deciles else ".")
-        ]
-        if any(each.shipped for each in self.results):
+        notes = [self._legend(counts or "0")]
+        if _marked(self.results):
             notes.append(
                 f"Rows with a{_SHIPPED} came with the package and were not played here. Their "
                 "times are another machine's. To play one, name it in --agents."
@@ -100,6 +97,14 @@ class Standings:
             for each in self.results
         )
 
+    def _legend(self, counts: str) -> str:
+        return (
+            f"Suite {self.suite.name}: regret as mean ± standard error"
+            f"{' (worst decile)' * self._has_deciles}; runs per cell: {counts}. "
+            "'× best' is the geometric mean of an agent's regret over each column's lowest"
+            + (", and 'worst × best' that of its worst decile." if self._has_deciles else ".")
+        )
+
     @property
     def _has_deciles(self) -> bool:
         return any(not isnan(worst_decile(each)) for each in self.results)
@@ -108,21 +113,21 @@ class Standings:
         self,
         results: list[Result],
         agents: list[str],
-        scores: dict[str, dict[str, float]],
+        overall: dict[str, dict[str, str]],
         show: Callable[[Result], str],
     ) -> tuple[list[str], list[list[str]]]:
         cells = {(each.agent, each.problem): show(each) for each in results}
         problems = [name for name in self.suite.problems if any(name in key[1:] for key in cells)]
-        shipped = {each.agent for each in results if each.shipped}
+        shipped = _marked(results)
         rows = [
             [
                 agent + _SHIPPED * (agent in shipped),
-                *("" if each[agent] == inf else f"{each[agent]:.2f}" for each in scores.values()),
+                *(each[agent] for each in overall.values()),
                 *(cells.get((agent, problem), "") for problem in problems),
             ]
             for agent in agents
         ]
-        return ["agent", *scores, *problems], rows
+        return ["agent", *overall, *problems], rows
 
 
 def _scores(results: list[Result], measure: Callable[[Result], float]) -> dict[str, float]:
@@ -139,6 +144,14 @@ def _scores(results: list[Result], measure: Callable[[Result], float]) -> dict[s
         agent: geometric_mean(each) if len(each) == len(lowest) else inf
         for agent, each in ratios.items()
     }
+
+
+def _marked(results: list[Result]) -> set[str]:
+    return {each.agent for each in results if each.shipped} - {*REFERENCES}
+
+
+def _shown(scores: dict[str, float]) -> dict[str, str]:
+    return {agent: "" if score == inf else f"{score:.2f}" for agent, score in scores.items()}
 
 
 def _regret(result: Result) -> str:

@@ -10,12 +10,16 @@ from gymnasium.envs.registration import EnvSpec
 import cascade_agents
 from cascade_gym.experiments._plan.agents import AgentSpec
 from cascade_gym.experiments._plan.runs import Run, Setting, cross
+from cascade_gym.experiments._store.record import Record
 
 VERSION = 2
 HORIZON = 100_000
 QUICK_RUNS = 2
 QUICK_SHORTENING = 100  # every span of rounds is this many times shorter in a quick trial
+SPANS = {"last tenth": 10, "whole run": 1}  # each is the last of this many equal parts of a run
+REFERENCES = ("best fixed list", "most attractive items")  # computed exactly, and never played
 
+_GENERAL = tuple(name for name in cascade_agents.names() if not cascade_agents.get(name).only_for)
 _MISLEADING = EnvSpec("Cascade-Misleading-v0", "cascade_gym._leaderboard.misleading:MisleadingEnv")
 
 
@@ -23,34 +27,51 @@ _MISLEADING = EnvSpec("Cascade-Misleading-v0", "cascade_gym._leaderboard.mislead
 class Problem:
     env: str | EnvSpec
     arguments: Mapping[str, Any] = field(default_factory=dict)
+    horizon: int = HORIZON
+    shortening: int = QUICK_SHORTENING
 
     @property
     def has_features(self) -> bool:
-        return self.env != "tabular"
+        return self.env not in ("tabular", *SESSIONS)
 
     def setting(self, quick: bool) -> Setting:
-        arguments = {**self.arguments, "horizon": HORIZON}
+        arguments = {**self.arguments, "horizon": self.horizon}
         if quick:
             for name in arguments.keys() & {"horizon", "change_every", "batch"}:
-                arguments[name] //= QUICK_SHORTENING
+                arguments[name] //= self.shortening
         return Setting.of(self.env, arguments)
+
+    def scores(self, records: list[Record], quick: bool) -> dict[str, dict[int, float]]:
+        """On a session problem, where random lists score 0 and the best policy 1."""
+        scores: dict[str, dict[int, float]] = {span: {} for span in SPANS}
+        for record in records:
+            env: Any = self.setting(quick).make(record.seeds["instance"]).unwrapped
+            regret_after = dict(zip([0, *record.rounds], [0.0, *record.regret], strict=True))
+            for span, parts in SPANS.items():
+                rounds = record.horizon // parts
+                regret = regret_after[record.horizon] - regret_after[record.horizon - rounds]
+                per_session = regret * env.session_length / rounds
+                scores[span][record.run] = 1 - per_session / (env.optimal_value - env.random_value)
+        return scores
 
 
 @dataclass(frozen=True)
 class Suite:
     """With a `yardstick`, no other built-in agent that ignores features plays where there are."""
 
-    number: int
+    name: int | str
     problems: Mapping[str, Problem]
     runs: int
     yardstick: str | None = None
+    agents: tuple[str, ...] = _GENERAL  # those whose results come with the package
 
     def default_runs(self, quick: bool) -> int:
         return QUICK_RUNS if quick else self.runs
 
     def plays(self, agent: AgentSpec, problem: str) -> bool:
         rule = cascade_agents.get(agent.name) if agent.is_built_in else agent.factory
-        if getattr(rule, "only_for", None):
+        kind = "Cascade-Session-v0" if problem in SESSIONS else None
+        if getattr(rule, "only_for", None) not in (None, kind):
             return False
         if not self.problems[problem].has_features:
             return not getattr(rule, "needs_features", False)
@@ -96,4 +117,14 @@ SUITE = _FIRST | {
     "late": Problem("tabular", {**_SMALL, "batch": 1000}),
     "bayes": Problem("tabular", {**_SMALL, "instance": "beta", "beta_prior": (1, 19)}),
 }
-SUITES = {1: Suite(1, _FIRST, runs=5), 2: Suite(2, SUITE, runs=10, yardstick="kl-ucb")}
+# A quick trial has 1,000 rounds, because the last tenth of 500 would split a session.
+SESSIONS = {
+    name: Problem(name, horizon=50_000, shortening=50)
+    for name in ("trust", "boredom", "churn", "discovery")
+}
+_SESSION_AGENTS = ("psrl", "slate-q", "ppo", "a2c", "dqn", "ts", "random")
+SUITES: dict[int | str, Suite] = {
+    1: Suite(1, _FIRST, runs=5),
+    2: Suite(2, SUITE, runs=10, yardstick="kl-ucb"),
+    "sessions": Suite("sessions", SESSIONS, runs=5, agents=_SESSION_AGENTS),
+}

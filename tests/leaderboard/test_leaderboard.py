@@ -67,7 +67,7 @@ def test_an_agent_joins_a_folder_and_a_rerun_plays_nothing(cli):
     assert "suite is 1 in the folder and 2 now" in cli(QUICK, "--suite 2 --agents ucb1").err
 
 
-@pytest.mark.parametrize("suite", SUITES)
+@pytest.mark.parametrize("suite", [1, 2])
 def test_a_users_agent_is_ranked_among_the_zoo_on_the_same_runs(cli, suite):
     Path("twin.py").write_text("import cascade_agents as zoo\nclass Twin(zoo.CascadeKLUCB): ...")
     out = cli(QUICK, f"--suite {suite} --runs 1 --agents twin:Twin").out
@@ -107,7 +107,14 @@ def test_the_worst_decile_stands_beside_the_mean():
 
 @pytest.mark.parametrize(
     ("words", "message"),
-    [("--agents tss", "Did you mean"), ("--runs 0", "runs must be"), ("--suite 0", "no suite 0")],
+    [
+        ("--agents tss", "Did you mean"),
+        ("--runs 0", "runs must be"),
+        ("--suite 0", "no suite 0. Choose from: 1, 2, sessions."),
+        ("--agents psrl", "psrl is for Cascade-Session-v0, and suite 2 has no such problem"),
+        ("--suite sessions --agents lsb", "lsb is for Cascade-Diverse-v0"),
+        ("--suite sessions --agents woful", "woful is for items with features"),
+    ],
 )
 def test_a_mistake_gives_one_line(cli, words, message):
     (line,) = cli(QUICK, words).err.splitlines()

@@ -9,16 +9,18 @@ from cascade_gym._leaderboard import shipped
 from cascade_gym._leaderboard.suite import SUITE
 from cascade_gym.experiments._workers.execute import Workers, execute
 from general_agents import GENERAL
+from leaderboard import NUMBERED, plans_of
 
 STALE = "Run: python benchmarks/leaderboard.py {}"
 
 
 def results_of(agent):
-    return {(each.quick, each.problem): each for each in shipped.read() if each.agent == agent}
+    own = [each for each in shipped.read() if each.agent == agent and each.problem in SUITE]
+    return {(each.quick, each.problem): each for each in own}
 
 
 def assert_replays(agent, quick, problem):
-    run = shipped.plans(agent)[quick, problem][-1]
+    run = plans_of(agent, NUMBERED)[quick, problem][-1]
     (record,) = execute([run], None, Workers(1, None)).records.values()
     stored = results_of(agent)[quick, problem].regrets[run.index]
     assert record.regret[-1] == pytest.approx(stored, abs=1e-3), STALE.format(agent)
@@ -26,7 +28,8 @@ def assert_replays(agent, quick, problem):
 
 @pytest.mark.parametrize("agent", GENERAL)
 def test_every_agent_has_all_its_runs_at_its_revision(agent):
-    needed = {at: (runs[0].agent.revision, len(runs)) for at, runs in shipped.plans(agent).items()}
+    plans = plans_of(agent, NUMBERED)
+    needed = {at: (runs[0].agent.revision, len(runs)) for at, runs in plans.items()}
     held = {at: (each.revision, len(each.regrets)) for at, each in results_of(agent).items()}
     assert held == needed, STALE.format(agent)
 
