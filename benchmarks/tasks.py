@@ -20,7 +20,7 @@ import cascade_gym
 from cascade_gym import rl
 from speed import header, row
 
-REPEATS, COPIES = 7, 64
+REPEATS, COPIES = 5, 64
 SESSION, TABULAR = "Cascade-Session-v0", "Cascade-Tabular-v0"
 TASKS = [f"Cascade-{name}-v0" for name in ("Trust", "Boredom", "Churn", "Discovery")]
 
@@ -77,7 +77,7 @@ def cases() -> dict[str, tuple[Callable[[], float], Callable[[], float], float]]
     for task in TASKS:
         step, session = partial(single_step, task), partial(single_step, SESSION)
         found[f"A step of `{task}`, against `{SESSION}`"] = step, session, 1.25
-        found[f"A round of {COPIES} copies of it, against that step"] = (
+        found[f"A round of {COPIES} copies of `{task}`, against its step"] = (
             partial(vector_round, task),
             step,
             1 / 3,

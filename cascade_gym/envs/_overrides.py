@@ -3,7 +3,8 @@
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial, wraps
+from functools import lru_cache, partial, wraps
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -56,9 +57,14 @@ def overridden(env: Any, names: tuple[str, ...]) -> str | None:
     for name in names:
         member = getattr(type(env), name)
         function = getattr(member, "fget", member)
-        if name in vars(env) or not is_ours(function) or hasattr(function, "__wrapped__"):
+        if name in vars(env) or not (isinstance(function, FunctionType) and _is_original(function)):
             return name
     return None
+
+
+@lru_cache(maxsize=32)  # a task asks at each reset, which comes every few rounds
+def _is_original(function: FunctionType) -> bool:
+    return is_ours(function) and not hasattr(function, "__wrapped__")
 
 
 def refuse_reports(env: Any) -> None:

@@ -1,5 +1,6 @@
 """A copy goes on as the original does, and never disturbs it."""
 
+import contextlib
 import copy
 import pickle
 import random
@@ -144,8 +145,9 @@ class Enclosing(UserModel):
         self.note, self.fill = self.log.append, lambda counts=counts: counts.fill(len(self.log))
 
     def visit(self, ranking, clicks):
-        self.note(ranking)
-        self.fill()
+        with contextlib.nullcontext():  # so that no copy spends time on trying to compile it
+            self.note(ranking)
+            self.fill()
         return self.parts["last"][0][0]
 
 

@@ -10,8 +10,8 @@ import enum
 import inspect
 import math
 import random
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable
+from functools import lru_cache, partial
 from numbers import Number
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
@@ -144,7 +144,7 @@ class Source:
         self.key += [code, _content(self._watch(getattr, function, "__defaults__"))]
         self._watch(getattr, function, "__code__")  # IPython's autoreload swaps it
 
-        instructions = list(_instructions(code))
+        instructions = _instructions(code)
         dotted = {each.argval for each in instructions if each.opname.endswith(("_ATTR", "METHOD"))}
         for cell, original in zip(cells, function.__closure__ or (), strict=True):
             cell.cell_contents = self._value(
@@ -223,12 +223,14 @@ class Source:
         return module.partition(".")[0] == package or is_users(module, file)
 
 
-def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+@lru_cache(maxsize=256)  # each reset and each copy of a user's model reads its code again
+def _instructions(code: CodeType) -> tuple[dis.Instruction, ...]:
     """Those of lambdas, comprehensions and inner functions too."""
-    yield from (each for each in dis.get_instructions(code) if each.opname != "EXTENDED_ARG")
+    found = [each for each in dis.get_instructions(code) if each.opname != "EXTENDED_ARG"]
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _instructions(constant)
+            found += _instructions(constant)
+    return tuple(found)
 
 
 def _line_of(instruction: dis.Instruction, code: CodeType) -> Line:
