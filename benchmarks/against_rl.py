@@ -1,4 +1,4 @@
-"""Plays the comparisons of docs/rl.md and docs/rl-results.md, and redraws their images.
+"""Plays the comparisons of docs/rl-results.md, and redraws its image.
 
 python benchmarks/against_rl.py [NAME ...] [--out FOLDER]
 
@@ -14,7 +14,6 @@ from cascade_gym._figures import charts
 from cascade_gym._figures.style import look
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
-PLANNING_OR_NOT = ["auto", "ts", "ppo", "random"]
 BLIND = ["ts", "kl-ucb", "ucb1", "ppo", "a2c", "sac", "random"]
 BY_WEIGHTS = ["ppo(weights=true)", "a2c(weights=true)", "sac(weights=true)"]
 LINEAR = ["auto", "lin-ts", "woful", "lin-ucb", "ts", *BY_WEIGHTS, "ppo", "random"]
@@ -22,9 +21,6 @@ WITH_CONTEXT = [*LINEAR, "c3-ucb", "ppo(weights=true,context=false)"]
 SMALL = {"instance": "two-level", "n_items": 16, "list_size": 2, "p": 0.2, "gap": 0.15}
 
 COMPARISONS: dict[str, dict[str, Any]] = {
-    "tabular": {"agents": PLANNING_OR_NOT, "horizon": 50_000},
-    "session": {"env": "session", "agents": [*PLANNING_OR_NOT, "psrl"], "horizon": 50_000},
-    "others-in-sessions": {"env": "session", "agents": ["a2c", "dqn", "ts"], "horizon": 20_000},
     "small": {"agents": BLIND, "horizon": 20_000, **SMALL},
     "default": {"agents": BLIND, "horizon": 20_000},
     "fantasy": {
@@ -41,10 +37,6 @@ COMPARISONS: dict[str, dict[str, Any]] = {
 }
 # Each image's comparisons, with their titles.
 FIGURES = {
-    "rl-when.png": {
-        "tabular": "Tabular: nothing to plan for",
-        "session": "Sessions: planning pays",
-    },
     "rl-comparison.png": {
         "small": "2 of 16 items",
         "default": "10 of 100 items",

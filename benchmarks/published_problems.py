@@ -11,11 +11,6 @@ HOEFFDING = "(bound=hoeffding)"
 # Each table's title and arguments, and its agents with their published regret, if any.
 TABLES: list[tuple[str, dict[str, Any], dict[str, str]]] = [
     (
-        "100,000 rounds, 20 runs",
-        {"env": "session", "runs": 20},
-        dict.fromkeys(["psrl", "slate-q", "random", "auto", "ts"], ""),
-    ),
-    (
         "200,000 rounds, 20 runs",
         {"env": "diverse", "runs": 20, "horizon": 200_000},
         {"lsb(alpha=35)": "30 to 50", "lsb": "30 to 50", "kl-ucb": "1,020"},
@@ -38,9 +33,7 @@ TABLES: list[tuple[str, dict[str, Any], dict[str, str]]] = [
 if __name__ == "__main__":
     for title, arguments, published in TABLES:
         regrets = cascade_gym.compare(agents=list(published), **arguments).groupby("agent").regret
-        columns = 3 if any(published.values()) else 2
-        header(*("Agent", f"Regret after {title}", "Published")[:columns])
+        header("Agent", f"Regret after {title}", "Published")
         for agent, theirs in published.items():
             ours = regrets.get_group(agent)
-            cells = f"`{agent}`", f"{ours.mean():,.0f} ± {ceil(ours.sem()):,}", theirs
-            row(*cells[:columns])
+            row(f"`{agent}`", f"{ours.mean():,.0f} ± {ceil(ours.sem()):,}", theirs)

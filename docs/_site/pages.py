@@ -21,6 +21,7 @@ SECTIONS = {
         "user-models",
         "metrics",
         "rl",
+        "tasks",
         "context",
         "sessions",
         "data",
