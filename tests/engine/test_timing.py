@@ -6,7 +6,7 @@ import pytest
 from gymnasium.wrappers import TimeLimit
 
 import cascade_agents as zoo
-from cascade_gym import TabularEnv, UserModel, compare, run
+from cascade_gym import TabularEnv, UserModel, check_agent, compare, run
 from cascade_gym.wrappers import RecordRegret, SlotBySlot
 
 ID, SMALL = "Cascade-Tabular-v0", {"n_items": 6, "list_size": 2}
@@ -81,3 +81,12 @@ def test_an_agent_hears_of_each_episode_before_it_acts():
     for _ in range(2):
         run(env, agent)
     assert agent.calls == ["begin", "act", "act"] * 2
+
+
+class Unready(zoo.RandomRanker):
+    def begin_episode(self):
+        raise RuntimeError("told")
+
+
+def test_so_it_does_in_the_checker():
+    assert "in begin_episode()" in check_agent(Unready, quiet=True).faults["crash"]
