@@ -12,7 +12,7 @@ from cascade_gym._engine.eligibility import layers
 from cascade_gym._engine.episode import BLOCK_POSITIONS, Episode
 from cascade_gym.envs._draws import DrawsAhead
 from cascade_gym.envs._rounds import TOTALS
-from cascade_gym.envs._unwrap import simulation_of
+from cascade_gym.envs._unwrap import flat_context, simulation_of
 from cascade_gym.wrappers.record_regret import RecordRegret, extend_curve
 
 # Python gets control back after each block of rounds, for progress and Ctrl-C.
@@ -44,6 +44,7 @@ class _Blocks:
 
     def __init__(self, env: Any, agent: Any, episode: Episode) -> None:
         self.simulation, self._rng = simulation_of(env), env.unwrapped.np_random
+        self._users_context = flat_context(env)
         self.longest = longest = max(BLOCK_POSITIONS // agent.list_size, 1)
         self._driver, self._episode = Driver(agent), episode
         self._recorders = [layer for layer in layers(env) if isinstance(layer, RecordRegret)]
@@ -68,7 +69,7 @@ class _Blocks:
             users=simulation.address,
             batch=self._episode.batch,
             draws=self._draws[: min(most, simulation.steady_rounds())],
-            context=simulation.context.reshape(-1),
+            context=self._users_context,
             totals=simulation.totals,
             agents_context=self._context,
             waiting_contexts=self._contexts,

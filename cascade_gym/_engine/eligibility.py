@@ -7,7 +7,7 @@ import gymnasium as gym
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 
 from cascade_agents._core.driver import Driver
-from cascade_gym.envs._unwrap import needs_stepping, pays_own_reward
+from cascade_gym.envs._unwrap import is_task, needs_stepping, pays_own_reward
 from cascade_gym.wrappers import RecordRegret
 
 CHECKERS = (PassiveEnvChecker, OrderEnforcing)  # which gym.make adds
@@ -21,16 +21,6 @@ def layers(env: Any) -> Iterator[Any]:
         env = env.env
 
 
-def refuse_wrappers(task: Any) -> None:
-    for layer in layers(task):
-        if type(layer) not in CHECKERS:
-            raise ValueError(
-                "run plays a task session after session, which would skip the wrapper "
-                f"{type(layer).__name__}. Leave it out, or wrap Cascade-Session-v0, which has the "
-                "same problems under instance=."
-            )
-
-
 def obstacle(env: Any, agent: Any) -> str | None:
     """What compiled code would skip, or None."""
     driver = Driver.of(agent)
@@ -41,6 +31,8 @@ def obstacle(env: Any, agent: Any) -> str | None:
         )
     if driver.may_repeat and env.unwrapped.strict:
         return "it would skip the check of strict=True"
+    if is_task(env) and hasattr(agent, "begin_episode"):
+        return "it would skip begin_episode between sessions"
     return _obstacle_in(env) or driver.obstacle()
 
 

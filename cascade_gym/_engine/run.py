@@ -12,10 +12,10 @@ from cascade_agents._core.driver import Driver
 from cascade_gym._base import checks
 from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._engine import compiled, stepwise
-from cascade_gym._engine.eligibility import obstacle, refuse_wrappers
+from cascade_gym._engine.eligibility import obstacle
 from cascade_gym._engine.episode import Episode
 from cascade_gym._engine.measuring import Metric, checked_metrics
-from cascade_gym.envs._unwrap import as_played
+from cascade_gym.envs._unwrap import cascade_env, reset_for_run
 from cascade_gym.envs.cascade import CascadeEnv
 
 ENGINES = ("auto", "compiled", "gym")
@@ -72,11 +72,12 @@ def run(
 
     Args:
         env: A cascade environment, wrapped or not. A task such as `Cascade-Boredom-v0` is played
-            session after session for `horizon` rounds, and may have no wrappers.
+            session after session for `horizon` rounds.
         agent: Any object with the methods `act()` and `update(ranking, observation)`. If the
             environment has a context, it is passed to each of these methods that has an argument
             named `context`. If the agent's attribute `takes_reward` is true, `update` is also given
-            `reward=`. If it has a method `begin_episode()`, that is called before the first round.
+            `reward=`. If it has a method `begin_episode()`, that is called before the first round,
+            and on a task before each session.
         seed: Seeds the users' behaviour. It is passed to `env.reset`.
         engine: "gym" calls `env.step` in every round. "compiled" runs the loop in machine code, and
             gives the same rankings, clicks and regret. It works for the built-in agents and for
@@ -107,24 +108,21 @@ def run_until(
 ) -> RunResult:
     """As `run`, but it stops after `last_round`. The horizon stays, as an agent may play by it."""
     checks.choice("engine", engine, ENGINES)
-    inner = as_played(env, "run")
-    if inner is not env.unwrapped:
-        refuse_wrappers(env)
-        env = inner
+    inner = cascade_env(env, "run")
     _check_is_agent(agent)
     batch, metrics = checks.whole_number("batch", batch, 1), checked_metrics(metrics)
     check_batch(agent, batch)
     _engine_for(env, agent, engine)  # so that a refusal leaves the environment as it is
 
     earlier_features = inner.features
-    observation, _ = env.reset(seed=None if seed is None else checks.whole_number("seed", seed, 0))
+    observation = reset_for_run(env, None if seed is None else checks.whole_number("seed", seed, 0))
     engine = _engine_for(env, agent, engine)  # the reset may have compiled the users anew
     if Driver.of(agent):
         check_fit(
             agent, inner, sizes=engine == "compiled" or env.action_space is inner.action_space
         )
         _check_features(Driver(agent).features, inner, earlier_features)
-    begin_episode(agent)
+    Driver.begin_episode(agent)
     episode = Episode(env, progress, record, batch, metrics, last_round)
     if engine == "compiled":
         compiled.loop(env, agent, episode)
@@ -141,11 +139,6 @@ def run_until(
         observations=np.concatenate(episode.observations) if record else None,
         metrics=curves,
     )
-
-
-def begin_episode(agent: Any) -> None:
-    if callable(method := getattr(agent, "begin_episode", None)):
-        method()
 
 
 def _engine_for(env: gym.Env[Any, Any], agent: Any, asked: str) -> str:

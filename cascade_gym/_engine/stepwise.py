@@ -15,7 +15,7 @@ from cascade_gym._engine import interrupts
 from cascade_gym._engine.eligibility import runs_only_our_code
 from cascade_gym._engine.episode import Episode
 from cascade_gym.envs._simulation import Round
-from cascade_gym.envs._unwrap import cascade_env, simulation_of
+from cascade_gym.envs._unwrap import cascade_env, is_task, simulation_of
 from cascade_gym.rl._online import can_play_ahead, play_ahead
 
 _REPORT_EVERY = 0.05  # seconds
@@ -29,8 +29,12 @@ def loop(env: gym.Env[Any, Any], agent: Any, episode: Episode, observation: Any)
     start = reported = perf_counter()
     number, done = simulation.episode, False
     waiting: deque[tuple[Any, Any, dict[str, Any]]] = deque()
+    inner: Any = cascade_env(env, "run")
+    session_length = inner.session_length if is_task(env) else None
+    if is_flat := is_task(env) and env.observation_space == inner.observation_space:
+        observation = _in_parts(observation, inner.list_size)
     # A wrapper may have made something else of the observation, which the agent then gets whole.
-    in_parts = cascade_env(env, "run").context_shape and isinstance(observation, dict)
+    in_parts = inner.context_shape and isinstance(observation, dict)
     acts_on, learns_from = (
         in_parts and "context" in observation and Driver.names_context(method)
         for method in (agent.act, agent.update)
@@ -47,9 +51,13 @@ def loop(env: gym.Env[Any, Any], agent: Any, episode: Episode, observation: Any)
     def play_round() -> Any:
         """Returns the next observation."""
         nonlocal observation, done
+        if session_length and simulation.round and simulation.round % session_length == 0:
+            Driver.begin_episode(agent)
         ranking = agent.act(context=observation["context"]) if acts_on else agent.act()
         told = {"context": copy(observation["context"])} if learns_from else {}
         observation, reward, terminated, truncated, _ = env.step(ranking)
+        if is_flat:
+            observation = _in_parts(observation, inner.list_size)
         feedback = observation.get("feedback", observation) if in_parts else observation
         if takes_reward:
             told["reward"] = reward
@@ -91,6 +99,12 @@ def loop(env: gym.Env[Any, Any], agent: Any, episode: Episode, observation: Any)
         steps.end_block()
     episode.seconds = perf_counter() - start
     episode.report()
+
+
+def _in_parts(observation: Any, list_size: int) -> dict[str, Any]:
+    """A task's observation, as `Cascade-Session-v0` gives it."""
+    one_hot, context = observation[: 3 * list_size], observation[3 * list_size :]
+    return {"feedback": one_hot.reshape(list_size, 3).argmax(axis=1), "context": context}
 
 
 class _StepLog:

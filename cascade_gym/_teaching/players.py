@@ -5,8 +5,8 @@ from typing import Any
 
 import gymnasium as gym
 
+from cascade_agents._core.driver import Driver
 from cascade_gym._base import checks
-from cascade_gym._engine.run import begin_episode
 from cascade_gym.envs._context import ContextEnv
 from cascade_gym.envs._unwrap import simulation_of
 from cascade_gym.envs.custom import CustomEnv
@@ -68,7 +68,7 @@ class Player:
         self.label, self.env = spec.label, env
         self.simulation = simulation_of(env, spec.label)
         self.agent = make_agent(spec, env, seed)
-        begin_episode(self.agent)
+        Driver.begin_episode(self.agent)
 
     def play_until(self, round_: int, on_round: Callable[[], object] = lambda: None) -> None:
         while self.simulation.round < round_:

@@ -21,7 +21,6 @@ from cascade_agents._core.driver import Driver
 from cascade_gym._base.arrays import Floats
 from cascade_gym._base.feedback import Feedback
 from cascade_gym._base.text import printable
-from cascade_gym._engine.run import begin_episode
 from cascade_gym._teaching import tallies
 from cascade_gym._teaching.watchdog import Watchdog
 from cascade_gym.envs.linear import LinearEnv
@@ -145,7 +144,7 @@ def _attempt(agent: Any, watchdog: Watchdog, env: LinearEnv, retell: Retelling |
             )
     trial = Trial(counts_unseen_by_design=getattr(agent, "learns_from", None) == "all")
     with _blaming(watchdog, "in begin_episode()"):
-        begin_episode(agent)
+        Driver.begin_episode(agent)
     before = _generator_states(agent)
     for round_ in range(1, env.horizon + 1):
         with _blaming(watchdog, f"in act() in round {round_:,}"):

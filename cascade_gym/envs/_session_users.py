@@ -122,18 +122,19 @@ class SessionUsers(Users):
 
 
 @compiled
-class _BrowsingOnce(NamedTuple):
+class _TaskRule(NamedTuple):
     """Writes a task's whole observation as the context, which is quicker than to join it later."""
 
     browsing: _Browsing
     feedback: Ints
+    endless: bool
 
     def arrive(self, t: int, context: Floats, best: float) -> float:
         for k, feedback in enumerate(self.feedback):
             for value in range(3):
                 context[3 * k + value] = value == (feedback if t else UNSEEN)
         rest = context[3 * len(self.feedback) :]
-        if t < len(self.browsing.values) - 1:
+        if self.endless or t < len(self.browsing.values) - 1:
             return self.browsing.arrive(t, rest, best)
         self.browsing.position[0]["left"] = 0  # and nobody else arrives
         return self.browsing.write_context(rest)
@@ -148,14 +149,18 @@ class _BrowsingOnce(NamedTuple):
 
 
 class TaskUsers(SessionUsers):
-    """One user in each episode."""
+    """One user in each episode, unless it is `endless`."""
+
+    endless = False
 
     def __init__(self, instance: Instance, list_size: int) -> None:
         self._feedback = np.zeros(list_size, np.int64)
         super().__init__(instance, list_size)
         size = 3 * list_size + len(self.problem.by_state) + 1
         self.context_space = Box(0.0, 1.0, (size,), np.float32)
-        self.longest_episode = len(self.problem.values) - 1
 
-    def _make_rule(self) -> _BrowsingOnce:
-        return _BrowsingOnce(super()._make_rule(), self._feedback)
+    def longest_episode(self, horizon: int) -> int:
+        return horizon if self.endless else min(horizon, len(self.problem.values) - 1)
+
+    def _make_rule(self) -> _TaskRule:
+        return _TaskRule(super()._make_rule(), self._feedback, self.endless)

@@ -108,7 +108,7 @@ class Simulation:
         self._bind()
 
     def set_horizon(self, horizon: int) -> None:
-        self.horizon = min(horizon, self.users.longest_episode)
+        self.horizon = self.users.longest_episode(horizon)
 
     def adopt(self, instance: Instance) -> None:
         """From the next episode on, or at once if there has been none."""

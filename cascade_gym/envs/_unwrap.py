@@ -34,17 +34,21 @@ def is_task(env: Any) -> bool:
     return getattr(env.unwrapped, "_is_task", False)
 
 
-def as_played(env: Any, needed_by: str) -> "CascadeEnv":
-    """The cascade environment whose rounds an agent plays. A task's come session after session."""
-    from cascade_gym.envs._overrides import has_users_code
+def reset_for_run(env: Any, seed: int | None) -> Any:
+    """The first observation. In this episode, a task's sessions follow one another."""
+    if not is_task(env):
+        return env.reset(seed=seed)[0]
+    env.unwrapped._reset_by_run = True
+    try:
+        return env.reset(seed=seed)[0]
+    finally:
+        env.unwrapped._reset_by_run = False
 
-    inner: Any = cascade_env(env, needed_by)
-    if inner._is_task and has_users_code(inner):
-        raise ValueError(
-            f"{needed_by} plays a task session after session, which would skip your changes to "
-            f"{type(inner).__name__}. Derive your class from SessionEnv instead."
-        )
-    return inner._session_after_session() if inner._is_task else inner
+
+def flat_context(env: Any) -> Any:
+    """A view of the coming round's context, without the feedback that a task writes before it."""
+    inner = env.unwrapped
+    return inner._simulation.context.reshape(-1)[3 * inner.list_size * inner._is_task :]
 
 
 def needs_stepping(env: "CascadeEnv") -> str | None:

@@ -7,7 +7,6 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from cascade_agents._compiler import Translation, blame
-from cascade_gym._base import limits
 from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._base.problem import Problem
 
@@ -45,7 +44,6 @@ class Users(ABC):
         needs_repeats: Whether the best policy shortens some lists, by repeating an item.
         seeded_once: Whether their own random numbers go on from episode to episode, so that only a
             new generator calls for `reseed`.
-        longest_episode: The most rounds that an episode has, whatever the horizon.
     """
 
     name = "cascade"
@@ -57,7 +55,6 @@ class Users(ABC):
     needs_repeats = False
     pays_every_click = False
     seeded_once = False
-    longest_episode = limits.MAX_HORIZON
 
     def __init__(self, instance: Instance, list_size: int) -> None:
         self.n_items, self.list_size = len(instance.problem.attraction), list_size
@@ -99,6 +96,9 @@ class Users(ABC):
 
     def reseed(self, rng: np.random.Generator) -> None:  # noqa: B027 (most use only `draws`)
         """Seed the users' own random numbers from `rng`, for the rest of the episode."""
+
+    def longest_episode(self, horizon: int) -> int:
+        return horizon
 
     def state_in_words(self, round_: int) -> str:
         """A line for the renderer after so many rounds, or nothing."""

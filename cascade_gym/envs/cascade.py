@@ -148,7 +148,10 @@ class CascadeEnv(gym.Env[Any, Any]):
         )
         users = self._make_users(instance, model)
         self.action_space = MultiDiscrete([self.n_items] * self.list_size)
-        self.observation_space = self._observation_space_for(users)
+        self.observation_space = feedback = MultiDiscrete([3] * self.list_size)
+        if (context := users.context_space) is not None:
+            in_parts = Dict(feedback=feedback, context=context)
+            self.observation_space = context if self._is_task else in_parts
         self._simulation = Simulation(users, instance, self.horizon)
         self._scores_itself = bool(_overrides.overridden(self, _overrides.SCORING))
         self._built = True
@@ -461,14 +464,6 @@ class CascadeEnv(gym.Env[Any, Any]):
                 "Every problem of one environment must have the same size."
             )
         return Instance(problem, int(rng.integers(2**63)))
-
-    def _observation_space_for(self, users: Users) -> gym.Space[Any]:
-        feedback = MultiDiscrete([3] * self.list_size)
-        if users.context_space is None:
-            return feedback
-        if self._is_task:
-            return users.context_space
-        return Dict(feedback=feedback, context=users.context_space)
 
     def _observed(self, feedback: Ints) -> Any:
         """The observation after a reset or a round, which is also drawn if someone watches."""

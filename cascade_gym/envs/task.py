@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cascade_gym.click_models.base import ClickModel
-from cascade_gym.envs._session_users import SessionUsers, TaskUsers
-from cascade_gym.envs._simulation import Simulation
+from cascade_gym.envs._session_users import TaskUsers
 from cascade_gym.envs._users import Instance, Users
 from cascade_gym.envs.session import SessionEnv
 
@@ -16,8 +15,8 @@ from cascade_gym.envs.session import SessionEnv
 class SessionTask(SessionEnv):
     """A task for RL: the users of `Cascade-Session-v0`, with one session in each episode.
 
-    The arguments and attributes are those of `SessionEnv`. `run` and `compare` play session after
-    session for `horizon` rounds, as they do on `Cascade-Session-v0`.
+    The arguments and attributes are those of `SessionEnv`. In an episode that `run` or `compare`
+    begins, session follows session for `horizon` rounds, as in `Cascade-Session-v0`.
 
     Observation space:
         `Box(0, 1, (3 * list_size + n_states + 1,), float32)`. It holds the latest feedback at each
@@ -36,10 +35,24 @@ class SessionTask(SessionEnv):
     """
 
     _is_task = True
+    _reset_by_run = False  # which makes the episode go on with session after session
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Let the next user arrive. See `CascadeEnv.reset`."""
+        users: Any = self._simulation.users
+        if users.endless is not self._reset_by_run:
+            users.endless = self._reset_by_run
+            users.adopt(users.problem)
+            self._simulation.set_horizon(self.horizon)
+        return super().reset(seed=seed, options=options)
 
     def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Show the ranking `action` to the user. See `CascadeEnv.step`."""
-        simulation = self._simulation
+        simulation: Any = self._simulation
+        if simulation.users.endless:
+            return super().step(action)
         if not simulation.optimal_reward and simulation.round:
             raise self._reset_needed()
         observation, reward, _, at_end, info = super().step(action)
@@ -63,11 +76,3 @@ class SessionTask(SessionEnv):
         if self._simulation.optimal_reward:
             return super()._reset_needed()
         return gym.error.ResetNeeded("The session has ended. Call reset() for the next user.")
-
-    def _session_after_session(self) -> SessionEnv:
-        """`Cascade-Session-v0` with the same problem, settings and generator."""
-        twin, instance = object.__new__(SessionEnv), self._simulation.instance
-        users = SessionUsers(instance, self.list_size)
-        vars(twin).update(vars(self), _simulation=Simulation(users, instance, self.horizon))
-        twin.observation_space = twin._observation_space_for(users)
-        return twin

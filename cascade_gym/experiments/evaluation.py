@@ -1,6 +1,7 @@
 """Scores a policy that does not learn, on a session problem."""
 
 import copy
+import inspect
 import os
 import warnings
 from collections.abc import Callable
@@ -10,19 +11,19 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.wrappers import FlattenObservation, RecordEpisodeStatistics
+from gymnasium.wrappers import FlattenObservation, RecordEpisodeStatistics, TimeLimit
 
 from cascade_agents._core.driver import Driver
 from cascade_gym import rl
 from cascade_gym._base import checks
 from cascade_gym._engine.eligibility import CHECKERS, layers
-from cascade_gym._engine.run import begin_episode, check_fit
+from cascade_gym._engine.run import check_fit
 from cascade_gym.envs._unwrap import cascade_env, pays_own_reward, simulation_of
 from cascade_gym.envs.session import SessionEnv
 from cascade_gym.rl._algorithms import is_algorithm
 
 # Wrappers that only keep records, or whose work a trained policy does for itself.
-_NEEDLESS = (*CHECKERS, FlattenObservation, RecordEpisodeStatistics)
+_NEEDLESS = (*CHECKERS, FlattenObservation, RecordEpisodeStatistics, TimeLimit)
 _NEEDLESS_FROM = ("cascade_gym.wrappers.", "stable_baselines3.common.monitor")
 
 
@@ -69,14 +70,13 @@ def evaluate(
         checks.whole_number("sessions", sessions, 1),
         checks.whole_number("seed", seed, 0),
     )
-    agent = _agent_of(policy, inner, seed, checks.flag("deterministic", deterministic))
+    agent = _agent_of(policy, env, seed, checks.flag("deterministic", deterministic))
     if agent is not None:
-        _refuse_other_wrappers(env)
         env, policy = inner, _acting(agent, inner)
     simulation, rows = simulation_of(env), []
     for session in range(sessions):
         observation, _ = env.reset(seed=None if session else seed)
-        begin_episode(agent)
+        Driver.begin_episode(agent)
         episode, best, random = simulation.episode, inner.optimal_value, inner.random_value
         # Once the best policy could get no more clicks, there is no more regret either.
         while simulation.round < inner.session_length and simulation.optimal_reward:
@@ -84,9 +84,7 @@ def evaluate(
             is_cut = simulation.round < inner.session_length and simulation.optimal_reward
             if simulation.episode != episode or ((terminated or truncated) and is_cut):
                 raise ValueError(
-                    "An episode ended or was reset in the middle of a session. Give a horizon of "
-                    f"at least session_length={inner.session_length}, and leave out any wrapper "
-                    "that ends or resets episodes."
+                    "A wrapper ended or reset an episode in the middle of a session. Leave it out."
                 )
         rows.append((best - simulation.total_regret, best, random))
     values, best, random = np.transpose(rows)
@@ -106,27 +104,47 @@ def _session_problem(env: Any) -> SessionEnv:
             f"Cascade-Session-v0. To measure an agent on {type(inner).__name__}, use "
             "cascade_gym.run. For a trained model, that is run(env, rl.load(model, env))."
         )
+    if (horizon := Driver.timing_of(env).horizon) < inner.session_length:
+        raise ValueError(
+            f"Episodes end after {horizon} rounds, in the middle of a session. Allow at least "
+            f"session_length={inner.session_length} rounds, by horizon and max_episode_steps."
+        )
     return inner
 
 
-def _agent_of(policy: Any, env: SessionEnv, seed: int, deterministic: bool) -> Any:
+def _agent_of(policy: Any, env: Any, seed: int, deterministic: bool) -> Any:
     """None for a function."""
     model = policy.model if isinstance(policy, rl.OnlineAgent) else policy
     if isinstance(model, str | os.PathLike) or is_algorithm(type(model)):
+        _refuse_other_wrappers(env)
         return rl.load(model, env, seed, deterministic=deterministic)
-    if isinstance(policy, type) or not (hasattr(policy, "act") or callable(policy)):
+    is_agent = hasattr(policy, "act") and _needs_at_most_context(policy.act)
+    is_part_of_model = str(getattr(policy, "__module__", "")).startswith(
+        ("stable_baselines3", "sb3_")
+    )
+    if isinstance(policy, type) or not (is_agent or (callable(policy) and not is_part_of_model)):
         raise ValueError(
-            "policy must be a stable-baselines3 model, an agent, or a function from an observation "
-            f"to a list, not {policy!r}. For a fixed list, give lambda observation: [0, 1, 2]."
+            "policy must be a whole stable-baselines3 model, an agent with act() or act(context), "
+            f"or a function from an observation to a list, not this {type(policy).__name__}. For a "
+            "fixed list, give lambda observation: [0, 1, 2]."
         )
-    if not hasattr(policy, "act"):
+    if not is_agent:
         return None
+    _refuse_other_wrappers(env)
     if deterministic:
         warnings.warn("deterministic=True has no effect on an agent. Leave it out.", stacklevel=3)
     if Driver.of(policy):
-        check_fit(policy, env, sizes=True)
+        check_fit(policy, env.unwrapped, sizes=True)
         return copy.deepcopy(policy)  # whose draws leave the agent as it is
     return policy
+
+
+def _needs_at_most_context(act: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(act).bind(**({"context": None} if Driver.names_context(act) else {}))
+    except TypeError:
+        return False
+    return True
 
 
 def _refuse_other_wrappers(env: Any) -> None:

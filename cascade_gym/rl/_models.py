@@ -69,7 +69,7 @@ def warn_if_normalized(training: dict[str, Any]) -> None:
             return
     warnings.warn(
         "This policy was trained under VecNormalize, but it will now see raw observations. Pass "
-        "that VecNormalize, or the file that its save method wrote, as vec_normalize=.",
+        "that VecNormalize, or the file that its save method wrote, to rl.load as vec_normalize=.",
         stacklevel=4,
     )
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cascade_gym._base import checks
-from cascade_gym.envs._unwrap import as_played, has_unknown_state, is_task, pays_own_reward
+from cascade_gym.envs._unwrap import cascade_env, has_unknown_state, is_task, pays_own_reward
 from cascade_gym.rl import _algorithms
 from cascade_gym.rl._coroutine import Coroutine
 from cascade_gym.rl._memory import check_fits
@@ -70,7 +70,7 @@ class OnlineAgent(Fixed):
         name = named_algorithm(name)
         algorithm, settings = resolve(name, env, parameters)
         self.name = name = getattr(name, "__name__", name)
-        cascade, (horizon, session_length) = as_played(env, name), timing_of(env)
+        cascade, (horizon, session_length) = cascade_env(env, name), timing_of(env)
         self.n_items, self.list_size = cascade.n_items, cascade.list_size
         flags = {key: checks.flag(key, settings.pop(key)) for key in _FLAGS}
         acts_by = _way_to_act(name, _algorithms.ways_to_act(algorithm), flags, parameters)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cascade_gym._base import checks
-from cascade_gym.envs._unwrap import as_played, is_task
+from cascade_gym.envs._unwrap import cascade_env, is_task
 from cascade_gym.rl import _models
 from cascade_gym.rl._algorithms import takes_masks
 from cascade_gym.rl._torch import PrivateGenerators, stable_baselines3
@@ -60,7 +60,7 @@ class TrainedAgent(Fixed):
         weights: bool | None = None,
     ) -> None:
         stable_baselines3()
-        cascade = as_played(env, "A trained policy")
+        cascade = cascade_env(env, "A trained policy")
         self.n_items, self.list_size = cascade.n_items, cascade.list_size
         self._deterministic = checks.flag("deterministic", deterministic)
         self._generators = PrivateGenerators(seed)

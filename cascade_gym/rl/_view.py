@@ -3,11 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from gymnasium.spaces import Box, Discrete, MultiDiscrete, flatten, flatten_space
+from gymnasium.spaces import Box, Dict, Discrete, MultiDiscrete, flatten, flatten_space
 from numpy.typing import ArrayLike, NDArray
 
 from cascade_gym._base import checks
 from cascade_gym._base.feedback import Feedback
+from cascade_gym.envs._unwrap import is_task
 from cascade_gym.wrappers._parts import Slots, context_space, with_statistics
 from cascade_gym.wrappers.observe_statistics import Statistics
 from cascade_gym.wrappers.rank_by_scores import score_space, top_items
@@ -66,6 +67,8 @@ class View:
 
         self.action_space: Any = MultiDiscrete([env.n_items] * env.list_size)
         offered = context_space(env.observation_space)
+        if is_task(env):
+            offered = Box(0.0, 1.0, env.context_shape, np.float32)
         self.observes_context = context and offered is not None
         self.needs_context = self.observes_context
         self.context: Any = None if offered is None else np.zeros(offered.shape, offered.dtype)
@@ -78,7 +81,7 @@ class View:
 
         space: Any = MultiDiscrete([3] * env.list_size)
         if self.observes_context:
-            space = env.observation_space
+            space = Dict(feedback=space, context=offered) if is_task(env) else env.observation_space
         if statistics:
             space = with_statistics(space, Statistics.space(env.n_items))
         if acts_by == "slots":

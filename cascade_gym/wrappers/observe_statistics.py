@@ -75,8 +75,9 @@ class ObserveStatistics(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
         gym.Wrapper.__init__(self, env)
         self._simulation = simulation_of(env, "ObserveStatistics")
         users = self._simulation.users
-        self._task: Any = env.unwrapped if is_task(env) else None
-        further = self._task.context.size if is_task(env) else 0
+        inner: Any = env.unwrapped
+        self._task = inner if is_task(env) else None
+        further = self._task.context.size if self._task else 0
         space = with_statistics(env.observation_space, Statistics.space(users.n_items, further))
         self._slots = None
         if env.has_wrapper_attr("chosen_items") and not isinstance(space, gym.spaces.Dict):

@@ -155,11 +155,49 @@ def test_so_does_compare():
     assert set(task.env) == {"Cascade-Boredom-v0"}
 
 
-@pytest.mark.parametrize("wrap", [RecordRegret, lambda env: TimeLimit(env, 5)])
-def test_run_refuses_to_skip_a_tasks_wrapper(wrap):
-    env = gym.make(id_of("trust"))
-    with pytest.raises(ValueError, match=r"would skip the wrapper .* wrap Cascade-Session-v0"):
-        run(wrap(env), zoo.make("random", env))
+@pytest.mark.parametrize("engine", ["compiled", "gym"])
+def test_run_plays_through_wrappers_and_leaves_a_task(engine):
+    env = RecordRegret(gym.make(id_of("churn"), horizon=300))
+    result = run(env, zoo.make("psrl", env), engine=engine)
+    np.testing.assert_equal(env.curves[-1], (result.rounds, result.regret))
+    fresh = gym.make(id_of("churn"))
+    for each in (env, fresh):
+        each.reset(seed=1)
+    np.testing.assert_equal(*(played_out(each) for each in (env, fresh)))
+    assert run(TimeLimit(env, 50), zoo.make("psrl", env)).rounds[-1] == 50
+
+
+def played_out(env):
+    steps = [env.step([0, 1, 2])[:4]]
+    while not steps[-1][2]:
+        steps.append(env.step([0, 1, 2])[:4])
+    return steps
+
+
+class Oracle:
+    def __init__(self, env):
+        self.env, self.sessions = env.unwrapped, 0
+
+    def begin_episode(self):
+        assert self.env.context[-1] == 1
+        self.sessions += 1
+
+    def act(self, context):
+        assert context.tolist() == self.env.context.tolist()
+        return self.env.optimal_ranking
+
+    def update(self, ranking, observation):
+        assert observation.shape == (3,)
+
+
+def test_the_task_itself_tells_the_truth_during_and_after_a_run():
+    env = gym.make(id_of("churn"), horizon=60, resample=True)
+    oracle = Oracle(env)
+    assert run(env, oracle, seed=2).regret[-1] == pytest.approx(0)
+    assert oracle.sessions == 3
+    played = env.unwrapped.optimal_value
+    env.reset(seed=2)
+    assert env.unwrapped.optimal_value == played
 
 
 def test_statistics_keep_the_state_in_sight():

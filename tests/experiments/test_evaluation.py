@@ -1,9 +1,11 @@
 """`evaluate` agrees with exact values, and with clicks."""
 
+from types import SimpleNamespace
+
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.wrappers import Autoreset, TransformReward
+from gymnasium.wrappers import TransformReward
 
 import cascade_agents as zoo
 from cascade_gym import evaluate, run
@@ -94,6 +96,11 @@ def test_what_cannot_be_known_is_nan():
     assert np.isnan([result.error, result.score]).all()
 
 
+class Leaving(gym.Wrapper):
+    def step(self, action):
+        return *self.env.step(action)[:2], True, False, {}
+
+
 def boredom(**arguments):
     return gym.make("Cascade-Boredom-v0", **arguments)
 
@@ -105,10 +112,11 @@ def boredom(**arguments):
         (lambda: evaluate(gym.make_vec("Cascade-Churn-v0", 2), fixed), "a single environment"),
         (lambda: evaluate(boredom(), [0, 1, 2]), "For a fixed list, give lambda"),
         (lambda: evaluate(boredom(), zoo.PSRL), "policy must be"),
+        (lambda: evaluate(boredom(), SimpleNamespace(act=fixed)), r"act\(\) or act\(context\)"),
         (lambda: evaluate(boredom(), fixed, sessions=0), "sessions must be"),
         (lambda: evaluate(boredom(horizon=5), fixed), "at least session_length=20"),
         (lambda: evaluate(boredom(max_episode_steps=5), fixed), "at least session_length=20"),
-        (lambda: evaluate(Autoreset(boredom(horizon=5)), fixed), "ends or resets"),
+        (lambda: evaluate(Leaving(boredom()), fixed), "ended or reset"),
         (lambda: evaluate(boredom(), zoo.make("ts", boredom(n_items=9))), "for_env"),
         (lambda: evaluate(gym.make("Cascade-Churn-v0"), zoo.make("psrl", boredom())), "for_env"),
         (

@@ -89,6 +89,11 @@ def test_the_seed_fixes_a_models_draws():
     assert evaluate(env, model, 5, seed=1) == evaluate(env, model, 5, seed=1)
     with pytest.raises(ValueError, match="same kind of problem"):
         evaluate(gym.make(TASKS[2]), model)
+    for part in (model.predict, model.policy):
+        with pytest.raises(ValueError, match="a whole stable-baselines3 model"):
+            evaluate(env, part)
+    with pytest.raises(ValueError, match="give a function"):
+        evaluate(gym.wrappers.FrameStackObservation(env, 2), model)
 
 
 @pytest.mark.parametrize("name", ["ppo", "dqn"])

@@ -108,6 +108,12 @@ def build(factory: Callable[..., Any], env: Any, seed: int | None = 0, **paramet
     return _construct(factory, env, seed, parameters)
 
 
+def begin_episode(agent: Any) -> None:
+    """Tells the agent, if it has a method for that."""
+    if callable(method := getattr(agent, "begin_episode", None)):
+        method()
+
+
 def names_context(method: Callable[..., Any]) -> bool:
     """Whether a method is to be given `context=`."""
     try:

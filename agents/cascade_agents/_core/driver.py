@@ -5,7 +5,7 @@ from typing import Any
 
 from cascade_agents._compiler import Floats, Ints, Rng, is_ours
 from cascade_agents._core import rounds
-from cascade_agents._core.agent import FROM_ENV, names_context
+from cascade_agents._core.agent import FROM_ENV, begin_episode, names_context
 from cascade_agents._core.compiled_agent import CompiledAgent
 from cascade_agents._core.rule_agent import RuleAgent
 from cascade_agents._core.timing import timing_of
@@ -16,6 +16,7 @@ class Driver:
 
     # How any agent is built and called, whether or not it has a rule.
     FROM_ENV = FROM_ENV
+    begin_episode = staticmethod(begin_episode)
     names_context = staticmethod(names_context)
     timing_of = staticmethod(timing_of)
     # What `play` takes.
