@@ -20,7 +20,7 @@ import cascade_gym
 from cascade_gym import rl
 from speed import header, row
 
-REPEATS, COPIES = 5, 64
+REPEATS, COPIES = 9, 64
 SESSION, TABULAR = "Cascade-Session-v0", "Cascade-Tabular-v0"
 TASKS = [f"Cascade-{name}-v0" for name in ("Trust", "Boredom", "Churn", "Discovery")]
 
@@ -101,8 +101,10 @@ def main() -> None:
     header("Ours and baseline", "Ours, µs", "Baseline, µs", "Ratio")
     missed = []
     for title, (ours, baseline, target) in cases().items():
-        our_time, their_time = np.min([(ours(), baseline()) for _ in range(REPEATS)], axis=0)
-        ratio = our_time / their_time
+        our_times, their_times = np.transpose([(ours(), baseline()) for _ in range(REPEATS)])
+        # The machine's speed drifts, so each run is set against the one just after it.
+        ratio = np.median(our_times / their_times)
+        our_time, their_time = our_times.min(), their_times.min()
         row(title, f"{1e6 * our_time:.2f}", f"{1e6 * their_time:.2f}", f"{ratio:.2f}×")
         if ratio > target:
             missed.append(f"{title} is over {target:.2f}×.")

@@ -7,6 +7,7 @@ Then see the curves with: tensorboard --logdir runs
 import argparse
 
 import gymnasium as gym
+import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 
@@ -18,13 +19,14 @@ parser.add_argument("--instance", type=int, default=0, help="the seed that draws
 parser.add_argument("--steps", type=int, default=99_840, help="rounds of training")
 options = parser.parse_args()
 
+torch.set_num_threads(1)  # which is quickest for so small a network
 problem = {"instance_seed": options.instance}
 envs = make_vec_env(options.task, 16, seed=0, env_kwargs=problem)
 
 # The state is one-hot, so a policy with no hidden layer can give each state its own list.
 network = {"net_arch": {"pi": [], "vf": [32]}}
-updates = {"learning_rate": 0.03, "n_steps": 20, "batch_size": 320, "n_epochs": 4}
-objective = {"gamma": 0.98, "gae_lambda": 0.4, "clip_range": 0.5, "ent_coef": 0.01}
+updates = {"learning_rate": 0.015, "n_steps": 20, "batch_size": 320, "n_epochs": 4}
+objective = {"gamma": 0.98, "gae_lambda": 0.4, "clip_range": 0.5, "ent_coef": 0.005}
 settings = {"policy_kwargs": network, **updates, **objective}
 model = PPO("MlpPolicy", envs, tensorboard_log="runs", device="cpu", seed=0, **settings)
 model.learn(options.steps)

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import random
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
@@ -85,12 +86,12 @@ def warn_of_carried_state(fresh: UserModel, used: UserModel, changed: list[str])
 
 
 def _visits(model: UserModel) -> str:
-    rng, outcomes = np.random.default_rng(0), []
+    dealer, outcomes = random.Random(0), []  # whose samples cost a third of NumPy's
     vars(model)["rng"] = np.random.default_rng(1)
     for round_ in range(1, min(_ROUNDS, model.horizon) + 1):
         model._round_now[0] = round_
         context, clicks = np.zeros(model.context_shape or 0), np.zeros(model.list_size, bool)
-        ranking = rng.choice(model.n_items, model.list_size, replace=False)
+        ranking = np.array(dealer.sample(range(model.n_items), model.list_size))
         model.arrive(context)
         numbers = float(model.regret(ranking.copy())), float(model.visit(ranking, clicks))
         outcomes.append((numbers, hash(context.tobytes()), clicks.tolist()))

@@ -54,16 +54,17 @@ def has_users_code(env: Any) -> bool:
 
 def overridden(env: Any, names: tuple[str, ...]) -> str | None:
     """The first of `names` that is not ours on `env`."""
+    cls, own = type(env), vars(env)
     for name in names:
-        member = getattr(type(env), name)
-        function = getattr(member, "fget", member)
-        if name in vars(env) or not (isinstance(function, FunctionType) and _is_original(function)):
+        member = getattr(cls, name)
+        if name in own or type(member) not in (FunctionType, property) or not _is_original(member):
             return name
     return None
 
 
 @lru_cache(maxsize=32)  # a task asks at each reset, which comes every few rounds
-def _is_original(function: FunctionType) -> bool:
+def _is_original(member: Any) -> bool:
+    function = getattr(member, "fget", member)
     return is_ours(function) and not hasattr(function, "__wrapped__")
 
 

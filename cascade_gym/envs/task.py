@@ -51,13 +51,13 @@ class SessionTask(SessionEnv):
     def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Show the ranking `action` to the user. See `CascadeEnv.step`."""
         simulation: Any = self._simulation
-        if simulation.users.endless:
-            return super().step(action)
-        if not simulation.optimal_reward and simulation.round:
+        ends = not simulation.users.endless
+        if ends and not simulation.optimal_reward and simulation.round:
             raise self._reset_needed()
-        observation, reward, _, at_end, info = super().step(action)
-        terminated = not simulation.optimal_reward
-        return observation, reward, terminated, at_end and not terminated, info
+        outcome = super().step(action)
+        if ends and not simulation.optimal_reward:
+            return outcome[0], outcome[1], True, False, outcome[4]
+        return outcome
 
     @property
     def context_shape(self) -> tuple[int, ...]:

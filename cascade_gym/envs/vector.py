@@ -315,6 +315,8 @@ class CascadeVectorEnv(VectorEnv):
 
     def _restart(self, ended: Mask) -> None:
         """A task's episodes are so short that resets from Python would take most of the time."""
+        if not np.count_nonzero(ended):
+            return
         quick = ended & self._restarts_quickly
         if quick.any():
             arguments = (self._addresses, self._progress, self._latest, quick)
