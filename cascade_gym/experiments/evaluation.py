@@ -92,7 +92,7 @@ def evaluate(
     return Evaluation(
         value=float(values.mean()),
         error=float(values.std(ddof=1)) / sqrt(sessions) if sessions > 1 else nan,
-        score=float((values - random).mean() / span) if span > 1e-9 else nan,
+        score=float(1 - (best - values).mean() / span) if span > 1e-9 else nan,
     )
 
 

@@ -11,6 +11,7 @@ import gymnasium as gym
 import joblib
 import numpy as np
 import pytest
+from gymnasium.wrappers import Autoreset
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -63,7 +64,7 @@ def test_the_async_vector_goes_on_as_the_original(problem):
 
 def assert_vector_is_two_singles(problem, mode, seed):
     """Also once the second copy has got another generator."""
-    envs, singles = make_vec(problem, mode), [make(problem), make(problem)]
+    envs, singles = make_vec(problem, mode), [Autoreset(make(problem)) for _ in range(2)]
     lists = lists_for(singles[0], 40).reshape(20, 2, 2)
     envs.reset(seed=seed)
     together = played(envs, lists[:9])
@@ -72,9 +73,9 @@ def assert_vector_is_two_singles(problem, mode, seed):
     envs.close()
     for i, env in enumerate(singles):
         env.reset(seed=seed + i)
-        alone = played(env, lists[:9, i])
+        alone = [env.step(ranking)[:4] for ranking in lists[:9, i]]
         env.np_random = np.random.default_rng(i)
-        alone += played(env, lists[9:, i])
+        alone += [env.step(ranking)[:4] for ranking in lists[9:, i]]
         for (seen, *rest), (all_seen, *all_rest) in zip(alone, together, strict=True):
             is_dict = isinstance(seen, dict)
             row = {key: all_seen[key][i] for key in seen} if is_dict else all_seen[i]

@@ -355,10 +355,10 @@ def test_a_subclass_and_an_rl_agent_have_revisions_too(monkeypatch):
         return cascade_agents.CascadeUCB1(n_items, list_size)
 
     agents = (Child, build, "ppo", "kl-ucb")
-    assert [agent_spec(each).revision for each in agents] == [2, 1, 1, 1]
+    assert [agent_spec(each).revision for each in agents] == [2, 1, 2, 1]
     monkeypatch.setattr(cascade_agents.CascadeUCB1, "revision", 2)
     monkeypatch.setattr(rl.OnlineAgent, "revision", 2, raising=False)
-    assert [agent_spec(each).revision for each in agents] == [3, 2, 2, 1]
+    assert [agent_spec(each).revision for each in agents] == [3, 2, 3, 1]
 
 
 def test_a_format_1_run_with_an_object_as_parameter_keeps_its_place():
