@@ -62,7 +62,8 @@ def evaluate(
 
     Example:
         >>> env = gym.make("Cascade-Boredom-v0")
-        >>> evaluate(env, lambda observation: env.unwrapped.optimal_ranking, sessions=5).score
+        >>> result = evaluate(env, lambda observation: env.unwrapped.optimal_ranking, sessions=5)
+        >>> round(result.score, 6)
         1.0
     """
     inner = _session_problem(env)
