@@ -48,7 +48,8 @@ def reset_for_run(env: Any, seed: int | None) -> Any:
 def flat_context(env: Any) -> Any:
     """A view of the coming round's context, without the feedback that a task writes before it."""
     inner = env.unwrapped
-    return inner._simulation.context.reshape(-1)[3 * inner.list_size * inner._is_task :]
+    context = inner._simulation.context.reshape(-1)
+    return context[3 * inner.list_size :] if inner._is_task else context
 
 
 def needs_stepping(env: "CascadeEnv") -> str | None:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cascade_gym.click_models.base import ClickModel
 from cascade_gym.envs._session_users import TaskUsers
+from cascade_gym.envs._unwrap import flat_context
 from cascade_gym.envs._users import Instance, Users
 from cascade_gym.envs.session import SessionEnv
 
@@ -67,7 +68,7 @@ class SessionTask(SessionEnv):
     @property
     def context(self) -> NDArray[np.float32]:
         """The end of the latest observation: the state, and the share of the session left."""
-        return super().context[3 * self.list_size :]
+        return flat_context(self).astype(np.float32)
 
     def _make_users(self, instance: Instance, model: ClickModel) -> Users:
         return TaskUsers(instance, self.list_size)

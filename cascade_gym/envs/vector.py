@@ -144,8 +144,6 @@ class CascadeVectorEnv(VectorEnv):
             raise ValueError(f"call() cannot {name} the copies. Use {name}() itself.")
         self._follow_edits()
         found = (getattr(self._copy(i), name) for i in range(self.num_envs))
-        if name == "set_wrapper_attr":  # the next reset takes up what it changes
-            self._restarts_quickly[:] = False
         return tuple(each(*args, **kwargs) if callable(each) else each for each in found)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
@@ -336,6 +334,7 @@ class CascadeVectorEnv(VectorEnv):
     def _copy(self, i: int) -> CascadeEnv:
         """Copy i, ready to be used by itself."""
         self._hand_back_draws(i)
+        self._restarts_quickly[i] = False  # a full reset takes up whatever is done to it
         return self._copies[i]
 
     def _checked_rankings(self, actions: Any, playing: Mask) -> Ints:

@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import nan, sqrt
+from math import nan
 from typing import Any
 
 import gymnasium as gym
@@ -20,6 +20,7 @@ from cascade_gym._engine.eligibility import CHECKERS, layers
 from cascade_gym._engine.run import check_fit
 from cascade_gym.envs._unwrap import cascade_env, pays_own_reward, simulation_of
 from cascade_gym.envs.session import SessionEnv
+from cascade_gym.experiments.tables import standard_error
 from cascade_gym.rl._algorithms import is_algorithm
 
 # Wrappers that only keep records, or whose work a trained policy does for itself.
@@ -67,10 +68,8 @@ def evaluate(
         1.0
     """
     inner = _session_problem(env)
-    sessions, seed = (
-        checks.whole_number("sessions", sessions, 1),
-        checks.whole_number("seed", seed, 0),
-    )
+    sessions = checks.whole_number("sessions", sessions, 1)
+    seed = checks.whole_number("seed", seed, 0)
     agent = _agent_of(policy, env, seed, checks.flag("deterministic", deterministic))
     if agent is not None:
         env, policy = inner, _acting(agent, inner)
@@ -92,7 +91,7 @@ def evaluate(
     span = (best - random).mean()  # which is 0 if all lists are equally good
     return Evaluation(
         value=float(values.mean()),
-        error=float(values.std(ddof=1)) / sqrt(sessions) if sessions > 1 else nan,
+        error=float(standard_error(values)),
         score=float(1 - (best - values).mean() / span) if span > 1e-9 else nan,
     )
 

@@ -128,6 +128,14 @@ def test_the_native_vector_follows_later_settings():
     np.testing.assert_equal(*(story(each, "NextStep", changes) for each in both))
 
 
+def test_the_native_vector_follows_a_setting_that_is_made_through_call():
+    both = vectors("churn", "NextStep")
+    for envs in both:
+        envs.reset(seed=0)
+        envs.call("set_wrapper_attr", "instance_seed", 5)
+    np.testing.assert_equal(*([envs.step(each) for each in lists(45, 3)] for envs in both))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_the_async_vector_is_the_native_one(name):
