@@ -143,3 +143,12 @@ def test_runs_that_end_together_are_ranked_by_regret(env):
         assert "rounds_played" not in results.runs
         assert "metric" not in results.differences()
         assert results.verdict().count("Least regret") == 2
+
+
+def test_a_metric_may_count_the_rounds_played_itself():
+    def ones(env, rankings, observations):
+        return [1] * len(rankings)
+
+    table = compare(Impatient, horizon=60, metrics={"rounds_played": ones})
+    assert table.groupby("agent").rounds_played.mean().to_dict() == {"repels": 1, "keeps": 60}
+    assert "Most reward: keeps." in Results(table).verdict()

@@ -14,10 +14,7 @@ from cascade_gym.experiments._plan.references import find
 from cascade_gym.experiments._plan.sources import Survey, package_of
 
 # Columns of the tables, which a metric must not pass for.
-_TAKEN = (
-    "agent", "env", "run", "runs", "round", "rounds_played", "instance_seed", "user_seed",
-    "agent_seed",
-)  # fmt: skip
+_TAKEN = ("agent", "env", "run", "runs", "round", "instance_seed", "user_seed", "agent_seed")
 
 
 @dataclass(frozen=True, eq=False)
