@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from cascade_gym.experiments.comparison import compare
     from cascade_gym.experiments.evaluation import evaluate
     from cascade_gym.experiments.results import Results, load_results
+    from cascade_gym.experiments.worst import worst_case
     from cascade_gym.fitting import fit_clicks
 
 __all__ = [
@@ -60,6 +61,7 @@ __all__ = [
     "load_results",
     "plot_beliefs",
     "run",
+    "worst_case",
 ]
 
 _HOMES = {
@@ -86,6 +88,7 @@ _HOMES = {
     "load_results": "experiments",
     "plot_beliefs": "_teaching.beliefs",
     "run": "_engine.run",
+    "worst_case": "experiments.worst",
 }
 __getattr__ = _lazy_names(__name__, _HOMES)
 

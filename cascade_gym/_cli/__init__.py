@@ -28,7 +28,8 @@ def build_app() -> typer.Typer:
     app.callback()(_program_options)
     for module in pkgutil.iter_modules(__path__):
         if not module.name.startswith("_"):
-            app.command(module.name)(import_module(f"{__name__}.{module.name}").command)
+            command = import_module(f"{__name__}.{module.name}").command
+            app.command(module.name.replace("_", "-"))(command)
     return app
 
 

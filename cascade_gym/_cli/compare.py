@@ -68,6 +68,14 @@ def command(
             "your own function. To name its column, write NAME=MODULE:FUNCTION.",
         ),
     ] = None,
+    final_metric: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="MODULE:FUNCTION",
+            help="A function of (env, agent) that gives a number after each run. It is named as "
+            "for --metric.",
+        ),
+    ] = None,
     horizon: Annotated[
         str | None,
         typer.Option(metavar="N", help="The number of rounds in a run.  [default: 100000]"),
@@ -106,6 +114,7 @@ def command(
         "seed": seed,
         "jobs": jobs,
         "scheduler": scheduler,
+        "final_metric": final_metric,
     }
     flags |= {"out": out, "metric": metric, "agents": None if agents is None else ",".join(agents)}
     options |= {name: value for name, value in flags.items() if value is not None}
@@ -117,11 +126,12 @@ def command(
         options["env"],
         options.get("agents"),
         {name: value for name, value in options["set"].items() if name not in swept} | settings,
-        {name: value for name, value in options["sweep"].items() if name not in settings} | swept,
+        _overridden(options["sweep"], settings, swept),
         options["runs"],
         options["seed"],
         progress=True,
         metrics=options.get("metric"),
+        final_metrics=options.get("final_metric"),
     )
     logs = [run.setting.fitted.log for run in plan.runs if run.setting.fitted]
     for log in {each.digest: each for each in logs}.values():
@@ -141,6 +151,15 @@ def command(
     if results.records:
         _print_results(plan.runs[0].setting.env, list(results.records.values()), folder)
     raise_on_failures(results, folder)
+
+
+def _overridden(sweep: Any, settings: dict[str, Any], swept: dict[str, list[Any]]) -> Any:
+    """The file's sweep, as the flags leave it."""
+    if isinstance(sweep, dict):
+        return {name: values for name, values in sweep.items() if name not in settings} | swept
+    if swept:
+        raise ValueError("The file's sweep is a list of settings. Add to it in place of --sweep.")
+    return sweep
 
 
 def _print_results(env: Any, records: list["Record"], folder: Path) -> None:

@@ -1,8 +1,11 @@
-"""Adds up a user's metrics, a block of rounds at a time."""
+"""Adds up a user's metrics, a block of rounds at a time, and takes the final ones after a run."""
 
+import inspect
+import reprlib
 from bisect import bisect_right
 from collections.abc import Callable, Mapping
 from itertools import pairwise
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,13 +18,31 @@ from cascade_gym.envs._rounds import TOTALS
 from cascade_gym.envs.cascade import CascadeEnv
 
 Metric = Callable[[Any, Ints, Ints], Any]
+FinalMetric = Callable[[Any, Any], Any]
 
 
-def checked_metrics(metrics: Any) -> dict[str, Metric]:
+def checked_metrics(
+    metrics: Any, final_metrics: Any
+) -> tuple[dict[str, Metric], dict[str, FinalMetric]]:
+    of_rounds = _checked("metrics", metrics, "(env, rankings, observations)", " for each round")
+    final = _checked("final_metrics", final_metrics, "(env, agent)", "")
+    for name in sorted(of_rounds.keys() & final.keys()):
+        raise ValueError(f"A metric and a final metric are both called {name!r}. Rename one.")
+    for name, function in final.items():
+        try:
+            inspect.signature(function).bind("env", "agent")
+        except TypeError as error:  # now, and not when the run has been played
+            raise ValueError(
+                f"The final metric {name!r} must take the arguments (env, agent): {error}."
+            ) from None
+    return of_rounds, final
+
+
+def _checked(option: str, metrics: Any, arguments: str, each: str) -> dict[str, Any]:
     if metrics is None:
         return {}
     if not isinstance(metrics, Mapping):
-        raise ValueError('metrics must map names to functions, as in {"top": top_clicks}.')
+        raise ValueError(f'{option} must map names to functions, as in {{"top": top_clicks}}.')
     for name, function in metrics.items():
         if not isinstance(name, str) or not name.strip():
             raise ValueError(f"A metric's name must be text, not {name!r}.")
@@ -32,10 +53,26 @@ def checked_metrics(metrics: Any) -> dict[str, Metric]:
             )
         if not callable(function):
             raise ValueError(
-                f"The metric {name!r} is {function!r}. Give a function of (env, rankings, "
-                "observations) that returns a number for each round."
+                f"The metric {name!r} is {function!r}. Give a function of {arguments} that returns "
+                f"a number{each}."
             )
     return dict(metrics)
+
+
+def final_value(name: str, function: FinalMetric, env: CascadeEnv, agent: Any) -> float:
+    who = f"The final metric {name!r}"
+    try:
+        value = function(env, agent)
+    except Exception as error:
+        raise blame(error, who, "after the run") from error
+    if getattr(value, "shape", None) == ():  # a scalar of NumPy or torch
+        value = value.item()
+    if not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise ValueError(
+            f"{who} gave {reprlib.repr(value)}. It must return one finite number. For the round of "
+            "something that never happened, return the horizon."
+        )
+    return float(value)
 
 
 class Measuring:

@@ -14,7 +14,7 @@ from cascade_gym._base.arrays import Floats, Ints
 from cascade_gym._engine import compiled, stepwise
 from cascade_gym._engine.eligibility import obstacle
 from cascade_gym._engine.episode import Episode
-from cascade_gym._engine.measuring import Metric, checked_metrics
+from cascade_gym._engine.measuring import FinalMetric, Metric, checked_metrics, final_value
 from cascade_gym.envs._unwrap import cascade_env, reset_for_run
 from cascade_gym.envs.cascade import CascadeEnv
 
@@ -38,6 +38,7 @@ class RunResult:
         metrics: A dict that maps each metric's name to its running total after each of `rounds`. It
             holds "reward", "clicks", "regret" if the environment has a regret, and the metrics
             given to `run`.
+        final_metrics: A dict that maps each final metric's name to its value.
 
     Example:
         >>> import cascade_agents
@@ -55,6 +56,7 @@ class RunResult:
     rankings: Ints | None = field(default=None, repr=False)
     observations: Ints | None = field(default=None, repr=False)
     metrics: dict[str, Floats] = field(default_factory=dict, repr=False)
+    final_metrics: dict[str, float] = field(default_factory=dict, repr=False)
 
 
 def run(
@@ -67,6 +69,7 @@ def run(
     record: bool = False,
     batch: int = 1,
     metrics: Mapping[str, Metric] | None = None,
+    final_metrics: Mapping[str, FinalMetric] | None = None,
 ) -> RunResult:
     """Reset `env` and let `agent` play one episode. The agent keeps what it learns.
 
@@ -91,8 +94,11 @@ def run(
         metrics: A dict that maps names to further metrics to add up. A metric is a function of
             `(env, rankings, observations)`. It is called on a block of rounds, with a row for each
             round, and returns a number for each round.
+        final_metrics: A dict that maps names to functions of `(env, agent)`. Each is called once,
+            after the last round, with the environment without its wrappers, and returns a number.
     """
-    return run_until(sys.maxsize, env, agent, seed, engine, progress, record, batch, metrics)
+    options = progress, record, batch, metrics, final_metrics
+    return run_until(sys.maxsize, env, agent, seed, engine, *options)
 
 
 def run_until(
@@ -105,12 +111,14 @@ def run_until(
     record: bool = False,
     batch: int = 1,
     metrics: Mapping[str, Metric] | None = None,
+    final_metrics: Mapping[str, FinalMetric] | None = None,
 ) -> RunResult:
     """As `run`, but it stops after `last_round`. The horizon stays, as an agent may play by it."""
     checks.choice("engine", engine, ENGINES)
     inner = cascade_env(env, "run")
     _check_is_agent(agent)
-    batch, metrics = checks.whole_number("batch", batch, 1), checked_metrics(metrics)
+    batch = checks.whole_number("batch", batch, 1)
+    metrics, final_metrics = checked_metrics(metrics, final_metrics)
     check_batch(agent, batch)
     _engine_for(env, agent, engine)  # so that a refusal leaves the environment as it is
 
@@ -138,6 +146,9 @@ def run_until(
         rankings=np.concatenate(episode.rankings) if record else None,
         observations=np.concatenate(episode.observations) if record else None,
         metrics=curves,
+        final_metrics={
+            name: final_value(name, f, inner, agent) for name, f in final_metrics.items()
+        },
     )
 
 

@@ -56,8 +56,8 @@ class Steady:
             raise ValueError(
                 f"it reads {self.__path}.{name}, which changes from round to round, but a metric "
                 "is called on many rounds at once. Compute the metric from the rankings and "
-                "observations, or step the environment yourself. A UserModel can also add the "
-                "values up in one of its attributes"
+                "observations, or give a function of (env, agent) in final_metrics, which may read "
+                "anything after the run"
             )
         if name == "unwrapped":
             return self

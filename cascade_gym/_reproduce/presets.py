@@ -7,6 +7,7 @@ from typing import Any
 from cascade_gym.envs._registration import LINEAR_AGENTS, TABULAR_AGENTS
 from cascade_gym.experiments._plan.agents import agent_specs
 from cascade_gym.experiments._plan.runs import Run, Setting, cross
+from cascade_gym.experiments.peak_search import Point
 
 RUNS, QUICK_RUNS = 5, 2
 SIZES = range(4, 17, 2)
@@ -19,7 +20,8 @@ GENRES = (
 )
 # Theorem 1 needs L/K to be whole and at least 4.
 MINIMAX_ITEMS, MINIMAX_SIZES = 64, (2, 4, 8, 16)
-MINIMAX_GAPS = tuple(2 ** (-step / 2) for step in range(7))  # as shares of p = 1/2K
+_MINIMAX_POINTS = [Point(-2, step) for step in range(7)]  # p = 1/2K, and gaps from p to p/8
+MINIMAX_GAPS = tuple(point.share for point in _MINIMAX_POINTS)
 
 
 @dataclass(frozen=True)
@@ -72,9 +74,8 @@ def _minimax_points() -> dict[Any, dict[str, Any]]:
     for size in MINIMAX_SIZES:
         sizes = {"n_items": MINIMAX_ITEMS, "list_size": size}
         points[size, "Theorem 1"] = {**sizes, "instance": "minimax"}
-        for share in MINIMAX_GAPS:
-            p = 1 / (2 * size)
-            points[size, share] = {**sizes, "instance": "two-level", "p": p, "gap": share * p}
+        for point in _MINIMAX_POINTS:
+            points[size, point.share] = {**sizes, "instance": "two-level", **point.instance(size)}
     return points
 
 

@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +21,7 @@ def compare(
     env: str | type = "tabular",
     agents: Any = None,
     *,
-    sweep: Mapping[str, Iterable[Any]] | None = None,
+    sweep: Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]] | None = None,
     runs: int = 5,
     seed: int = 0,
     jobs: int | None = None,
@@ -31,6 +31,7 @@ def compare(
     progress: bool = True,
     batch: int = 1,
     metrics: Any = None,
+    final_metrics: Any = None,
     **settings: Any,
 ) -> "pd.DataFrame":
     """Play every agent on every setting `runs` times, and return a table with a row per run.
@@ -49,7 +50,8 @@ def compare(
             few agents that suit `env`.
         sweep: A dict from parameter names to the values to try. Every combination is played. A
             parameter can belong to the environment, to its model of the users, or to the agents.
-            A name such as "woful.variant" sweeps the parameter of that one agent.
+            A name such as "woful.variant" sweeps the parameter of that one agent. To play only
+            some combinations, give a list with a dict for each, all with the same names.
         runs: The number of runs of each agent on each setting.
         seed: The seed from which all instances, users and random choices of agents are drawn.
         jobs: The number of worker processes. The default is one per core.
@@ -63,13 +65,16 @@ def compare(
         batch: The agents get their feedback only after every `batch` rounds. It can be swept.
         metrics: Further metrics to add up over the rounds, as for `run`. Give a dict from names to
             functions. A function can also be named as "module:function".
+        final_metrics: Functions of `(env, agent)` that are called after each run, as for `run`.
+            They are given as `metrics` are.
         **settings: Fixed parameters of the environment or the agents, such as `horizon`.
 
     Returns:
         A DataFrame with the columns `agent`, the settings, `run`, the run's seeds, and the run's
         totals. The totals are `regret` (if it is defined for these users), `reward`, `clicks` and
-        each of `metrics`. With `curves=True`, the column `round` takes the place of the seeds.
-        Pass either kind of table to `Results` for tests and plots.
+        each of `metrics` and `final_metrics`. With `curves=True`, the column `round` takes the
+        place of the seeds, and a final metric stands in a run's last row. Pass either kind of table
+        to `Results` for tests and plots.
 
     Raises:
         ValueError: If an argument is wrong. The arguments are checked before any run is played.
@@ -81,16 +86,11 @@ def compare(
         'kl-ucb'
     """
     settings |= {} if batch == 1 else {"batch": batch}
-    plan = plan_sweep(
-        env, agents, settings, {} if sweep is None else sweep, runs, seed, progress, metrics
-    )
+    sweep = {} if sweep is None else sweep
+    plan = plan_sweep(env, agents, settings, sweep, runs, seed, progress, metrics, final_metrics)
     results = run_sweep(plan, out, Workers(jobs, scheduler, progress))
     records = results.of(plan.runs)
-    if not records:
-        details = next(iter(results.failures.values())).details
-        raise RuntimeError(f"{results.failure_summary()}\n\n{details}")
-    if results.failures:
-        warnings.warn(results.failure_summary(), RuntimeWarning, stacklevel=2)
+    report_failures(results, is_total=not records)
 
     from cascade_gym.experiments import tables
 
@@ -99,6 +99,15 @@ def compare(
 
         print(why_by_reward(results_of(records)), file=sys.stderr)
     return (tables.run_curves_table if curves else tables.runs_table)(tables.cells_of(records))
+
+
+def report_failures(results: Execution, *, is_total: bool) -> None:
+    """An error if nothing is left to return, and else a warning."""
+    if is_total:
+        details = next(iter(results.failures.values())).details
+        raise RuntimeError(f"{results.failure_summary()}\n\n{details}")
+    if results.failures:
+        warnings.warn(results.failure_summary(), RuntimeWarning, stacklevel=3)
 
 
 def run_sweep(plan: Sweep, out: str | os.PathLike[str] | None, workers: Workers) -> Execution:
@@ -124,9 +133,9 @@ def run_sweep(plan: Sweep, out: str | os.PathLike[str] | None, workers: Workers)
     return results
 
 
-def default_folder(plan: Sweep) -> Path:
+def default_folder(plan: Sweep, kind: str = "") -> Path:
     """A folder named after the runs, so that the same command resumes and no other mixes in."""
-    kind = plan.identity["env"].rpartition("/")[2].lower()
+    kind = kind or plan.identity["env"].rpartition("/")[2].lower()
     kind = kind.removeprefix("cascade-").removesuffix("-v0")
     names = sorted(run.key for run in plan.runs)
     names += [f"{each.name}={each.identity}" for each in plan.runs[0].metrics]

@@ -1,6 +1,6 @@
 """Splits a table of runs by setting and agent, so that nothing unlike is averaged or paired."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,11 +71,11 @@ def groups_of(
     return groups
 
 
-def by_setting(groups: Iterable[Group], but: str = "") -> list[list[Group]]:
-    """Groups together that share their setting, or all of it but one value."""
+def by_setting(groups: Iterable[Group], but: Collection[str] = ()) -> list[list[Group]]:
+    """Groups together that share their setting, or all of it but some values."""
     together: dict[tuple[Any, ...], list[Group]] = {}
     for group in groups:
-        key = tuple(value for name, value in group.point.items() if name != but)
+        key = tuple(value for name, value in group.point.items() if name not in but)
         together.setdefault(key, []).append(group)
     return list(together.values())
 
@@ -97,8 +97,8 @@ def checked_labels(groups: list[Group], labels: Mapping[str, str] | None) -> dic
     return given
 
 
-def describe(point: Mapping[str, Any], but: str = "") -> str:
-    names = [name for name in point if name != but]
+def describe(point: Mapping[str, Any], but: Collection[str] = ()) -> str:
+    names = [name for name in point if name not in but]
     given = ", ".join(f"{name}={point[name]}" for name in names if point[name] is not None)
     return given or ("defaults" if names else "")
 

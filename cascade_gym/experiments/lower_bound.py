@@ -3,14 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from scipy.special import rel_entr
 
 from cascade_gym.envs._registration import IDS
 from cascade_gym.envs.instances import Family
 
 
-def regret_per_log_round(setting: Mapping[str, Any]) -> float | None:
-    """(L − K)·Δ·(1 − p)^(K−1) / d(p − Δ, p), or None where the theorem does not apply."""
+def lower_bound(setting: Mapping[str, Any], rounds: Any) -> Any:
+    """(L − K)·Δ·(1 − p)^(K−1) / d(p − Δ, p) · log n, or None where the theorem does not apply.
+
+    It is cut off at the regret of the worst list, which a small gap keeps far below the formula.
+    """
     problem = setting.get("env"), setting.get("instance"), setting.get("click_model", "cascade")
     if problem != (IDS["tabular"], "two-level", "cascade") or "change_every" in setting:
         return None
@@ -20,4 +24,7 @@ def regret_per_log_round(setting: Mapping[str, Any]) -> float | None:
     if not rest < p < 1:
         return None
     divergence = rel_entr(rest, p) + rel_entr(1 - rest, 1 - p)
-    return float((items - size) * (p - rest) * (1 - p) ** (size - 1) / divergence)
+    rate = (items - size) * (p - rest) * (1 - p) ** (size - 1) / divergence
+    worse = min(size, items - size)  # the most worse items that a list can hold
+    loss = (1 - p) ** (size - worse) * (1 - rest) ** worse - (1 - p) ** size
+    return np.minimum(rate * np.log(rounds), loss * rounds)

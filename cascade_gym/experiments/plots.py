@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,10 @@ from cascade_gym._base.arrays import Floats
 from cascade_gym._base.text import for_plot
 from cascade_gym._figures import charts
 from cascade_gym._figures.style import GREY, agent_lines, look
+from cascade_gym.envs._rounds import TOTALS
 from cascade_gym.experiments._plan.hashes import digest
 from cascade_gym.experiments.groups import Group, by_setting, count_runs, describe
-from cascade_gym.experiments.lower_bound import regret_per_log_round
+from cascade_gym.experiments.lower_bound import lower_bound
 from cascade_gym.experiments.paired import half_width
 from cascade_gym.experiments.tables import LOGGED, standard_deviation, standard_error
 
@@ -95,8 +97,8 @@ class Plot:
         if self.x == "round" and not all(group.curves for group in self.groups):
             raise ValueError(
                 f"This table has no curves of the {self.metric} for some runs. Use "
-                "compare(curves=True) or load_results. If the runs were stored without curves, "
-                "plot against agent (x='agent', or --x agent)."
+                "compare(curves=True) or load_results. For a final metric, or runs that were "
+                "stored without curves, plot against agent (x='agent', or --x agent)."
             )
         if self.lower_bound and self.metric != "regret":
             raise ValueError(
@@ -107,7 +109,7 @@ class Plot:
                 f"logx needs numbers on the x axis, but the values of {self.x} are not all "
                 "numbers. Leave out logx."
             )
-        bounds = (regret_per_log_round(group.setting) for group in self.groups)
+        bounds = (lower_bound(group.setting, 1) for group in self.groups)
         if self.lower_bound and all(bound is None for bound in bounds):
             raise ValueError(
                 "The lower bound holds only for the tabular environment with instance='two-level', "
@@ -118,14 +120,30 @@ class Plot:
     def metric(self) -> str:
         return self.groups[0].metric
 
+    @cached_property
+    def _along_x(self) -> list[str]:
+        """`x`, and the settings that change together with it, as a list of settings allows."""
+        points = [group.point for group in self.groups]
+        if self.x not in points[0]:
+            return [self.x]
+        places = len({each[self.x] for each in points})
+        together = [
+            name
+            for name in points[0]
+            if name != self.x
+            and len({each[name] for each in points}) > 1
+            and len({(each[self.x], each[name]) for each in points}) == places
+        ]
+        return [self.x, *together]
+
     def in_panels(self, new_figure: Callable[..., Figure] = Figure) -> Figure:
         """A panel for each setting, all on one scale and under one legend."""
-        panels = by_setting(self.groups, but=self.x)
+        panels = by_setting(self.groups, but=self._along_x)
         figure, all_axes = charts.panels(min(len(panels), _MOST_PANELS), True, new_figure)
         lines = agent_lines(group.agent for group in self.groups)
         for axes, groups in zip(all_axes, panels, strict=False):
             self._draw(axes, groups, lines)
-            self._label(axes, describe(groups[0].point, but=self.x))
+            self._label(axes, describe(groups[0].point, but=self._along_x))
         runs = count_runs(self.groups)
         title = runs if runs == "one run" else f"{_BANDS[self.band][0]} of {runs}"
         if len(panels) > _MOST_PANELS:
@@ -139,7 +157,7 @@ class Plot:
 
     def on(self, axes: Axes) -> None:
         """Everything on one axes. If there are several settings, the legend names them."""
-        panels = by_setting(self.groups, but=self.x)
+        panels = by_setting(self.groups, but=self._along_x)
         if len(panels) > 1 and self.x != "round":
             raise ValueError(
                 f"A plot of these results against {self.x} needs {len(panels)} panels, but ax is a "
@@ -170,7 +188,12 @@ class Plot:
         elif self.x == "round":
             charts.rounds_axis(axes)
         x = {"round": "Round", "agent": ""}.get(self.x, self.x)
-        charts.label_axes(axes, x, for_plot(f"Cumulative {self.metric}"), title)
+        if together := ", ".join(self._along_x[1:]):
+            x += f" (together with {together})"
+        # Without a curve, a metric may be a final one, which is no sum.
+        is_sum = self.metric in TOTALS or any(group.curves for group in self.groups)
+        y = f"Cumulative {self.metric}" if is_sum else self.metric
+        charts.label_axes(axes, x, for_plot(y), title)
 
     def _name(self, agent: str) -> str:
         return self.labels.get(agent, agent)
@@ -180,8 +203,8 @@ class Plot:
         if self.metric != "regret":
             return []
         found = [(_LOGGED, group.setting[LOGGED] * rounds)] if LOGGED in group.setting else []
-        if self.lower_bound and (rate := regret_per_log_round(group.setting)) is not None:
-            found.append((_BOUND, rate * np.log(rounds)))
+        if self.lower_bound and (bound := lower_bound(group.setting, rounds)) is not None:
+            found.append((_BOUND, bound))
         return found
 
     def _draw_curves(

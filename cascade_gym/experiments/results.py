@@ -300,7 +300,8 @@ class Results:
             logy: Whether to make the y axis logarithmic.
             lower_bound: Whether to add the lower bound on regret of Kveton et al. (2015, Theorem
                 4). It applies to "two-level" instances under the cascade model. The bound holds
-                only as the number of rounds goes to infinity, so an agent can lie below it.
+                only as the number of rounds goes to infinity, so an agent can lie below it. It is
+                cut off at the regret of the worst list.
             metric: The metric to draw in place of the regret.
 
         Returns:
@@ -360,8 +361,8 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     under a label such as "auto [revision 1]".
 
     Args:
-        folder: A folder that `compare`, `cascade-gym leaderboard` or `cascade-gym reproduce`
-            wrote, in this release or an earlier one.
+        folder: A folder that `compare`, `worst_case`, `cascade-gym leaderboard` or `cascade-gym
+            reproduce` wrote, in this release or an earlier one.
     """
     results = results_of(read_folder(folder))
     problems = _problems(results, Path(folder).expanduser() / "summary.csv")

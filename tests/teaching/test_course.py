@@ -66,6 +66,17 @@ CLAIMS = {
         assert order[0] == "cascade" and set(order[-2:]) == {"pbm", "ubm"}
         assert min(earned["kl-ucb"], earned["pbm-ucb"]) > 1.3 * earned["the site's ranking"]
     """,
+    "7_worst_case.ipynb": """
+        ours = by_gap["kl-ucb"].to_numpy()
+        assert ours[0] > 0.9 * by_gap["random"].iloc[0] and max(ours[0], ours[-1]) < ours.max() / 3
+        fixed, chosen = (each.to_numpy() for each in growth.values())
+        assert 12 < np.diff(fixed).min() and np.diff(fixed).max() < 84
+        assert np.allclose(chosen[1:] / chosen[:-1], 2, rtol=0.2)
+        ucb1, kl_ucb = worst[4].table.itertuples()
+        assert ucb1.gap > kl_ucb.gap and ucb1.regret > 2 * kl_ucb.regret
+        assert (np.diff(scaled["ucb1"]) > 0).all() and scaled["ucb1"][2] < 2 * scaled["ucb1"][0]
+        assert (np.diff(scaled["kl-ucb"]) < 0).all()
+    """,
 }
 
 

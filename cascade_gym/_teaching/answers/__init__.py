@@ -6,7 +6,15 @@ A check's parameters are the keywords of `check_exercise`, so their names are pu
 
 from collections.abc import Callable
 
-from cascade_gym._teaching.answers import lesson_1, lesson_2, lesson_3, lesson_4, lesson_5, lesson_6
+from cascade_gym._teaching.answers import (
+    lesson_1,
+    lesson_2,
+    lesson_3,
+    lesson_4,
+    lesson_5,
+    lesson_6,
+    lesson_7,
+)
 from cascade_gym._teaching.answers.values import Wrong
 
 __all__ = ["EXERCISES", "Wrong"]
@@ -30,4 +38,7 @@ EXERCISES: dict[str, Callable[..., None]] = {
     "6.1": lesson_6.top_position,
     "6.2": lesson_6.less_shuffling,
     "6.3": lesson_6.other_users,
+    "7.1": lesson_7.never_learning,
+    "7.2": lesson_7.misleading_slope,
+    "7.3": lesson_7.be_the_adversary,
 }

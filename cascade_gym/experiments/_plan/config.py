@@ -10,8 +10,8 @@ from cascade_gym._tables.decoding import to_utf8
 from cascade_gym.experiments._plan.fingerprint import input_path
 
 _SETTINGS = ("horizon", "batch")  # which have flags of their own
-_FLAGS = ("env", "agents", "metric", *_SETTINGS, "runs", "seed", "jobs", "out", "scheduler")
-_KEYS = (*_FLAGS, "set", "sweep")
+_FLAGS = ("env", "agents", *_SETTINGS, "runs", "seed", "jobs", "out", "scheduler")
+_KEYS = (*_FLAGS, "metric", "final_metric", "set", "sweep")
 _TAKE_A_DICT = ("columns", "attraction", "features", "theta", "satisfaction", "prior")
 
 
@@ -22,11 +22,11 @@ def read_config(path: Path) -> dict[str, Any]:
         if key not in _KEYS:
             hint = checks.unknown(f"key in {path}:", key, _KEYS)
             raise ValueError(f"{hint} Parameters go under [set] or [sweep].")
-    for key in ("set", "sweep"):
-        table = config.get(key, {})
-        if not isinstance(table, dict):
-            raise ValueError(f"{key} in {path} must be a table. Put its lines under [{key}].")
-        config[key] = {name: _beside(path, name, value) for name, value in _dotted(table).items()}
+    config["set"] = _parameters(path, "set", config.get("set", {}))
+    if isinstance(sweep := config.get("sweep", {}), list):
+        config["sweep"] = [_parameters(path, "sweep", each) for each in sweep]
+    else:
+        config["sweep"] = _parameters(path, "sweep", sweep)
     for key in config.keys() & _SETTINGS:
         if key in config["set"]:
             raise ValueError(f"{key} is given twice in {path}. Give it once.")
@@ -37,6 +37,12 @@ def read_config(path: Path) -> dict[str, Any]:
     if "out" in config:
         config["out"] = path.parent / Path(config["out"]).expanduser()
     return config
+
+
+def _parameters(path: Path, key: str, table: Any) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise ValueError(f"{key} in {path} must be a table. Put its lines under [{key}].")
+    return {name: _beside(path, name, value) for name, value in _dotted(table).items()}
 
 
 def _parsed(path: Path) -> dict[str, Any]:

@@ -21,6 +21,7 @@ _TAKEN = ("agent", "env", "run", "runs", "round", "instance_seed", "user_seed", 
 class MetricSpec:
     name: str
     function: Any
+    is_final: bool = False
 
     @cached_property
     def identity(self) -> str:
@@ -35,11 +36,23 @@ class MetricSpec:
         return self.survey().hashes
 
 
-def metric_specs(given: Any, settings: Collection[str]) -> tuple[MetricSpec, ...]:
-    """From a dict, or from a list of functions, of "module:function" or of "NAME=module:function".
+def metric_specs(given: Any, final: Any, settings: Collection[str]) -> tuple[MetricSpec, ...]:
+    """`settings` are the names that the columns of settings may have."""
+    metrics, final_metrics = checked_metrics(_functions(given), _functions(final))
+    functions = metrics | final_metrics
+    for name in sorted(functions.keys() & {*_TAKEN, *settings}):
+        raise ValueError(
+            f"{name!r} is already the name of a setting or a column. Rename your metric."
+        )
+    return tuple(MetricSpec(name, each, name in final_metrics) for name, each in functions.items())
 
-    `settings` are the names that the columns of settings may have.
-    """
+
+def metric_part(name: str) -> str:
+    return f"the metric {name}"
+
+
+def _functions(given: Any) -> Any:
+    """From a dict, or a list of functions, of "module:function" or of "NAME=module:function"."""
     if isinstance(given, str):
         given = [given]
     if isinstance(given, list | tuple):
@@ -50,17 +63,8 @@ def metric_specs(given: Any, settings: Collection[str]) -> tuple[MetricSpec, ...
                 "NAME=module:function."
             )
     if isinstance(given, Mapping):
-        given = {name: _found(each) for name, each in given.items()}
-    metrics = checked_metrics(given)
-    for name in sorted(metrics.keys() & {*_TAKEN, *settings}):
-        raise ValueError(
-            f"{name!r} is already the name of a setting or a column. Rename your metric."
-        )
-    return tuple(MetricSpec(name, function) for name, function in metrics.items())
-
-
-def metric_part(name: str) -> str:
-    return f"the metric {name}"
+        return {name: _found(each) for name, each in given.items()}
+    return given
 
 
 def _named(given: Any) -> tuple[str, Any]:

@@ -29,6 +29,9 @@ from cascade_gym.experiments._plan.runs import (
     env_spec,
 )
 
+_Grid = dict[str, list[Any]]
+_Cell = tuple[dict[str, Value], list[AgentSpec]]  # swept values, and the agents that play them
+
 
 @dataclass(frozen=True)
 class Sweep:
@@ -42,11 +45,12 @@ def plan_sweep(
     env: str | type,
     agents: Any,
     settings: Mapping[str, Any],
-    sweep: Mapping[str, Any],
+    sweep: Any,
     runs: int,
     seed: int,
     progress: bool,
     metrics: Any = None,
+    final_metrics: Any = None,
 ) -> Sweep:
     """Names in `settings` and `sweep` are the environment's, its users', an agent's, or
     "agent.parameter"."""
@@ -55,8 +59,8 @@ def plan_sweep(
     if agents is None:
         agents = default_agents(env_class(spec))
     named = agent_specs(agents)
-    if not isinstance(sweep, Mapping):
-        raise ValueError("sweep must map names to lists of values, as in {'list_size': [4, 8]}.")
+    rows = len(sweep) if isinstance(sweep, list | tuple) else None
+    sweep = _by_name(sweep)
     for name in sweep.keys() & settings.keys():
         raise ValueError(f"{name} is both set and swept. Either set it or sweep it.")
 
@@ -70,7 +74,7 @@ def plan_sweep(
         )
     _warn_of_shared_names([name for name in of_users if name in (*settings, *sweep)], named)
     env_names += of_users
-    measures = metric_specs(metrics, env_names)
+    measures = metric_specs(metrics, final_metrics, env_names)
     env_grid = {name: _listed(name, sweep[name]) for name in sweep if name in env_names}
     agent_grids: list[dict[str, list[Any]]] = [{} for _ in named]
     for name in (*settings, *sweep):
@@ -83,29 +87,83 @@ def plan_sweep(
                         f"{parameter} is given twice for {named[position].label}. Give it once."
                     )
                 agent_grids[position][parameter] = values
-    check_size(_size(env_grid) * sum(map(_size, agent_grids)) * runs)
+    size = rows * len(named) if rows else _size(env_grid) * sum(map(_size, agent_grids))
+    check_size(size * runs)
 
     fixed = Setting.of(
         spec, {name: settings[name] for name in settings if name in env_names}, env_grid
     )
-    points = _points({name: _distinct(name, values) for name, values in env_grid.items()})
-    variants = [
-        variant
-        for agent, grid in zip(named, agent_grids, strict=True)
-        for variant in _variants(agent, grid)
-    ]
+    grids = [{name: _values(name, given) for name, given in env_grid.items()}, *agent_grids]
+    cells = _cells_of_list(grids, named, rows) if rows else _cells_of_product(grids, named)
+    played = with_logs_fitted((fixed.at(point) for point, _ in cells), progress)
+    identity = {"command": "compare", **fixed.identity, "seed": seed, "sweep": sorted(env_grid)}
+    planned = []
+    for setting, (_, variants) in zip(played, cells, strict=True):
+        planned += cross([setting], variants, runs, seed, measures)
+        if setting.fitted:
+            identity["fit_revision"] = setting.fitted.log.revision
+    return Sweep(planned, identity)
+
+
+def _by_name(sweep: Any) -> Mapping[str, Any]:
+    """Each swept name with its values. Of a list, they are one for each of its settings."""
+    if isinstance(sweep, list | tuple) and sweep and all(isinstance(x, Mapping) for x in sweep):
+        for number, setting in enumerate(sweep, 1):
+            if setting.keys() != sweep[0].keys():
+                raise ValueError(
+                    f"Setting {number} of the sweep has the keys {list(setting)}, but the first "
+                    f"has {list(sweep[0])}. Give every setting the same keys."
+                )
+        sweep = {name: [setting[name] for setting in sweep] for name in sweep[0]}
+    if not isinstance(sweep, Mapping) or not all(isinstance(name, str) for name in sweep):
+        raise ValueError(
+            "sweep must map names to lists of values, as in {'list_size': [4, 8]}. To change "
+            "several values together, give a list of settings, as in [{'horizon': 100, 'gap': "
+            "0.1}, {'horizon': 400, 'gap': 0.05}]."
+        )
+    return sweep
+
+
+def _cells_of_product(grids: list[_Grid], agents: list[AgentSpec]) -> list[_Cell]:
+    """`grids` are the environment's, and then each agent's."""
+    for name, values in grids[0].items():
+        for text, count in Counter(str(value.shown) for value in values).items():
+            if count > 1:
+                raise ValueError(f"The sweep of {name} has {text} twice. Give each value once.")
+    pairs = zip(agents, grids[1:], strict=True)
+    variants = [variant for agent, grid in pairs for variant in _variants(agent, grid)]
     for label, count in Counter(variant.label for variant in variants).items():
         if count > 1:
             raise ValueError(
                 f"The agent {label} appears twice. Name it only once, or give the two different "
                 "labels."
             )
-    played = with_logs_fitted(map(fixed.at, points), progress)
-    identity = {"command": "compare", **fixed.identity, "seed": seed, "sweep": sorted(env_grid)}
-    for setting in played:
-        if setting.fitted:
-            identity["fit_revision"] = setting.fitted.log.revision
-    return Sweep(cross(played, variants, runs, seed, measures), identity)
+    return [(point, variants) for point in _points(grids[0])]
+
+
+def _cells_of_list(grids: list[_Grid], agents: list[AgentSpec], rows: int) -> list[_Cell]:
+    """Settings that differ only in an agent's parameter share a cell, and its other agents."""
+    cells: dict[tuple[Any, ...], _Cell] = {}
+    known: dict[str, AgentSpec] = {}
+    for row in range(rows):
+        # What is set, not swept, has one value for all rows.
+        chosen = [{name: [x[row % len(x)]] for name, x in grid.items()} for grid in grids]
+        ((point, variants),) = _cells_of_product(chosen, agents)
+        for each in variants:
+            first = known.setdefault(each.label, each)
+            if (first.identity, first.sources) != (each.identity, each.sources):
+                raise ValueError(
+                    f"Two different agents of the sweep are both labelled {each.label}. Give their "
+                    "functions different names."
+                )
+        _, held = cells.setdefault(tuple(each.shown for each in point.values()), (point, []))
+        labels = {each.label for each in held}
+        if not (new := [known[each.label] for each in variants if each.label not in labels]):
+            raise ValueError(
+                f"Setting {row + 1} of the sweep repeats an earlier one. Give each setting once."
+            )
+        held += new
+    return list(cells.values())
 
 
 def _with_users_parameters(
@@ -187,30 +245,27 @@ def _owners(name: str, agents: list[AgentSpec], env_names: list[str]) -> list[in
     return free
 
 
-def _distinct(name: str, given: list[Any]) -> list[Value]:
+def _values(name: str, given: list[Any]) -> list[Value]:
     values = [Value.of(name, each) for each in given]
-    alike = Counter(str(value.shown) for value in values if value.sources)
-    values = [  # lambdas and closures share their names
+    codes = {(str(each.shown), digest(each.sources)) for each in values if each.sources}
+    alike = Counter(text for text, _ in codes)
+    return [  # lambdas and closures share their names
         replace(each, shown=f"{each.shown} {digest(each.sources)[:6]}")
         if alike[str(each.shown)] > 1
         else each
         for each in values
     ]
-    for text, count in Counter(str(value.shown) for value in values).items():
-        if count > 1:
-            raise ValueError(f"The sweep of {name} has {text} twice. Give each value once.")
-    return values
 
 
-def _size(grid: Mapping[str, list[Any]]) -> int:
+def _size(grid: _Grid) -> int:
     return prod(map(len, grid.values()))
 
 
-def _points(grid: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
+def _points(grid: _Grid) -> Iterator[dict[str, Any]]:
     return (dict(zip(grid, values, strict=True)) for values in product(*grid.values()))
 
 
-def _variants(agent: AgentSpec, grid: Mapping[str, list[Any]]) -> Iterator[AgentSpec]:
+def _variants(agent: AgentSpec, grid: _Grid) -> Iterator[AgentSpec]:
     for point in _points(grid):
         variant = agent.with_parameters(point)
         if agent.title and point:

@@ -28,7 +28,7 @@ FAILURES = "failures.log"
 _OUR_NAMES = (
     *("runs", "figures", "report.html", "claims.md", "leaderboard.*", FAILURES),
     *("summary.csv", "runs.csv", "curves.csv", "timings.csv", "regret.p*", "sweep.p*"),
-    *("reward.p*", "metric-*.p*"),
+    *("reward.p*", "metric-*.p*", "worst-case.*"),
 )
 
 
@@ -207,7 +207,7 @@ class Folder:
                     f"{metric.identity}. Give the new metric another name, or use another folder."
                 )
             held = [records[run.key] for run in planned if run.key in records]
-            if lacking := sum(metric.name not in each.metrics for each in held):
+            if lacking := sum(metric.name not in each.totals for each in held):
                 warnings.warn(
                     f"{self.path} holds runs that were played without the metric {metric.name}, so "
                     f"it is missing for them ({lacking:,} in all). To measure it in every run, use "
@@ -248,7 +248,7 @@ def read_folder(path: str | os.PathLike[str]) -> list[Record]:
     if not (path / _MANIFEST).is_file():
         raise FileNotFoundError(
             f"{path} is not a result folder: it has no {_MANIFEST}. Name the folder that compare, "
-            "leaderboard or reproduce wrote."
+            "worst-case, leaderboard or reproduce wrote."
         )
     identity, _ = _read_manifest(path)
     if not (records := Folder(path, identity).read(())):

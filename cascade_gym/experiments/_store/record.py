@@ -1,14 +1,14 @@
 """The result of one run, as a result folder stores it."""
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-FORMAT = 3
+FORMAT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,7 @@ class Record:
     dataset: dict[str, str]
     format: int = FORMAT
     logged_regret: float | None = None  # per round; stored only by runs on a click log
+    final_metrics: dict[str, float] = field(default_factory=dict)  # from format 4 on
 
     @property
     def played(self) -> int:
@@ -53,7 +54,8 @@ class Record:
     @property
     def totals(self) -> dict[str, float]:
         """Runs of formats 1 and 2 have a total reward, though not its curve."""
-        return {name: curve[-1] for name, curve in self.curves.items()} | {"reward": self.reward}
+        ends = {name: curve[-1] for name, curve in self.curves.items()}
+        return ends | {"reward": self.reward} | self.final_metrics
 
     @property
     def point(self) -> dict[str, Any]:
@@ -65,10 +67,12 @@ class Record:
         _, here, there = np.intersect1d(self.rounds, other.rounds, return_indices=True)
         paid_alike = not abs(self.reward - other.reward) > 1e-6
         ours, theirs = self.curves, other.curves
-        return paid_alike and all(
-            np.allclose(ours[name][here], theirs[name][there], rtol=1e-7)
-            for name in ours.keys() & theirs.keys()
-        )
+        pairs: list[Any] = [
+            (ours[name][here], theirs[name][there]) for name in ours.keys() & theirs
+        ]
+        for name in self.final_metrics.keys() & other.final_metrics:
+            pairs.append((self.final_metrics[name], other.final_metrics[name]))
+        return paid_alike and all(np.allclose(a, b, rtol=1e-7) for a, b in pairs)
 
     def to_json(self) -> str:
         stored = {name: value for name, value in vars(self).items() if value is not None}
@@ -80,7 +84,7 @@ class Record:
     @classmethod
     def from_json(cls, text: str | bytes) -> "Record":
         """Raises ValueError, KeyError or TypeError if the text is damaged."""
-        stored: dict[str, Any] = {"logged_regret": None, **json.loads(text)}
+        stored: dict[str, Any] = {"logged_regret": None, "final_metrics": {}, **json.loads(text)}
         stored["rounds"] = _shared(tuple(stored["rounds"]))
         if stored["format"] == 1:
             stored |= {name: without_code(stored[name]) for name in ("identity", "agent_identity")}
@@ -94,8 +98,9 @@ class Record:
             stored["optimal_reward"] = np.nan
         stored["regret"] = np.array(stored["regret"], np.float64)
         stored["metrics"] = {k: np.array(v, np.float64) for k, v in dict(stored["metrics"]).items()}
+        stored["final_metrics"] = {k: float(v) for k, v in dict(stored["final_metrics"]).items()}
         shapes = {each.shape for each in (stored["regret"], *stored["metrics"].values())}
-        if stored["format"] not in (1, 2, FORMAT) or shapes != {stored["rounds"].shape}:
+        if stored["format"] not in (1, 2, 3, FORMAT) or shapes != {stored["rounds"].shape}:
             raise ValueError("not a whole run of this format")
         return cls(**{each.name: stored[each.name] for each in fields(cls)})
 

@@ -33,16 +33,21 @@ class Execution:
         return f"{which} {run} ({failure.cause.rstrip('.')})."
 
 
-def execute(runs: Iterable[Run], folder: Folder | None, workers: Workers) -> Execution:
-    """Runs with equal keys are played once. The caller holds `folder` open, with `with`."""
+def execute(
+    runs: Iterable[Run], folder: Folder | None, workers: Workers, earlier: Execution | None = None
+) -> Execution:
+    """Runs with equal keys are played once. The caller holds `folder` open, with `with`.
+
+    A later stage of one experiment adds to `earlier`, whose runs need no second check.
+    """
     by_key = {run.key: run for run in runs}
-    results = Execution(folder.read(by_key.values()) if folder else {})
+    results = earlier or Execution(folder.read(by_key.values()) if folder else {})
     missing = [run for key, run in by_key.items() if key not in results.records]
     workers = workers.for_runs(len(by_key))
     try:
         with one_thread():
             sizes = try_out(missing)
-            if folder and results.records:
+            if folder and results.records and not earlier:
                 verify(by_key, results.records, folder, workers)
             if missing:
                 _perform_missing(missing, sizes, by_key, results, folder, workers)

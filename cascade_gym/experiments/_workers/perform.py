@@ -188,6 +188,9 @@ def _perform(run: Run, progress: Callable[[int], None]) -> Record:
             agent = make_agent(run.informed_agent, env, seeds.agent)
         cleanup.callback(close_agent, agent)
         check_inputs(run)
+        horizon = Driver.timing_of(env).horizon
+        cut_short = run.replay is not None and run.replay < horizon
+        final = [each for each in run.metrics if each.is_final and not cut_short]
         result = run_until(
             run.replay or sys.maxsize,
             env,
@@ -195,14 +198,13 @@ def _perform(run: Run, progress: Callable[[int], None]) -> Record:
             seeds.users,
             progress=progress,
             batch=setting.batch,
-            metrics={each.name: copied(each.function) for each in run.metrics},
+            metrics={each.name: copied(each.function) for each in run.metrics if not each.is_final},
+            final_metrics={each.name: copied(each.function) for each in final},
         )
     inner = cascade_env(env, "compare")
     optimal_reward = float(getattr(inner, "optimal_reward", np.nan))
     curves = dict(result.metrics)
     regret = curves.pop("regret", np.full(len(result.rounds), np.nan))
-    horizon = Driver.timing_of(env).horizon
-    cut_short = run.replay is not None and run.replay < horizon
     hashes = setting.dataset_hashes
     logged = setting.fitted.logged_reward if setting.fitted else None
     return Record(
@@ -231,6 +233,7 @@ def _perform(run: Run, progress: Callable[[int], None]) -> Record:
         revision=spec.revision,
         dataset={setting.dataset: hashes.ratings} if setting.dataset and hashes else {},
         logged_regret=None if logged is None else optimal_reward - logged,
+        final_metrics=result.final_metrics,
     )
 
 

@@ -246,7 +246,7 @@ def _replayable(
 def _with_stored_metrics(stored: tuple[Record, Run]) -> tuple[Record, Run]:
     """A replay can vouch only for the metrics that the stored run has."""
     record, run = stored
-    return record, replace(run, metrics=tuple(x for x in run.metrics if x.name in record.metrics))
+    return record, replace(run, metrics=tuple(x for x in run.metrics if x.name in record.totals))
 
 
 def _firsts(stored: Iterable[_Stored], of: Literal["name", "cell"]) -> list[_Stored]:
