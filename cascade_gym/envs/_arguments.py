@@ -26,7 +26,7 @@ def defaults(classes: tuple[type, ...], not_taken: tuple[str, ...]) -> dict[str,
 
 def refuse_unknown(env: Any, arguments: dict[str, Any], click_model: Any = None) -> None:
     """The click model's parameters are known too, whether or not it is among `arguments`."""
-    known = list(env.parameters())
+    known = [*env.parameters(), *env._instance_parameters]
     if "click_model" in known:
         known += parameter_names(arguments.get("click_model", click_model))
     for name in sorted(arguments.keys() - set(known)):
@@ -57,6 +57,8 @@ def warn_of_options(names: Iterable[str]) -> None:
 
 
 def is_argument(env: Any, name: str) -> bool:
+    if name in env._instance_parameters and not hasattr(env, name):  # gym.make assigns `spec`
+        return True
     return name in env.parameters() or name in env._simulation.users.parameters
 
 

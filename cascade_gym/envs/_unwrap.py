@@ -89,6 +89,11 @@ def varies_by_seed(env: "CascadeEnv") -> bool:
     return env._given is None and not env.resample
 
 
+def how_to_keep_order(env: "CascadeEnv") -> str | None:
+    """The argument that would keep the items from being shuffled, or None if they are not."""
+    return env._keeps_order
+
+
 def pays_own_reward(env: "CascadeEnv") -> bool:
     """Whether a user's code decides the reward, so that the clicks need not tell it."""
     from cascade_gym.envs._overrides import overridden

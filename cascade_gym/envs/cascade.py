@@ -99,6 +99,8 @@ class CascadeEnv(gym.Env[Any, Any]):
     _NOT_TAKEN: tuple[str, ...] = ()  # arguments below that a subclass does not offer
     _SIZES: tuple[str, ...] = ("n_items", "list_size")  # which not even a subclass may change
     _drawn_for_horizon = False  # whether `_draw_problem` reads it
+    _instance_parameters: tuple[str, ...] = ()  # those of a user's instance function
+    _keeps_order: str | None = None  # if the items are shuffled, the argument that avoids it
     _is_task = False  # whether an episode is one session, whose users write the whole observation
     _given: Problem | None = None
     _names: tuple[Problem, tuple[str, ...]] | None = None  # made on first use: a million take long
@@ -220,10 +222,14 @@ class CascadeEnv(gym.Env[Any, Any]):
     @horizon.setter
     def horizon(self, value: int) -> None:
         self._horizon = checks.whole_number("horizon", value, 1, limits.MAX_HORIZON)
+        if self._built and self._drawn_for_horizon:
+            try:
+                self._simulation.adopt(self._draw_instance(self.instance_seed))
+            except BaseException:  # a user's function may have no problem for this horizon
+                self._horizon = self._simulation.horizon
+                raise
         if self._built:
             self._simulation.set_horizon(self._horizon)
-            if self._drawn_for_horizon:
-                self._simulation.adopt(self._draw_instance(self.instance_seed))
 
     @property
     def instance_seed(self) -> int:

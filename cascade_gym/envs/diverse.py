@@ -147,6 +147,7 @@ class DiverseEnv(CascadeEnv):
             [features], columns=columns, encoding=encoding, decimal=decimal, sheet=sheet
         )
         given = None if features is None else _own_problem(features, theta, options)
+        self._keeps_order = "features= and theta=" if given is None else None
         super().__init__(given, list_size, **common)
 
     @property

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import sqrt
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from cascade_gym._base import checks
 from cascade_gym._base.arrays import Floats
+from cascade_gym.envs._instance_functions import own_parameters
 
 FAMILIES = ("low-ctr", "minimax", "ucb1-hard", "two-level", "beta")
 GEOMETRIES = ("paper", "spread")
@@ -57,11 +59,12 @@ class Family:
                 good, rest = p, p - gap
         return cls(n_items, list_size, (good, good), (rest, rest))
 
-    def draw(self, rng: np.random.Generator) -> Floats:
+    def draw(self, rng: np.random.Generator, shuffle: bool = True) -> Floats:
         good = rng.uniform(*self.good, self.list_size)
         rest = rng.uniform(*self.rest, self.n_items - self.list_size)
+        attraction = np.concatenate([good, rest])
         # Shuffled, or an agent that favours the first items would be handed the best ones.
-        return rng.permutation(np.concatenate([good, rest]))
+        return rng.permutation(attraction) if shuffle else attraction
 
 
 @dataclass(frozen=True)
@@ -81,8 +84,8 @@ class BetaFamily:
             )
         return cls(n_items, *shapes)
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        return rng.beta(self.a, self.b, self.n_items)
+    def draw(self, rng: np.random.Generator, shuffle: bool = True) -> Floats:
+        return rng.beta(self.a, self.b, self.n_items)  # in a random order as they are
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,7 @@ class OwnFamily:
     n_items: int
     list_size: int
 
-    def draw(self, rng: np.random.Generator) -> Floats:
+    def draw(self, rng: np.random.Generator, shuffle: bool = True) -> Floats:
         name = f"{getattr(self.function, '__name__', 'instance')}(rng, n_items, list_size)"
         try:
             inspect.signature(self.function).bind(rng, self.n_items, self.list_size)
@@ -108,7 +111,7 @@ class OwnFamily:
                 f"{name} has shape {attraction.shape}. Return one attraction for each of the "
                 f"n_items={self.n_items}, or set n_items to match."
             )
-        return rng.permutation(attraction)
+        return rng.permutation(attraction) if shuffle else attraction
 
 
 def family(
@@ -126,7 +129,7 @@ def family(
     if instance != "two-level" and (p is not None or gap is not None):
         raise ValueError(
             f"p and gap belong to instance='two-level', not {instance!r}. "
-            "Pass instance='two-level' or leave them out."
+            "Pass instance='two-level' or a function that names them, or leave them out."
         )
     if instance == "beta":
         return BetaFamily.build(n_items, beta_prior)
@@ -136,12 +139,15 @@ def family(
             "Pass instance='beta' or leave it out."
         )
     if callable(instance):
-        return OwnFamily(instance, n_items, list_size)
+        function = partial(instance, horizon=horizon) if depends_on_horizon(instance) else instance
+        return OwnFamily(function, n_items, list_size)
     return Family.build(instance, n_items, list_size, horizon, p, gap)
 
 
 def depends_on_horizon(instance: Any) -> bool:
-    return isinstance(instance, str) and instance in ("minimax", "ucb1-hard")
+    if isinstance(instance, str):
+        return instance in ("minimax", "ucb1-hard")
+    return "horizon" in own_parameters(instance)
 
 
 def draw_features(attraction: Floats, dim: int, geometry: str, rng: np.random.Generator) -> Floats:

@@ -9,6 +9,7 @@ from cascade_gym._base import checks, limits
 from cascade_gym._base.problem import Problem
 from cascade_gym.envs._arguments import refuse_unknown
 from cascade_gym.envs._given import check_agrees, given_problem, read_options
+from cascade_gym.envs._instance_functions import own_parameters, take_parameters
 from cascade_gym.envs.cascade import CascadeEnv
 from cascade_gym.envs.instances import GEOMETRIES, depends_on_horizon, draw_features, family
 
@@ -65,6 +66,9 @@ class LinearEnv(CascadeEnv):
         sheet: str | None = None,
         **common: Any,
     ) -> None:
+        self._instance_parameters = tuple(own_parameters(instance))
+        named = {"dim": dim, "geometry": geometry, "theta": theta}
+        instance = take_parameters(instance, common, LinearEnv.parameters(), **named)
         refuse_unknown(self, common)
         options = read_options(
             [attraction, features],
@@ -88,6 +92,7 @@ class LinearEnv(CascadeEnv):
             geometry = checks.choice("geometry", geometry or "paper", GEOMETRIES)
             self._recipe = (n_items, dim, geometry, "low-ctr" if instance is None else instance)
             self._drawn_for_horizon = depends_on_horizon(instance)
+            self._keeps_order = None if instance == "beta" else "attraction= and features="
             super().__init__(None, list_size, **common)
             return
         if (theta is None) == (attraction is None):

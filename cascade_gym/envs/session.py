@@ -158,6 +158,7 @@ class SessionEnv(ContextEnv):
         self._recipe, given = (size, start, length), None
         if attraction is not None:
             given = planned(Tables(attraction, transition, start), self.list_size, length)
+        self._keeps_order = "attraction= and transition=" if given is None else None
         super().__init__(given, list_size, **common)
 
     @property

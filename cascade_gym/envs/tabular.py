@@ -9,6 +9,7 @@ from cascade_gym._base.problem import Problem
 from cascade_gym.envs._arguments import refuse_unknown
 from cascade_gym.envs._changing_users import ScheduledProblem
 from cascade_gym.envs._given import check_agrees, given_probabilities, given_problem, read_options
+from cascade_gym.envs._instance_functions import own_parameters, take_parameters
 from cascade_gym.envs.cascade import CascadeEnv
 from cascade_gym.envs.instances import depends_on_horizon, family
 
@@ -44,7 +45,10 @@ class TabularEnv(CascadeEnv):
         list_size: The length of the list.
         instance: The name of a family of problems. It is "low-ctr" unless you give the problem
             yourself. You can also pass a `function(rng, n_items, list_size)` that returns the
-            attractions, which are then shuffled.
+            attractions. It is also given `horizon` if it names it, and any further keywords that
+            it names, `p` and `gap` among them.
+        shuffle: False keeps generated attractions in their order, with the good items first or as
+            your function returns them. By default, they are shuffled among the items.
         p: For "two-level", the good items' attraction. Default: 0.2.
         gap: For "two-level", how much lower the other items' attraction is. Default: 0.15.
         beta_prior: For "beta", the shape parameters (a, b) of the distribution. Default: (1, 1),
@@ -84,6 +88,7 @@ class TabularEnv(CascadeEnv):
         n_items: int | None = None,
         list_size: int = _USUAL_LIST_SIZE,
         instance: Any = None,
+        shuffle: bool | None = None,
         p: float | None = None,
         gap: float | None = None,
         beta_prior: Any = None,
@@ -100,8 +105,24 @@ class TabularEnv(CascadeEnv):
     ) -> None:
         if "features" in common:
             raise ValueError("Cascade-Tabular-v0 takes no features. Use Cascade-Linear-v0.")
+        shaping = {"p": p, "gap": gap, "beta_prior": beta_prior}  # a function may take these
+        common |= {name: value for name, value in shaping.items() if value is not None}
+        self._instance_parameters = tuple(own_parameters(instance))
+        ours = TabularEnv.parameters().keys() - shaping.keys()
+        instance = take_parameters(instance, common, ours, shuffle=shuffle)
         refuse_unknown(self, common)
-        shape, source = (p, gap, beta_prior), "attraction" if schedule is None else "schedule"
+        shape = [common.pop(name, None) for name in shaping]
+        source = "attraction" if schedule is None else "schedule"
+        is_generated = attraction is None and schedule is None and clicks is None
+        if not isinstance(shuffle, bool | np.bool_ | None):
+            raise ValueError(f"shuffle must be True or False, not {shuffle!r}.")
+        if shuffle and not is_generated:
+            raise ValueError(
+                "shuffle=True shuffles a generated instance, but you gave the problem yourself, "
+                "and its order is always kept. Leave out shuffle."
+            )
+        self._shuffle = is_generated if shuffle is None else bool(shuffle)
+        self._keeps_order = "shuffle=False" if self._shuffle and instance != "beta" else None
         reading = {"columns": columns, "unit": unit, "encoding": encoding}
         reading |= {"decimal": decimal, "sheet": sheet}
         if clicks is not None:
@@ -110,8 +131,7 @@ class TabularEnv(CascadeEnv):
             from cascade_gym.fitting.fit import warn_of_untried_list
 
             problem = {"attraction": attraction, "schedule": schedule, "instance": instance}
-            problem |= {"clicks": clicks, "p": p, "gap": gap, "beta_prior": beta_prior}
-            fit = fit_of(problem | reading | common)
+            fit = fit_of(problem | {"clicks": clicks} | shaping | reading | common)
             size = None if list_size is _USUAL_LIST_SIZE else list_size
             super().__init__(**common | fit.env_arguments(query, size))
             check_agrees("n_items", n_items, self.n_items, "the log")
@@ -147,4 +167,5 @@ class TabularEnv(CascadeEnv):
         n_items, instance, shape = self._recipe
         n_items = checks.whole_number("n_items", n_items, 1, limits.MAX_ITEMS)
         self._check_list_fits(n_items)
-        return Problem(family(instance, n_items, self.list_size, self.horizon, *shape).draw(rng))
+        problems = family(instance, n_items, self.list_size, self.horizon, *shape)
+        return Problem(problems.draw(rng, self._shuffle))

@@ -12,6 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from cascade_agents._compiler import Declares, declared, refuse_unannotated
 from cascade_gym._base import checks, limits
+from cascade_gym.envs._instance_functions import own_parameters
 from cascade_gym.envs._registration import default_agents
 from cascade_gym.experiments._plan.agents import AgentSpec, agent_specs
 from cascade_gym.experiments._plan.hashes import digest
@@ -169,15 +170,20 @@ def _cells_of_list(grids: list[_Grid], agents: list[AgentSpec], rows: int) -> li
 def _with_users_parameters(
     spec: EnvSpec, settings: Mapping[str, Any], sweep: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any], list[str]]:
-    """The settings and the sweep, and the parameters of a user's own `ClickModel` or `UserModel`.
+    """The settings and the sweep, and the parameters of a user's own model or instance function.
 
-    If one of those is given, "module:Class" stays a class, for the environment to build.
+    If one of a model's is given, "module:Class" stays a class, for the environment to build.
     """
     settings, sweep, names, defaults = dict(settings), dict(sweep), [], env_defaults(spec)
-    for kind in sorted(defaults.keys() & {"click_model", "users"}):
+    for kind in sorted(defaults.keys() & {"click_model", "instance", "users"}):
         given = (
             _listed(kind, sweep[kind]) if kind in sweep else [settings.get(kind, defaults[kind])]
         )
+        if kind == "instance":
+            own = [name for each in given for name in own_parameters(resolve_setting(kind, each))]
+            names += [name for name in dict.fromkeys(own) if name not in defaults]
+            sweep |= {kind: given} if kind in sweep else {}  # an iterator is used up by now
+            continue
         models = [model_class(kind, each) for each in given]
         resolved = (resolve_setting(kind, each) for each in models)
         classes = [each if isinstance(each, type) else type(each) for each in resolved]

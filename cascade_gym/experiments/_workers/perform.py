@@ -20,6 +20,7 @@ from cascade_gym.experiments._plan.runs import Run, Setting
 from cascade_gym.experiments._plan.values import copied
 from cascade_gym.experiments._store.failure import Failure
 from cascade_gym.experiments._store.record import Record
+from cascade_gym.experiments._workers.advice import warn_of_parameters
 from cascade_gym.experiments._workers.inputs import check_inputs
 from cascade_gym.experiments._workers.isolation import (
     Snapshot,
@@ -157,6 +158,7 @@ def _try_agent(run: Run, env: Any) -> None:
             raise
         return  # a fault in the user's code, which its runs will report with a traceback
     close_agent(agent)
+    warn_of_parameters(run, env.unwrapped, agent)
     is_chosen = "instance_seed" in run.setting.values or not varies_by_seed(env.unwrapped)
     if isinstance(agent, TrainedAgent) and not is_chosen:
         warnings.warn(
