@@ -87,6 +87,11 @@ def test_a_name_that_an_agent_shares_gets_a_warning():
 
     (warning,) = warnings_of(agents=tuned, instance=shrinking, sweep={"c": [1, 2]})
     assert "c is a parameter of both the instance function and tuned" in warning
+    with pytest.warns(UserWarning, match="only the agent gets the value"):
+        table = compare(agents=tuned, instance=shrinking, sweep={"c": [1, 2]})
+    assert table.groupby("agent").regret.mean().to_dict() == dict.fromkeys(
+        ["tuned(c=1)", "tuned(c=2)"], compare(agents=tuned, instance=shrinking).regret.mean()
+    )
     assert not warnings_of(agents=(tuned, {"c": 3}), instance=shrinking, c=2)
     assert not warnings_of(agents=tuned, instance=partial(shrinking, c=2), c=3)
 

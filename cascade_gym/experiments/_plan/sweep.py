@@ -4,6 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass, replace
+from inspect import Parameter
 from itertools import islice, product
 from math import prod
 from typing import Any
@@ -67,6 +68,10 @@ def plan_sweep(
 
     env_names = [*env_defaults(spec), "batch"]
     settings, sweep, of_users = _with_users_parameters(spec, settings, sweep)
+    if "instance" in env_names:
+        sweep |= {"instance": _listed("instance", sweep["instance"])} if "instance" in sweep else {}
+        instances = sweep.get("instance", [settings.get("instance", spec.kwargs.get("instance"))])
+        of_users += _of_instances(instances, env_names, [*settings, *sweep], named)
     if "batch" in of_users and "batch" in (*settings, *sweep):
         raise ValueError(
             "batch is a parameter of your users' model, but compare uses that name for the number "
@@ -170,20 +175,15 @@ def _cells_of_list(grids: list[_Grid], agents: list[AgentSpec], rows: int) -> li
 def _with_users_parameters(
     spec: EnvSpec, settings: Mapping[str, Any], sweep: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any], list[str]]:
-    """The settings and the sweep, and the parameters of a user's own model or instance function.
+    """The settings and the sweep, and the parameters of a user's own `ClickModel` or `UserModel`.
 
-    If one of a model's is given, "module:Class" stays a class, for the environment to build.
+    If one of those is given, "module:Class" stays a class, for the environment to build.
     """
     settings, sweep, names, defaults = dict(settings), dict(sweep), [], env_defaults(spec)
-    for kind in sorted(defaults.keys() & {"click_model", "instance", "users"}):
+    for kind in sorted(defaults.keys() & {"click_model", "users"}):
         given = (
             _listed(kind, sweep[kind]) if kind in sweep else [settings.get(kind, defaults[kind])]
         )
-        if kind == "instance":
-            own = [name for each in given for name in own_parameters(resolve_setting(kind, each))]
-            names += [name for name in dict.fromkeys(own) if name not in defaults]
-            sweep |= {kind: given} if kind in sweep else {}  # an iterator is used up by now
-            continue
         models = [model_class(kind, each) for each in given]
         resolved = (resolve_setting(kind, each) for each in models)
         classes = [each if isinstance(each, type) else type(each) for each in resolved]
@@ -195,6 +195,27 @@ def _with_users_parameters(
         elif kind in settings and needs_classes:
             settings[kind] = models[0]
     return settings, sweep, names
+
+
+def _of_instances(
+    instances: list[Any], taken: list[str], given: list[str], agents: list[AgentSpec]
+) -> list[str]:
+    """The parameters of instance functions, but for optional ones that an agent takes too."""
+    names = []
+    for instance in instances:
+        for name, default in own_parameters(resolve_setting("instance", instance)).items():
+            if name in (*taken, *names):
+                continue
+            rivals = [x for x in agents if name in {*x.parameter_names()} - x.parameters.keys()]
+            if default is Parameter.empty or not rivals:
+                names.append(name)
+            elif name in given:
+                warnings.warn(
+                    f"{name} is a parameter of both the instance function and {rivals[0].name}, "
+                    "and only the agent gets the value. To set the function's, rename it.",
+                    stacklevel=2,
+                )
+    return names
 
 
 def _warn_of_shared_names(names: list[str], agents: list[AgentSpec]) -> None:

@@ -14,13 +14,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cascade_agents._core.driver import Driver
-from cascade_gym.envs._unwrap import cascade_env, varies_by_seed
+from cascade_gym.envs._unwrap import cascade_env
 from cascade_gym.experiments._plan.agents import close_agent, make_agent
 from cascade_gym.experiments._plan.runs import Run, Setting
 from cascade_gym.experiments._plan.values import copied
 from cascade_gym.experiments._store.failure import Failure
 from cascade_gym.experiments._store.record import Record
-from cascade_gym.experiments._workers.advice import warn_of_parameters
+from cascade_gym.experiments._workers.advice import advice
 from cascade_gym.experiments._workers.inputs import check_inputs
 from cascade_gym.experiments._workers.isolation import (
     Snapshot,
@@ -29,7 +29,6 @@ from cascade_gym.experiments._workers.isolation import (
     seed_generators,
     variables_of,
 )
-from cascade_gym.rl import TrainedAgent
 
 _PACKAGES = ("cascade-gym", "gymnasium", "numba", "numpy", "scipy")
 _RL_PACKAGES = ("stable-baselines3", "torch")
@@ -50,7 +49,7 @@ def try_out(runs: Iterable[Run]) -> dict[Setting, tuple[int, int]]:
     firsts: dict[Setting, dict[str, Run]] = {}
     for run in runs:
         firsts.setdefault(run.setting, {}).setdefault(run.agent.label, run)
-    sizes = {}
+    sizes, to_warn_of = {}, []
     for setting, by_agent in firsts.items():
         first = next(iter(by_agent.values()))
         surveys = {label: run.surveys() for label, run in by_agent.items()}
@@ -65,8 +64,10 @@ def try_out(runs: Iterable[Run]) -> dict[Setting, tuple[int, int]]:
             inner = cascade_env(env, "compare")
             sizes[setting] = (Driver.timing_of(env).horizon, inner.n_items)
             for run in by_agent.values():
-                _try_agent(run, env)
+                to_warn_of += _try_agent(run, env)
         _ = setting.dataset_hashes  # now that the environment has downloaded it
+    for text in dict.fromkeys(to_warn_of):  # once for all settings
+        warnings.warn(text, stacklevel=2)
     return sizes
 
 
@@ -145,7 +146,8 @@ def _make_env(run: Run) -> Any:
     return run.setting.make(run.seeds.instance)
 
 
-def _try_agent(run: Run, env: Any) -> None:
+def _try_agent(run: Run, env: Any) -> list[str]:
+    """Raises for a mistake, and returns what to warn of."""
     from cascade_gym._engine.run import check_batch
 
     try:
@@ -156,23 +158,15 @@ def _try_agent(run: Run, env: Any) -> None:
     except Exception:
         if run.agent.factory is None:
             raise
-        return  # a fault in the user's code, which its runs will report with a traceback
+        return []  # a fault in the user's code, which its runs will report with a traceback
     close_agent(agent)
-    warn_of_parameters(run, env.unwrapped, agent)
-    is_chosen = "instance_seed" in run.setting.values or not varies_by_seed(env.unwrapped)
-    if isinstance(agent, TrainedAgent) and not is_chosen:
-        warnings.warn(
-            f"Each run draws another problem, so {run.agent.label} is scored on problems that it "
-            "was not trained on. Set instance_seed to that of its training, which is 0 by default. "
-            "If it was trained on many problems, set resample=True.",
-            stacklevel=2,
-        )
     check_batch(agent, run.setting.batch)
     if not all(callable(getattr(agent, method, None)) for method in ("act", "update")):
         raise ValueError(
             f"{run.agent.label} is not an agent. Give it the methods act() and update(ranking, "
             "observation)."
         )
+    return list(advice(run, env.unwrapped, agent))
 
 
 def _perform(run: Run, progress: Callable[[int], None]) -> Record:
