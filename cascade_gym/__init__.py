@@ -15,6 +15,7 @@ from cascade_gym.envs._registration import register as _register
 
 if TYPE_CHECKING:
     from cascade_gym._engine.run import RunResult, run
+    from cascade_gym._teaching.animation import animate_beliefs
     from cascade_gym._teaching.beliefs import plot_beliefs
     from cascade_gym._teaching.check import AgentReport, check_agent
     from cascade_gym._teaching.check_model import check_click_model
@@ -52,6 +53,7 @@ __all__ = [
     "SessionEnv",
     "TabularEnv",
     "UserModel",
+    "animate_beliefs",
     "check_agent",
     "check_click_model",
     "check_exercise",
@@ -79,6 +81,7 @@ _HOMES = {
     "SessionEnv": "envs",
     "TabularEnv": "envs",
     "UserModel": "envs",
+    "animate_beliefs": "_teaching.animation",
     "check_agent": "_teaching.check",
     "check_click_model": "_teaching.check_model",
     "check_exercise": "_teaching.exercises",

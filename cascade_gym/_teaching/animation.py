@@ -1,19 +1,22 @@
 """Animates several agents' beliefs side by side."""
 
-import io
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import NamedTuple
+from contextlib import ExitStack, closing
+from typing import Any, NamedTuple
 
-import matplotlib.pyplot as plt
+import gymnasium as gym
 import numpy as np
+from matplotlib.animation import FuncAnimation
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.textpath import text_to_path
 from PIL import Image
+from rich.console import Console
+from rich.progress import Progress
 
+from cascade_gym._base import checks
 from cascade_gym._figures.style import GREY, agent_lines, look
 from cascade_gym._teaching.beliefs import (
     NAME_POINTS,
@@ -23,10 +26,13 @@ from cascade_gym._teaching.beliefs import (
     legend_handles,
     read_beliefs,
 )
-from cascade_gym._teaching.players import Player
-from cascade_gym.envs.rendering import open_window, short_name, show_in_window
+from cascade_gym._teaching.playback import Playback
+from cascade_gym._teaching.players import Player, check_attractions, specs_or_copies, start_copy
+from cascade_gym.envs._unwrap import cascade_env
+from cascade_gym.envs.rendering import short_name
+from cascade_gym.experiments._plan.agents import AgentSpec
 
-_FRAME_MS, _LAST_FRAME_MS = 200, 3000
+_MAX_AGENTS, _MAX_FRAMES = 4, 300
 
 
 class Moment(NamedTuple):
@@ -37,9 +43,61 @@ class Moment(NamedTuple):
     regrets: list[float]
 
 
+def animate_beliefs(env: Any, agents: Any, *, frames: int = 40, seed: int = 0) -> FuncAnimation:
+    """Animate what agents believe as they learn, with a panel of `plot_beliefs` for each.
+
+    Args:
+        env: An environment with one attraction per item. Each agent plays a copy of it to its
+            horizon, and meets the same users. `env` itself is not changed.
+        agents: Up to four agents with the methods `estimates()` and `scores()`, given as for
+            `compare`, or as objects. A copy of an object plays on from what it has learned.
+        frames: The number of pictures, at most 300. They lie closer together at the start.
+        seed: Seeds the users, and the agents that are not given as objects.
+
+    Returns:
+        A matplotlib animation. As the last line of a notebook's cell, it shows itself with buttons
+        and a slider. `save("beliefs.html")` writes that as one page which works offline, and
+        `save("beliefs.gif")` writes a GIF.
+
+    Example:
+        >>> env = gym.make("Cascade-Tabular-v0", n_items=8, list_size=2, horizon=100)
+        >>> animate_beliefs(env, ["kl-ucb"], frames=2).to_jshtml().count("image/png")
+        2
+    """
+    kind = type(cascade_env(env, "animate_beliefs"))
+    check_attractions(kind, kind.__name__, "animate_beliefs shows", "cascade_gym.compare")
+    seed = checks.whole_number("seed", seed, 0)
+    specs = specs_or_copies(agents, env, seed)
+    check_counts(specs, frames)
+    _, pictures = play_and_draw(specs, lambda: start_copy(env, seed), int(frames), seed)
+    return Playback(pictures)
+
+
+def check_counts(specs: list[AgentSpec], frames: int) -> None:
+    checks.whole_number("the number of agents", len(specs), 1, _MAX_AGENTS)
+    checks.whole_number("frames", frames, 1, _MAX_FRAMES)
+
+
+def play_and_draw(
+    specs: list[AgentSpec], new_env: Callable[[], gym.Env[Any, Any]], frames: int, seed: int
+) -> tuple[Moment, list[Image.Image]]:
+    """The last moment, and a picture of each. A terminal shows the progress."""
+    console = Console(stderr=True)
+    with ExitStack() as stack:
+        players = [stack.enter_context(closing(Player(spec, new_env(), seed))) for spec in specs]
+        # Refuse an agent with no beliefs before playing any.
+        read_beliefs(players[0].env, [player.agent for player in players])
+        progress = Progress(console=console, transient=True, disable=not console.is_terminal)
+        stack.enter_context(progress)
+        playing = progress.add_task("Playing", total=len(players) * players[0].horizon)
+        moments = record(players, frames, lambda: progress.advance(playing))
+        drawing = draw([player.label for player in players], moments)
+        return moments[-1], list(progress.track(drawing, len(moments), description="Drawing"))
+
+
 def record(players: list[Player], frames: int, on_round: Callable[[], object]) -> list[Moment]:
     """Play to the horizon, with moments closer together at the start, where beliefs move most."""
-    horizon, moments = players[0].simulation.horizon, []
+    horizon, moments = players[0].horizon, []
     for round_ in sorted({-(-horizon * k**2 // frames**2) for k in range(1, frames + 1)}):
         for player in players:
             player.play_until(round_, on_round)
@@ -87,29 +145,6 @@ def draw(labels: list[str], moments: list[Moment]) -> Iterator[Image.Image]:
             panel.show(beliefs_of_all[k], f"{short_name(labels[k], 28)}: regret {regrets[k]:z,.0f}")
         canvas.draw()
         yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-
-
-def save_gif(frames: list[Image.Image], path: Path) -> None:
-    # With one palette and no dithering, a frame stores only the pixels that changed.
-    palette = frames[-1].quantize(64, Image.Quantize.MAXCOVERAGE)
-    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
-    durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
-    whole = io.BytesIO()  # so that an interruption leaves an earlier file as it was
-    duration = durations if rest else _LAST_FRAME_MS
-    first.save(whole, "GIF", save_all=True, append_images=rest, duration=duration, loop=0)
-    path.write_bytes(whole.getvalue())
-
-
-def replay(frames: list[Image.Image]) -> None:
-    """Play the frames in a window until the user closes it. Does nothing without a screen."""
-    window = open_window()
-    if window is None:
-        return
-    print("Close the window to finish.")
-    while plt.fignum_exists(window.number):
-        for frame in frames:
-            pause = _LAST_FRAME_MS if frame is frames[-1] else _FRAME_MS
-            show_in_window(window, np.asarray(frame), pause / 1000)
 
 
 def _inches(name: str) -> float:

@@ -79,7 +79,7 @@ def plot_beliefs(
         'kl-ucb after 500 rounds'
     """
     (beliefs,) = read_beliefs(env, [agent], checks.whole_number("max_items", max_items, 1, 1000))
-    name = _name(agent)
+    name = name_of(agent)
     rounds = f" after {agent.round - 1:,} rounds" if hasattr(agent, "round") else ""
     with look():
         if ax is None:
@@ -125,7 +125,7 @@ def _read_mind(agent: Any, n_items: int) -> tuple[list[int], Floats, Floats]:
     """The list that it would show, and each item's estimate and score."""
     if not (hasattr(agent, "estimates") and hasattr(agent, "scores")):
         raise ValueError(
-            f"{_name(agent)} has no beliefs to draw. An agent needs the methods estimates() and "
+            f"{name_of(agent)} has no beliefs to draw. An agent needs the methods estimates() and "
             "scores() for this, and each must return a number per item. Use an agent such as ucb1, "
             "kl-ucb, ts, woful or auto, or add the two methods to your own agent."
         )
@@ -142,7 +142,7 @@ def _read_mind(agent: Any, n_items: int) -> tuple[list[int], Floats, Floats]:
     return chosen, estimates, bounds
 
 
-def _name(agent: Any) -> str:
+def name_of(agent: Any) -> str:
     """A subclass of a built-in agent does not pass for it."""
     return str(vars(type(agent)).get("name", type(agent).__name__))
 

@@ -1,16 +1,19 @@
-"""Agents that meet the same problem and the same users, as `watch` and `play` need them."""
+"""Agents that meet the same problem and the same users, for the animation and the game."""
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import gymnasium as gym
 
 from cascade_agents._core.driver import Driver
 from cascade_gym._base import checks
+from cascade_gym._engine.run import run_until
+from cascade_gym._teaching.beliefs import name_of, read_beliefs
 from cascade_gym.envs._context import ContextEnv
 from cascade_gym.envs._unwrap import simulation_of
 from cascade_gym.envs.custom import CustomEnv
-from cascade_gym.experiments._plan.agents import AgentSpec, close_agent, make_agent
+from cascade_gym.experiments._plan.agents import AgentSpec, agent_specs, close_agent, make_agent
 from cascade_gym.experiments._plan.logs import with_logs_fitted
 from cascade_gym.experiments._plan.runs import Setting, env_class, env_defaults, env_spec
 
@@ -22,17 +25,19 @@ def shared_setting(name: str, settings: dict[str, Any]) -> Setting:
             "Only compare takes the setting batch. In watch and play, feedback comes after every "
             "round."
         )
-    if issubclass(env_class(env_spec(name)), ContextEnv):
-        raise ValueError(
-            f"watch and play show one attraction per item, but in {name} the attractions can "
-            f"change in every round. Use: cascade-gym compare --env {name}"
-        )
-    if issubclass(env_class(env_spec(name)), CustomEnv):
-        raise ValueError(
-            "watch and play show one attraction per item, but a UserModel does not report "
-            f"attractions. Use: cascade-gym compare --env {name}"
-        )
+    instead = f"cascade-gym compare --env {name}"
+    check_attractions(env_class(env_spec(name)), name, "watch and play show", instead)
     return with_logs_fitted([Setting.of(name, settings)], progress=True)[0]
+
+
+def check_attractions(kind: type, name: str, who_shows: str, instead: str) -> None:
+    if issubclass(kind, ContextEnv):
+        cause = f"in {name} the attractions can change in every round"
+    elif issubclass(kind, CustomEnv):
+        cause = "a UserModel does not report attractions"
+    else:
+        return
+    raise ValueError(f"{who_shows} one attraction per item, but {cause}. Use: {instead}")
 
 
 def start_env(setting: Setting, seed: int) -> gym.Env[Any, Any]:
@@ -41,6 +46,34 @@ def start_env(setting: Setting, seed: int) -> gym.Env[Any, Any]:
     env = setting.make(seed)
     env.reset(seed=seed)
     return env
+
+
+def start_copy(env: gym.Env[Any, Any], seed: int) -> gym.Env[Any, Any]:
+    """A copy of `env` that is ready to step. `seed` fixes the users."""
+    twin = copy.deepcopy(env)
+    if twin.render_mode == "human":  # it would show every round, at four a second
+        twin.unwrapped.render_mode = None
+    twin.reset(seed=seed)
+    return twin
+
+
+def specs_or_copies(agents: Any, env: gym.Env[Any, Any], seed: int) -> list[AgentSpec]:
+    """As `agent_specs`, but an agent object is taken too. Its spec builds a copy of it."""
+
+    def taken(agent: Any) -> Any:
+        if isinstance(agent, type) or not hasattr(agent, "act"):
+            return agent
+        twin = start_copy(env, seed)
+        read_beliefs(twin, [agent])
+        # It may have been built for another problem. One round on copies lets run refuse that.
+        run_until(1, twin, copy.deepcopy(agent), seed, "gym")
+        return AgentSpec(name_of(agent), factory=lambda: copy.deepcopy(agent))
+
+    if isinstance(agents, Mapping):
+        return agent_specs({label: taken(agent) for label, agent in agents.items()})
+    if isinstance(agents, Iterable) and not isinstance(agents, str):
+        return agent_specs(tuple(map(taken, agents)))
+    return agent_specs(taken(agents))
 
 
 def with_small_sizes(
@@ -67,13 +100,16 @@ class Player:
     def __init__(self, spec: AgentSpec, env: gym.Env[Any, Any], seed: int) -> None:
         self.label, self.env = spec.label, env
         self.simulation = simulation_of(env, spec.label)
+        self.horizon = Driver.timing_of(env).horizon
         self.agent = make_agent(spec, env, seed)
         Driver.begin_episode(self.agent)
 
     def play_until(self, round_: int, on_round: Callable[[], object] = lambda: None) -> None:
         while self.simulation.round < round_:
             ranking = self.agent.act()
-            self.agent.update(ranking, self.env.step(ranking)[0])
+            observation, reward, *_ = self.env.step(ranking)
+            told = {"reward": reward} if getattr(self.agent, "takes_reward", False) else {}
+            self.agent.update(ranking, observation, **told)
             on_round()
 
     def close(self) -> None:

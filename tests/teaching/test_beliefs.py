@@ -1,21 +1,28 @@
-"""plot_beliefs and cascade-gym watch."""
+"""plot_beliefs, animate_beliefs and cascade-gym watch."""
 
+import base64
 import copy
+import gc
+import io
+import pickle
 import re
 
 import gymnasium as gym
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.animation import Animation
 from PIL import Image, ImageSequence
 
 import cascade_agents
-from cascade_gym import plot_beliefs, run
+from cascade_gym import animate_beliefs, plot_beliefs, run
 from cascade_gym._figures.style import agent_colour
 from cascade_gym._teaching import animation
 from cascade_gym._teaching.beliefs import Beliefs, Panel
+from cascade_gym._teaching.playback import Playback
 from cascade_gym._teaching.players import shared_setting
 from cascade_gym.envs._registration import IDS
+from small_problems import make
 
 
 def trained(name, env):
@@ -190,7 +197,7 @@ def test_watch_takes_other_agents_and_more_frames_than_rounds(cli, tmp_path):
         ("--agents ucb1,random", "random has no beliefs"),
         ("--env tabluar", "Did you mean 'tabular'"),
         ("--set n_item=5", "Did you mean 'n_items'"),
-        ("--out movie.mp4", "ends in .gif"),
+        ("--out movie.mp4", "ends in .gif or .html"),
         ("--frames 0", "frames must be"),
         ("--seed -1", "seed must be"),
     ],
@@ -201,3 +208,145 @@ def test_watch_refuses_in_one_line_and_keeps_the_old_file(cli, tmp_path, argumen
     assert code == 1
     assert re.fullmatch(f"Error: .*{re.escape(words)}.*\n", error)
     assert (tmp_path / "beliefs.gif").read_text() == "earlier"
+
+
+def small_env(**settings):
+    return gym.make(
+        "Cascade-Tabular-v0", **{"n_items": 6, "list_size": 2, "horizon": 60} | settings
+    )
+
+
+def pictures_in(page):
+    encoded = re.findall(r'"data:image/png;base64,([^"]*)"', page)
+    return [Image.open(io.BytesIO(base64.b64decode(each))).convert("RGB") for each in encoded]
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Skips the drawing, and gets the labels and the moments."""
+    given, blank = [], Image.new("RGB", (8, 8))
+    monkeypatch.setattr(animation, "draw", lambda *both: given.extend(both) or [blank])
+    return given
+
+
+class Paid:
+    takes_reward = True
+
+    def __init__(self, n_items):
+        self.paid = np.zeros(n_items)
+
+    def act(self):
+        return np.argsort(-self.paid)[:2]
+
+    def update(self, ranking, observation, reward):
+        self.paid[ranking] += reward - 0.5
+
+    def scores(self):
+        return self.paid
+
+    estimates = scores
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"resample": True}, {"max_episode_steps": 25}, {"render_mode": "human"}]
+)
+def test_the_animation_plays_as_run_does_and_changes_nothing(undrawn, capsys, settings):
+    env = small_env(instance_seed=5, **settings)
+    quiet = small_env(instance_seed=5, **settings | {"render_mode": None})
+    learned = trained("kl-ucb", quiet)
+    before = pickle.dumps((env.unwrapped, learned))
+    animate_beliefs(env, {"name": "ucb1", "class": Paid, "object": learned}, frames=3.0, seed=3)
+    assert pickle.dumps((env.unwrapped, learned)) == before
+    assert capsys.readouterr() == ("", "")
+    labels, moments = undrawn
+    assert labels == ["name", "class", "object"]
+    alone = [cascade_agents.make("ucb1", quiet, seed=3), Paid(6), learned]
+    results = [run(quiet, agent, seed=3, engine="gym") for agent in alone]
+    assert moments[-1].round == results[0].rounds[-1]
+    assert moments[-1].regrets == pytest.approx([result.regret[-1] for result in results])
+
+
+@pytest.mark.parametrize(
+    ("agents", "labels"),
+    [
+        ("ucb1,kl-ucb", ["ucb1", "kl-ucb"]),
+        (("ucb1", {}), ["ucb1"]),
+        (Paid(6), ["Paid"]),
+        ([Paid(6), cascade_agents.CascadeUCB1], ["Paid", "ucb1"]),
+    ],
+)
+def test_the_animation_takes_agents_in_every_form(undrawn, agents, labels):
+    animate_beliefs(small_env(), agents)
+    assert undrawn[0] == labels
+
+
+@pytest.mark.slow
+def test_the_animation_explains_wrong_arguments():
+    env = small_env()
+    for arguments, options, words in [
+        (
+            (make("contextual"), "ucb1"),
+            {},
+            "animate_beliefs shows.*can change.*cascade_gym.compare",
+        ),
+        ((make("custom"), "ucb1"), {}, "animate_beliefs shows.*UserModel"),
+        (("tabular", "ucb1"), {}, "animate_beliefs needs a cascade environment"),
+        ((env, "ucb1,random"), {}, "random has no beliefs"),
+        ((env, ["ucb1"] * 5), {}, "number of agents.*limit of 4"),
+        ((env, []), {}, "No agent"),
+        ((env, Paid(7)), {}, "n_items=6"),
+        ((env, cascade_agents.CascadeUCB1(6, 3)), {}, "ranks 3 of 6 items"),
+        ((env, "ucb1"), {"frames": 301}, "limit of 300"),
+        ((env, "ucb1"), {"seed": -1}, "seed must be"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            animate_beliefs(*arguments, **options)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_player_holds_every_frame_and_needs_no_network(tmp_path):
+    frames = [Image.new("RGB", (29, 57), "white") for _ in range(3)]
+    for k, frame in enumerate(frames):
+        frame.putpixel((k, 0), (0, 0, 0))
+    Playback(frames)  # never shown
+    gc.collect()
+    hostile = {"animation.embed_limit": 1e-6, "savefig.dpi": 30, "savefig.bbox": "tight"}
+    with plt.rc_context(hostile | {"image.origin": "lower"}):
+        playback = Playback(frames)
+        playback.save(tmp_path / "a.html")
+        shown = playback._repr_html_()
+    assert [path.name for path in tmp_path.iterdir()] == ["a.html"]
+    for page in (shown, (tmp_path / "a.html").read_text()):
+        assert pictures_in(page) == frames
+        assert not re.search("https?:|<link|<i ", page)
+        assert ">Play</button>" in page
+        assert ">Pause</button>" in page
+    assert playback._repr_html_() != shown  # two players in a notebook need ids of their own
+    playback.save(tmp_path / "a.gif", writer="pillow", fps=2)
+    with Image.open(tmp_path / "a.gif") as gif:
+        assert (gif.n_frames, gif.info["duration"]) == (3, 500)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+def test_names_stay_out_of_the_page_and_no_figure_or_setting_is_left(awkward_env):
+    settings = plt.rcParams.copy()
+    agents = {r"</script><b> $\nosuchcommand$": "ucb1"}
+    made = animate_beliefs(awkward_env(list_size=2, horizon=20), agents, frames=2)
+    assert isinstance(made, Animation)
+    assert "<b>" not in made.to_jshtml()
+    assert not plt.get_fignums()
+    assert plt.rcParams == settings
+
+
+@pytest.mark.slow
+def test_the_page_the_gif_and_the_function_show_the_same_pictures(cli, tmp_path):
+    arguments = "--agents ucb1 --set attraction=[0.5,0.2,0.1] --horizon 50 --frames 2 --out"
+    for name in ("a.gif", "a.html"):
+        assert cli("watch", *arguments.split(), name)[0] == 0
+    with Image.open(tmp_path / "a.gif") as gif:
+        frames = [frame.convert("RGB").tobytes() for frame in ImageSequence.Iterator(gif)]
+    env = gym.make("Cascade-Tabular-v0", attraction=[0.5, 0.2, 0.1], list_size=2, horizon=50)
+    shown = animate_beliefs(env, "ucb1", frames=2).to_jshtml()
+    for page in (shown, (tmp_path / "a.html").read_text()):
+        assert [picture.tobytes() for picture in pictures_in(page)] == frames
