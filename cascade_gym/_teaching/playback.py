@@ -33,7 +33,8 @@ class Playback(FuncAnimation):
         palette = frames[-1].quantize(64, Image.Quantize.MAXCOVERAGE)
         self._frames = [each.quantize(palette=palette, dither=Image.Dither.NONE) for each in frames]
         # Not a figure of pyplot, which a notebook would show a second time.
-        figure = Figure((palette.width / _DPI, palette.height / _DPI), _DPI, layout="none")
+        figure = Figure((palette.width / _DPI, palette.height / _DPI), _DPI)
+        figure.set_layout_engine("none")
         ax = figure.add_axes((0, 0, 1, 1), frame_on=False, xticks=[], yticks=[])
         image = ax.imshow(frames[0], origin="upper", aspect="auto", interpolation="nearest")
         show: Any = image.set_data

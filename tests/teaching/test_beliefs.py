@@ -218,7 +218,8 @@ def small_env(**settings):
 
 def pictures_in(page):
     encoded = re.findall(r'"data:image/png;base64,([^"]*)"', page)
-    return [Image.open(io.BytesIO(base64.b64decode(each))).convert("RGB") for each in encoded]
+    pictures = [Image.open(io.BytesIO(base64.b64decode(each))) for each in encoded]
+    return [picture.convert("RGB").tobytes() for picture in pictures]
 
 
 @pytest.fixture
@@ -311,13 +312,13 @@ def test_the_player_holds_every_frame_and_needs_no_network(tmp_path):
     Playback(frames)  # never shown
     gc.collect()
     hostile = {"animation.embed_limit": 1e-6, "savefig.dpi": 30, "savefig.bbox": "tight"}
-    with plt.rc_context(hostile | {"image.origin": "lower"}):
+    with plt.rc_context(hostile | {"image.origin": "lower", "figure.autolayout": True}):
         playback = Playback(frames)
         playback.save(tmp_path / "a.html")
         shown = playback._repr_html_()
     assert [path.name for path in tmp_path.iterdir()] == ["a.html"]
     for page in (shown, (tmp_path / "a.html").read_text()):
-        assert pictures_in(page) == frames
+        assert pictures_in(page) == [frame.tobytes() for frame in frames]
         assert not re.search("https?:|<link|<i ", page)
         assert ">Play</button>" in page
         assert ">Pause</button>" in page
@@ -349,4 +350,4 @@ def test_the_page_the_gif_and_the_function_show_the_same_pictures(cli, tmp_path)
     env = gym.make("Cascade-Tabular-v0", attraction=[0.5, 0.2, 0.1], list_size=2, horizon=50)
     shown = animate_beliefs(env, "ucb1", frames=2).to_jshtml()
     for page in (shown, (tmp_path / "a.html").read_text()):
-        assert [picture.tobytes() for picture in pictures_in(page)] == frames
+        assert pictures_in(page) == frames
