@@ -105,9 +105,11 @@ def command(
     labels = checked_labels(groups, _labels(label or [], agents_of(groups)))
     if plot:
         from cascade_gym._figures.style import look
-        from cascade_gym.experiments.plots import Plot, drawable
+        from cascade_gym.experiments.plots import Plot, drawable, most_varied
 
         kind = checks.choice("ending of --plot", plot.suffix.lower(), (".png", ".pdf", ".svg"))
+        if x == "round" and not any(each.curves for each in groups):  # as for a final metric
+            x = most_varied(groups)
         drawing = Plot(drawable(groups, x), x, band, labels, logx, logy, lower_bound)
         with look(), replacing(plot.expanduser()) as draft:
             drawing.in_panels().savefig(draft, format=kind[1:])

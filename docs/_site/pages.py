@@ -17,6 +17,7 @@ SECTIONS = {
     "Guides": [
         "experiments",
         "results",
+        "worst-case",
         "your-own",
         "user-models",
         "metrics",

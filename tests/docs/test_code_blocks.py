@@ -26,6 +26,7 @@ SHORTER = {
     "compare": ["--horizon", "300", "--runs", "2"],
     "leaderboard": ["--quick", "--runs", "1"],
     "reproduce": ["--quick"],
+    "worst-case": ["--horizon", "300", "--runs", "2"],
     "watch": ["--horizon", "100", "--frames", "2", "--no-show"],
 }
 
@@ -90,7 +91,7 @@ class Reader:
     def run_cascade_gym(self, command, words):
         if not self.in_full:
             words = [*words, *SHORTER.get(command, [])]
-        if command in ("compare", "leaderboard", "reproduce") and "--scheduler" not in words:
+        if command in ("compare", "leaderboard", "reproduce", "worst-case") and "--scheduler" not in words:
             words = [*words, "--jobs", "1"]
         self.monkeypatch.setattr(sys, "stdin", io.StringIO("0 1\nq\n"))  # for the game
         assert exit_code(self.monkeypatch, words) == 0, shlex.join(words)

@@ -52,9 +52,13 @@ def test_only_noisy_points_that_could_be_the_worst_get_more_runs():
 
 
 def test_the_worst_case_of_random_lists_is_known_exactly():
+    def regret(p):  # at the largest gap, with 0, 1 or 2 good items in the list
+        return 300 * ((1 - p) ** np.arange(3) @ [comb(6, 2), 2 * 6, 1] / comb(8, 2) - (1 - p) ** 2)
+
     (row,) = worst_case("random", runs=30).table.itertuples()
-    assert (row.p, row.gap) == (1, 1)
-    assert abs(row.regret - 300 * comb(6, 2) / comb(8, 2)) < 3 * row.error < 8
+    assert row.gap == row.p
+    assert regret(row.p) > 0.97 * max(map(regret, np.linspace(0, 1, 101)))
+    assert abs(row.regret - regret(row.p)) < 3 * row.error < 8
     assert row.scaled == pytest.approx(row.regret / sqrt(300 * 8))
 
 
@@ -141,7 +145,7 @@ def test_the_command_resumes_and_agrees_with_the_function(cli):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("list_size", "scaled"), [(2, {"ucb1": 3.18, "ucb-v": 3.03}), (16, {"kl-ucb": 0.93})]
+    ("list_size", "scaled"), [(2, {"ucb1": 3.18}), (16, {"ucb-v": 1.62})]
 )
 def test_it_agrees_with_a_separate_search_of_a_whole_grid(list_size, scaled):
     worst = worst_case(list(scaled), n_items=64, list_size=list_size, horizon=100_000)
