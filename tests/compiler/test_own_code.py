@@ -10,7 +10,7 @@ import pytest
 
 import cascade_agents as zoo
 import cascade_gym
-from cascade_agents import CompiledAgent, CountIndex
+from cascade_agents import CascadeKLUCB, CompiledAgent, CountIndex
 from cascade_gym.click_models import PositionBasedModel
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -356,6 +356,35 @@ def test_one_warning_names_the_line_the_cause_and_the_fix(update, warning, name,
     np.testing.assert_array_equal(getattr(agent, name), value)
     with pytest.raises(AttributeError, match="eps is fixed"):
         agent.eps = 0.1
+
+
+UNEVEN = [[1], [2, 3]]
+
+
+@pytest.mark.parametrize(
+    ("held", "act", "cause"),
+    [
+        (lambda: CascadeKLUCB(4, 2), lambda self: self.held.act(), "held, which is a CascadeKLUCB"),
+        (lambda: [CascadeKLUCB(4, 2)], lambda self: self.held[0].act(), "held, which is a list"),
+        (lambda: [np.arange(2)], lambda self: self.held[0], "self.held, which is a list"),
+        (dict, lambda self: self.held[0], "self.held, which is a dict.*numbers or arrays"),
+        (lambda: np.array([None]), lambda self: self.held[0], "self.held is a ndarray of object"),
+        (int, lambda self: np.einsum("i->i", np.arange(2)), "cannot use numpy.einsum"),
+        (int, lambda self: (0, math.comb(2, 1)), "cannot use math.comb"),
+        (int, lambda self: np.add.accumulate(np.arange(2)), "cannot use add.accumulate"),
+        (int, lambda self: np.arang(2), "numpy.arang does not exist"),
+        (int, lambda self: UNEVEN[1], "cannot use UNEVEN, which is a list"),
+        (int, lambda self: CascadeKLUCB(4, 2).act(), "cannot call CascadeKLUCB"),
+        (int, lambda self: zoo.make("ts", 4).act(), "cannot use cascade_agents.make"),
+    ],
+)
+def test_the_warning_names_the_object_or_the_function(held, act, cause):
+    def prepare(self):
+        self.held = held()
+
+    members = {"prepare": prepare, "act": act, "update": lambda self, ranking, observation: None}
+    with pytest.warns(UserWarning, match=rf"`: [^`]*{cause}[^`]*$"):  # not in the quoted line
+        type("Mine", (CompiledAgent,), members)(4, 2)
 
 
 def test_a_random_index_is_pointed_to_the_sampler():

@@ -2,9 +2,12 @@
 
 from collections import namedtuple
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+from numba.core.errors import NumbaError
+from numba.core.registry import cpu_target
 from numba.core.types.containers import NamedTuple as NamedTupleType
 from numba.core.types.containers import StructRef
 from numba.experimental import structref
@@ -18,6 +21,8 @@ from numba.extending import (
 
 from cascade_agents._compiler.jit import always
 from cascade_agents._compiler.source import Source
+from cascade_agents._compiler.strict.lines import Line
+from cascade_agents._compiler.strict.refusals import NO_OBJECTS, Uncompilable
 
 _Fieldless = namedtuple("_Fieldless", ())
 
@@ -86,12 +91,22 @@ def _add_members(cls: type, source: Source) -> None:
     for name, getter in source.properties.items():
         overload_attribute(cls, name)(always(_calling(getter)))
     for name, constant in source.constants.items():
-        overload_attribute(cls, name)(always(_returning(constant)))
+        overload_attribute(cls, name)(_reading(name, constant, source.attributes[name]))
 
 
 def _calling(getter: Any) -> Callable[[Any], Any]:
     return lambda owner: getter(owner)
 
 
-def _returning(constant: Any) -> Callable[[Any], Any]:
-    return lambda _owner: constant
+def _reading(name: str, constant: Any, line: Line) -> Callable[[Any], Any]:
+    """Numba calls the result only if the attribute is really read from `self`."""
+
+    def pick(_owner: Any) -> Any:
+        with suppress(ValueError, NumbaError):  # numba has no type for it
+            cpu_target.typing_context.resolve_value_type(constant)
+            if not isinstance(constant, list | set):
+                return lambda _owner: constant
+        cause = f"compiled code cannot use self.{name}, which is a {type(constant).__name__}"
+        raise Uncompilable(cause, NO_OBJECTS, line)
+
+    return pick

@@ -117,9 +117,9 @@ class Source:
         if name not in vars(self._owner):
             self._watch(getattr, type(self._owner), name)
         if isinstance(member, property):
-            self.properties[name] = self._value(member.fget, set())
+            self.properties[name] = self._value(name, member.fget, set())
         elif isinstance(member, staticmethod):
-            self.constants[name] = self._value(member.__func__, set())
+            self.constants[name] = self._value(name, member.__func__, set())
         elif inspect.isfunction(member) and name not in vars(self._owner):
             self._add_method(name)
         elif hasattr(member, "__set__") and name not in vars(
@@ -131,7 +131,8 @@ class Source:
             if isinstance(value, list):
                 self._contents.append((value, _content(value)))
         else:
-            self.constants[name] = self._value(self._watch(getattr, self._owner, name), set())
+            value = self._watch(getattr, self._owner, name)
+            self.constants[name] = self._value(f"self.{name}", value, set())
 
     def _function(self, function: FunctionType) -> Any:
         if function in self._copies:
@@ -146,9 +147,10 @@ class Source:
 
         instructions = _instructions(code)
         dotted = {each.argval for each in instructions if each.opname.endswith(("_ATTR", "METHOD"))}
-        for cell, original in zip(cells, function.__closure__ or (), strict=True):
+        closure = function.__closure__ or ()
+        for name, cell, original in zip(code.co_freevars, cells, closure, strict=True):
             cell.cell_contents = self._value(
-                self._watch(lambda cell, _: _cell_contents(cell), original), dotted
+                name, self._watch(lambda cell, _: _cell_contents(cell), original), dotted
             )
         of_global = None
         for each in instructions:
@@ -160,7 +162,7 @@ class Source:
                 if name not in namespace:
                     self._watch(function.__globals__.get, name)
                     if value is not _MISSING:
-                        namespace[name] = self._value(value, dotted)
+                        namespace[name] = self._value(name, value, dotted)
             elif each.opname.endswith(("_ATTR", "METHOD")) and of_global is None:
                 self._add_attribute(name, line)
                 if each.opname == "STORE_ATTR":
@@ -176,12 +178,12 @@ class Source:
             of_global = value if each.opname == "LOAD_GLOBAL" else None
         return dispatcher
 
-    def _value(self, value: Any, dotted: set[str]) -> Any:
+    def _value(self, label: str, value: Any, dotted: set[str]) -> Any:
         """What stands for a global. `dotted` holds the attributes that may be asked of it."""
         value = value.py_func if is_jitted(value) and self._is_users(value.py_func) else value
         if inspect.isfunction(value) and value in KERNELS:
             self.loops = True
-        elif inspect.isfunction(value) and (self._is_users(value) or is_ours(value)):
+        elif inspect.isfunction(value) and (self._is_users(value) or _is_our_formula(value)):
             return self._function(value)
         elif self._is_namespace(value):
             stand_in = ModuleType(value.__name__)
@@ -189,14 +191,14 @@ class Source:
             for name in sorted(dotted):
                 if (member := self._watch(getattr, value, name)) is not _MISSING:
                     self.key.append(name)
-                    setattr(stand_in, name, self._value(member, dotted - {name}))
+                    setattr(stand_in, name, self._value(name, member, dotted - {name}))
             return stand_in
         elif value is math.log and self.options["error_model"] == "python":
             value = _log
         elif isinstance(value, np.ndarray) and not _is_data(value):
             cause = (
-                f"compiled code does not work with a {type(value).__name__} of {value.dtype} as "
-                "NumPy does"
+                f"{label} is a {type(value).__name__} of {value.dtype}, with which compiled code "
+                "does not work as NumPy does"
             )
             self.obstacle = Refusal(cause, "Use a plain array of numbers")
         if isinstance(value, list | np.ndarray):
@@ -231,6 +233,14 @@ def _instructions(code: CodeType) -> tuple[dis.Instruction, ...]:
         if isinstance(constant, CodeType):
             found += _instructions(constant)
     return tuple(found)
+
+
+def _is_our_formula(function: FunctionType) -> bool:
+    """Our other functions are left as they are, so that a refusal names the user's own line."""
+    code = function.__code__
+    if not is_ours(function) or code.co_flags & inspect.CO_VARKEYWORDS:
+        return False
+    return not any(each.opname in _REFUSED for each in _instructions(code))
 
 
 def _line_of(instruction: dis.Instruction, code: CodeType) -> Line:

@@ -14,6 +14,11 @@ WHAT_COMPILES = (
     "beforehand, in prepare(), and keep the results as numbers or arrays"
 )
 OTHER_WAY = "Write it another way, for example as a loop over numbers"
+_OR_BEFOREHAND = f"{OTHER_WAY}, or work it out beforehand, in prepare()"
+NO_OBJECTS = (
+    "Keep what it holds as numbers or arrays, and write what it does as your own methods. An agent "
+    "that must call another agent or object can be a plain class, without a compiled base"
+)
 _WRONG_RESULT = (
     "a method does not return what it should",
     "Make sure that act always returns the items, and that a formula or a model of users always "
@@ -61,7 +66,20 @@ _TRANSLATIONS = (
         "compiled code cannot use super",
         "Name the class, as in Base.visit(self, ranking, clicks)",
     ),
+    (
+        r"reflected (list|set).* assigned to variable '(\w+)' in globals",
+        r"compiled code cannot use \2, which is a \1",
+        "Make it an array or a tuple",
+    ),
     (r"Untyped global name '(\w+)'", r"compiled code cannot use \1", WHAT_COMPILES),
+    (r"Invalid use of Module\(<module '(\w+)'", r"compiled code cannot call \1", NO_OBJECTS),
+    (r"unsupported NumPy function '([\w.]+)'", r"compiled code cannot use \1", _OR_BEFOREHAND),
+    (
+        r"Unknown attribute '(\w+)' of type (?:Module\(<module|Function\(<ufunc) '([\w.]+)'",
+        r"compiled code cannot use \2.\1",
+        _OR_BEFOREHAND,
+    ),
+    (r"module '([\w.]+)' has no attribute '(\w+)'", r"\1.\2 does not exist", "Check its name"),
     (
         r"Unknown attribute '(\w+)' of type (?:<yours>|.*StructRef|numba\.<yours>)",
         r"self.\1 is not a number or an array once prepare() has run",
