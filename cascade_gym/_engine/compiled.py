@@ -61,6 +61,7 @@ class _Blocks:
             f"batch={episode.batch:,}", 4 * kept * len(self._context), "Use a smaller batch."
         )
         self._contexts = np.empty((kept, len(self._context)), np.float32)
+        self._rewards = None if self._driver.reward is None else np.empty(episode.batch)
         self._driver.warm_up()  # before the clock starts
 
     def run(self, most: int) -> None:
@@ -73,6 +74,8 @@ class _Blocks:
             totals=simulation.totals,
             agents_context=self._context,
             waiting_contexts=self._contexts,
+            agents_reward=self._driver.reward,
+            waiting_rewards=self._rewards,
             rankings=self._rankings,
             observations=self._observations,
             shown=self._shown,
@@ -101,7 +104,8 @@ class _Blocks:
         contexts: Any = [context] * waiting
         if context is not None and len(self._contexts):
             contexts = self._contexts[:waiting].reshape(waiting, *context.shape)
-        self._driver.teach(self._rankings[:waiting], self._observations[:waiting], contexts)
+        rankings, observations = self._rankings[:waiting], self._observations[:waiting]
+        self._driver.teach(rankings, observations, contexts, self._rewards)
 
     def _write_down(self, draws: DrawsAhead) -> None:
         end, learnt, _ = self._tally.item()

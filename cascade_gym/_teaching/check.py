@@ -125,7 +125,7 @@ class _Examiner:
     def attempt(self, problem: int, horizon: int) -> Trial:
         trial = trials.attempt(self._build, self._watchdog, problem, horizon, 1)
         for round_, items in enumerate(trial.lists, 1):
-            if len(set(items)) < len(items):
+            if len(set(items)) < len(items) and not trial.repeats_by_design:
                 self.report.faults.setdefault(
                     "repeats",
                     f"Your agent repeats items: in round {round_:,} it showed {items}. A repeat "

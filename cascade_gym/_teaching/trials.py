@@ -49,6 +49,7 @@ class Trial:
     used_generators: dict[str, bytes] = field(default_factory=dict)  # final state, by name
     kept: dict[str, dict[int, float]] = field(default_factory=dict)  # its numbers at the end
     counts_unseen_by_design: bool = False
+    repeats_by_design: bool = False
 
     def count(self, feedback: Feedback) -> Floats:
         """How often each item got this."""
@@ -143,6 +144,7 @@ def _attempt(agent: Any, watchdog: Watchdog, env: LinearEnv, retell: Retelling |
                 "needs act(), which returns a list, and update(ranking, observation).",
             )
     trial = Trial(counts_unseen_by_design=getattr(agent, "learns_from", None) == "all")
+    trial.repeats_by_design = getattr(agent, "may_repeat", False)
     with _blaming(watchdog, "in begin_episode()"):
         Driver.begin_episode(agent)
     before = _generator_states(agent)
@@ -150,7 +152,7 @@ def _attempt(agent: Any, watchdog: Watchdog, env: LinearEnv, retell: Retelling |
         with _blaming(watchdog, f"in act() in round {round_:,}"):
             ranking = agent.act()
         try:
-            observation = env.step(ranking)[0]
+            observation, reward, *_ = env.step(ranking)
         except ValueError as error:
             raise Stopped(
                 "invalid",
@@ -165,7 +167,8 @@ def _attempt(agent: Any, watchdog: Watchdog, env: LinearEnv, retell: Retelling |
             told = retell(list(items), observation.tolist())
             ranking = np.array(told) if isinstance(ranking, np.ndarray) else told
         with _blaming(watchdog, f"in update() in round {round_:,}"):
-            agent.update(ranking, observation)
+            paid = {"reward": reward} if getattr(agent, "takes_reward", False) else {}
+            agent.update(ranking, observation, **paid)
     after = _generator_states(agent)
     trial.used_generators = {name: after[name] for name in after if after[name] != before.get(name)}
     with watchdog.timing("in estimates()"):
@@ -186,10 +189,11 @@ def swapping(feedback: Feedback, *, clicked: bool = True, start: int = 0) -> Ret
             return items
         others = rng.permutation(N_ITEMS if clicked else GOOD_ITEMS[0]).tolist()
         others = [item for item in others if item not in (items if clicked else items[:start])]
-        return [
+        told = [
             others.pop() if got == feedback and position >= start else item
             for position, (item, got) in enumerate(zip(items, observation, strict=True))
         ]
+        return [told[items.index(item)] for item in items]  # a repeat stays a repeat
 
     return retell
 

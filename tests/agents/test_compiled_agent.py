@@ -57,7 +57,7 @@ def test_both_engines_agree_and_python_sees_the_state():
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [
-        (1, "act failed in round 20: item 4 is repeated"),
+        (1, "act failed in round 20: item 4 is repeated.*may_repeat = True"),
         (2, "act failed in round 20: item 99 is unknown"),
         (3, "update failed in round 20: IndexError"),
     ],

@@ -67,14 +67,21 @@ def hook(name: str) -> Callable[..., Any]:
 
 
 def own_copy(array: Any) -> Any:
-    """A copy of an array, which a user's method may keep or change. None stays None."""
-    return None if array is None else array.copy()
+    """A copy of an array, which a user's method may keep or change.
+
+    None stays None, and an array without dimensions gives its number.
+    """
+    if array is None:
+        return None
+    return array.copy() if array.ndim else array.item()
 
 
 @overload(own_copy, jit_options=PART | {"_nrt": True}, strict=False)
 def _compiled_own_copy(array: Any) -> Any:
     # As one function it would give "an array or None", which cannot be used as an index.
-    return (lambda array: None) if array == numba.none else (lambda array: array.copy())
+    if array == numba.none:
+        return lambda array: None
+    return (lambda array: array.copy()) if array.ndim else (lambda array: array.item())
 
 
 class Translation:

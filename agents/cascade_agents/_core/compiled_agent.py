@@ -3,8 +3,8 @@
 import copy
 from abc import abstractmethod
 from functools import partial
-from inspect import signature
-from typing import Any, NamedTuple
+from inspect import Parameter, signature
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,7 +30,7 @@ from cascade_agents._core.translated import DEFAULT_HORIZON, TranslatedAgent
 
 # In `cursor`: the method at work, and the item that is at fault.
 _METHOD, _ITEM = range(2)
-_METHODS = {"act": "context?", "update": "ranking observation context?"}
+_METHODS = ("act", "update")
 _act, _update = map(hook, _METHODS)
 
 
@@ -40,7 +40,7 @@ class _BadItem(ValueError):
 
 @allocating_kernel
 def _checked_act(
-    state: Any, t: int, n_items: int, cursor: Floats, ranking: Ints, context: Any
+    state: Any, t: int, n_items: int, may_repeat: bool, cursor: Floats, ranking: Ints, context: Any
 ) -> None:
     state.round, cursor[_METHOD] = t, 0
     chosen = _act(state, own_copy(context))
@@ -51,30 +51,34 @@ def _checked_act(
         if not 0 <= chosen[k] < n_items or chosen[k] % 1:
             raise _BadItem("is unknown. Use whole numbers from 0 to n_items - 1")
         ranking[k] = chosen[k]
-        if is_repeat(ranking, k):
-            raise _BadItem("is repeated. Show distinct items")
+        if not may_repeat and is_repeat(ranking, k):
+            raise _BadItem("is repeated. Show distinct items, or set may_repeat = True")
 
 
 @allocating_kernel
 def _checked_update(
-    state: Any, t: int, cursor: Floats, ranking: Ints, observation: Ints, context: Any
+    state: Any, t: int, cursor: Floats, ranking: Ints, observation: Ints, told: tuple[Any, Any]
 ) -> None:
     state.round, cursor[_METHOD] = t, 1
-    _update(state, ranking.copy(), observation.copy(), own_copy(context))
+    _update(state, ranking.copy(), observation.copy(), own_copy(told[0]), own_copy(told[1]))
 
 
 @compiled
 class _Hosted(NamedTuple):
     state: Any
     n_items: int
+    may_repeat: bool
     cursor: Floats
     context: Floats | None
+    told: tuple[Any, Any]  # the context and the reward, in the order in which `update` takes them
 
     def act(self, t: int, _rng: Rng, ranking: Ints) -> None:
-        _checked_act(self.state, t, self.n_items, self.cursor, ranking, self.context)
+        _checked_act(
+            self.state, t, self.n_items, self.may_repeat, self.cursor, ranking, self.context
+        )
 
     def update(self, t: int, ranking: Ints, observation: Ints) -> None:
-        _checked_update(self.state, t, self.cursor, ranking, observation, self.context)
+        _checked_update(self.state, t, self.cursor, ranking, observation, self.told)
 
 
 class CompiledAgent(TranslatedAgent):
@@ -88,7 +92,9 @@ class CompiledAgent(TranslatedAgent):
     the functions and constants of your module. Either method may take a last argument named
     `context`. It holds the round's context as an array, or None if the environment has no context.
 
-    Set `needs_features = True` if the agent cannot work without item features.
+    Set `needs_features = True` if the agent cannot work without item features. With
+    `takes_reward = True`, `update` has an argument `reward` after `observation`. With
+    `may_repeat = True`, `act` may show a shorter list, by filling it up with repeats.
 
     Args:
         n_items: The number of items.
@@ -119,6 +125,8 @@ class CompiledAgent(TranslatedAgent):
 
     _DERIVED = (*TranslatedAgent._DERIVED, *_METHODS)
     _in_own_method = False
+    takes_reward: ClassVar[bool] = False
+    may_repeat: ClassVar[bool] = False
     horizon: int
     features: Floats | None
 
@@ -139,7 +147,9 @@ class CompiledAgent(TranslatedAgent):
             self.features = checks.item_features(type(self).__name__, features, self.n_items)
         self._keep(features=self.features)
         self.context_shape = None if context_shape is None else checks.context_shape(context_shape)
-        if any(map(self._takes_context, _METHODS)):
+        self._may_repeat = bool(self.may_repeat)
+        self._told_reward = np.zeros(()) if self.takes_reward else None
+        if any(names_context(getattr(type(self), name)) for name in _METHODS):
             self._expect_context(context_shape)
         self._cursor = np.zeros(2)
         self._stand_in()
@@ -147,7 +157,10 @@ class CompiledAgent(TranslatedAgent):
 
     @abstractmethod
     def act(self) -> Any:  # type: ignore[override]
-        """Return the ranking to show: `list_size` distinct item indices, top first."""
+        """Return the ranking to show: `list_size` item indices, top first.
+
+        They must be distinct, unless the class sets `may_repeat`.
+        """
 
     @abstractmethod
     def update(self, ranking: Any, observation: Any) -> None:  # type: ignore[override]
@@ -171,6 +184,9 @@ class CompiledAgent(TranslatedAgent):
         else:
             super().__setattr__(name, value)
 
+    def _is_fixed(self, name: str, value: Any) -> bool:
+        return name in ("takes_reward", "may_repeat") or super()._is_fixed(name, value)
+
     def _bind(self, job: str, closures: Closures) -> Any:
         bound = super()._bind(job, closures)
         return partial(self._as_own_method, bound) if closures.interpreted else bound
@@ -182,29 +198,63 @@ class CompiledAgent(TranslatedAgent):
         finally:
             self._in_own_method = before
 
-    def _takes_context(self, name: str) -> bool:
-        method, names = getattr(type(self), name), _METHODS[name].strip("?").split()
-        if (
-            names_context(method)
-            and list(signature(method).parameters)[1:].index("context") != len(names) - 1
-        ):
+    def _arguments_of(self, name: str) -> list[str]:
+        """What the user's method is given. That goes by position, so the names are checked."""
+        parameters = signature(getattr(type(self), name)).parameters
+        given = list(parameters)[1:]
+        first = ["ranking", "observation"] if name == "update" else []
+        last = ["context"] if "context" in given else []
+        if name == "update" and self._told_reward is not None:
+            last.insert(int(given[2:4] == ["context", "reward"]), "reward")
+        elif "reward" in given[2:] and parameters["reward"].default is Parameter.empty:
             raise ValueError(
-                f"{type(self).__name__}.{name} would not get its context, because that argument "
-                f"is in the wrong place. Write it as {name}(self, {', '.join(names)})."
+                f"{type(self).__name__}.{name} would not get its reward. Set takes_reward = True."
             )
-        return names_context(method)
+        names = first + last
+        for each in last:
+            if each in given and given.index(each) != names.index(each):
+                raise ValueError(
+                    f"{type(self).__name__}.{name} would not get its {each}, because that argument "
+                    f"is in the wrong place. Write it as {name}(self, {', '.join(names)})."
+                )
+        return names
 
     def _stand_in(self) -> None:
         """Callers get the compiled methods, so both engines run the very same arithmetic."""
-        vars(self).update({name: partial(getattr(RuleAgent, name), self) for name in _METHODS})
+        vars(self).update({name: partial(each, self) for name, each in self._stand_ins.items()})
+
+    @property
+    def _stand_ins(self) -> dict[str, Any]:
+        update = RuleAgent.update if self._told_reward is None else CompiledAgent._reward_and_update
+        return {"act": RuleAgent.act, "update": update}
+
+    def _reward_and_update(
+        self, ranking: ArrayLike, observation: ArrayLike, reward: Any = None, *, context: Any = None
+    ) -> None:
+        if np.ndim(reward) or np.asarray(reward).dtype.kind not in "biuf":
+            raise ValueError(
+                f"{type(self).__name__} sets takes_reward, so update needs a number as reward=, "
+                f"not {reward!r}. Pass the reward that step() returned."
+            )
+        assert self._told_reward is not None
+        with self._lock:
+            self._told_reward[()] = reward
+            RuleAgent.update(self, ranking, observation, context=context)
 
     def _translate(self) -> Translation:
-        translation = Translation(self, _METHODS, self._try, mutable=True)
-        self._rule = _Hosted(translation.value, self.n_items, self._cursor, self._context)
+        methods = {name: " ".join(self._arguments_of(name)) for name in _METHODS}
+        translation = Translation(self, methods, self._try, mutable=True)
+        self._host(translation.value)
         return translation
 
+    def _host(self, state: Any) -> None:
+        context, reward = self._context, self._told_reward
+        reward_is_first = self._arguments_of("update")[2:3] == ["reward"]
+        told = (reward, context) if reward_is_first else (context, reward)
+        self._rule = _Hosted(state, self.n_items, self._may_repeat, self._cursor, context, told)
+
     def _try(self, state: Any, _in_python: Any) -> None:
-        self._rule = _Hosted(state, self.n_items, self._cursor, self._context)
+        self._host(state)
         super()._compile()
 
     def _compile(self) -> Closures:
@@ -213,7 +263,7 @@ class CompiledAgent(TranslatedAgent):
         return super()._compile()
 
     def _blame(self, error: Exception) -> Exception:
-        method, item = list(_METHODS)[int(self._cursor[_METHOD])], self._cursor[_ITEM]
+        method, item = _METHODS[int(self._cursor[_METHOD])], self._cursor[_ITEM]
         cause = f"item {item:.15g} {error}" if isinstance(error, _BadItem) else None
         return blame(error, f"{type(self).__name__}.{method}", f"in round {self.round}", cause)
 

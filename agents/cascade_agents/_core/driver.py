@@ -43,6 +43,11 @@ class Driver:
         return self._agent._context
 
     @property
+    def reward(self) -> Floats | None:
+        """What a loop must fill before `update`, if the rule takes the reward."""
+        return self._agent._told_reward
+
+    @property
     def may_repeat(self) -> bool:
         return self._agent._may_repeat
 
@@ -56,7 +61,7 @@ class Driver:
         for name in ("act", "update", "scores"):
             method = getattr(agent, name, None)
             if isinstance(agent, CompiledAgent):
-                ours = name == "scores" or getattr(method, "func", None) is getattr(RuleAgent, name)
+                ours = name == "scores" or getattr(method, "func", None) is agent._stand_ins[name]
             else:
                 ours = method is None or (is_ours(method) and name not in vars(agent))
             if not ours:
@@ -77,11 +82,15 @@ class Driver:
             finally:
                 agent._settle()
 
-    def teach(self, rankings: Ints, observations: Ints, contexts: Iterable[Any]) -> None:
+    def teach(
+        self, rankings: Ints, observations: Ints, contexts: Iterable[Any], rewards: Floats | None
+    ) -> None:
         """A row per round that a compiled loop played."""
         with self._agent._lock:
-            for *row, context in zip(rankings, observations, contexts, strict=True):
+            rows = zip(rankings, observations, contexts, strict=True)
+            for place, (*row, context) in enumerate(rows):
                 self._agent._see(context)
+                rounds.tell_reward(rewards, place, self.reward)
                 self._agent._call("update", self._agent.n_items, *row)
             self._agent._settle()
 

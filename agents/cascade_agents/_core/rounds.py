@@ -34,6 +34,9 @@ class Block(NamedTuple):
     totals: Floats  # the users' running totals, which each round updates
     agents_context: Floats  # flat, and empty if the rule uses none
     waiting_contexts: Any  # a float32 row for each round of a batch, if there are several
+    # Both are None unless the rule takes the reward. The loop is then compiled without them.
+    agents_reward: Floats | None
+    waiting_rewards: Floats | None  # for each round of a batch
     rankings: Ints
     observations: Ints
     shown: Ints  # scratch, and empty unless the rule may repeat an item
@@ -41,11 +44,12 @@ class Block(NamedTuple):
     tally: Any  # one TALLY
 
     @classmethod
-    def example(cls) -> "Block":
+    def example(cls, reward: Floats | None) -> "Block":
         rows, flat, tally = np.empty((0, 0), np.int64), np.empty(0), np.zeros(1, TALLY)
         draws, waiting, curves = np.empty((0, 0, 0)), np.empty((0, 0), np.float32), np.empty((0, 0))
         row = np.empty(0, np.int64)
-        return cls((0, 0), 1, draws, flat, flat, flat, waiting, rows, rows, row, curves, tally)
+        for_agent = (flat, waiting, reward, None if reward is None else flat)
+        return cls((0, 0), 1, draws, flat, flat, *for_agent, rows, rows, row, curves, tally)
 
 
 def play(act: Any, update: Any, rule: Any, clock: Ints, rng: Rng, arguments: tuple[Block]) -> None:
@@ -66,7 +70,8 @@ def play(act: Any, update: Any, rule: Any, clock: Ints, rng: Rng, arguments: tup
             for k in range(len(shown)):
                 block.shown[k] = ~shown[k] if is_repeat(shown, k) else shown[k]
             shown = block.shown
-        call_for_pair(visit, users, (shown, block.draws[i], observations[row]))
+        reward, _ = call_for_pair(visit, users, (shown, block.draws[i], observations[row]))
+        _keep_reward(block.waiting_rewards, row - learnt, reward)
         row += 1
         tally["played"], tally["with_users"] = row, False
         for total in range(N_TOTALS):
@@ -75,10 +80,23 @@ def play(act: Any, update: Any, rule: Any, clock: Ints, rng: Rng, arguments: tup
             for place in range(block.batch):
                 if len(waiting):
                     _copy(waiting[place], block.agents_context)
+                tell_reward(block.waiting_rewards, place, block.agents_reward)
                 call(update, rule, (clock[0], rankings[learnt], observations[learnt]))
                 clock[0] += 1
                 learnt += 1
             tally["learnt"] = learnt
+
+
+@kernel
+def _keep_reward(waiting: Any, place: int, reward: float) -> None:
+    if waiting is not None:
+        waiting[place] = reward
+
+
+@kernel
+def tell_reward(waiting: Any, place: int, agents_reward: Any) -> None:
+    if waiting is not None:
+        agents_reward[()] = waiting[place]
 
 
 @kernel

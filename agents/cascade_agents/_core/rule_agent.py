@@ -73,6 +73,7 @@ class RuleAgent(Agent):
     _rule: Any
     _closures: Closures | None = None
     _context: Floats | None = None
+    _told_reward: Floats | None = None  # 0-dimensional, and filled before `update` if it takes one
     _DERIVED: tuple[str, ...] = ("_lock", "_entries", "_closures")  # what a copy makes anew
     _watched = False  # whether the rule holds a user's code, which may be edited, or fail
     _may_repeat = False  # whether it fills up a shorter list with repeats
@@ -163,6 +164,11 @@ class RuleAgent(Agent):
             context: The context in which the list was shown. For many lists, give a context for
                 each.
         """
+        if self._told_reward is not None:
+            raise ValueError(
+                f"{type(self).__name__} sets takes_reward, and clicks do not tell the reward. "
+                "Call update(ranking, observation, reward=...) for each list."
+            )
         *rounds, kept = click_log.as_rounds(ranking, clicks, seen, self.n_items, self.list_size)
         overridden = not is_ours(getattr(self.update, "func", self.update))
         told = overridden and context is not None and names_context(self.update)
@@ -358,7 +364,8 @@ class RuleAgent(Agent):
         code, rule = closures.code, closures.data
         if job == "play":
             both = (code["act"], code["update"], rule, self._clock, self._rng)
-            return partial(closures.caller(rounds.play, *both, (rounds.Block.example(),)), *both)
+            block = rounds.Block.example(self._told_reward)
+            return partial(closures.caller(rounds.play, *both, (block,)), *both)
         bound = (code[job], rule, self._clock)
         if job == "update":
             return partial(closures.caller(_check_and_learn, *bound, (1, NO_ROW, NO_ROW)), *bound)
