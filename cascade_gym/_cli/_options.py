@@ -6,7 +6,7 @@ import typer
 
 from cascade_gym.experiments._plan.values import parse_count, parse_settings
 
-__all__ = ["Jobs", "Quick", "Scheduler", "TeachingEnv", "count", "parse_settings"]
+__all__ = ["Jobs", "Quick", "Scheduler", "TeachingEnv", "Timeout", "count", "parse_settings"]
 
 
 def count(help: str, *names: str) -> Any:
@@ -30,6 +30,13 @@ Scheduler = Annotated[
     typer.Option(
         metavar="ADDRESS",
         help="Play the runs on the workers of the Dask scheduler at this address.",
+    ),
+]
+Timeout = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS",
+        help="Fail any run that takes longer, not counting compiling.  [default: no limit]",
     ),
 ]
 Quick = Annotated[

@@ -9,7 +9,7 @@ import typer
 
 from cascade_gym import metrics
 from cascade_gym._base.text import printable
-from cascade_gym._cli._options import Jobs, Scheduler, count
+from cascade_gym._cli._options import Jobs, Scheduler, Timeout, count
 from cascade_gym._cli._output import MEANING_OF_SLOPE, print_facts, print_table, raise_on_failures
 from cascade_gym.envs._registration import IDS
 from cascade_gym.experiments._plan.values import parse_settings, parse_sweeps
@@ -89,6 +89,7 @@ def command(
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    timeout: Timeout = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -115,6 +116,7 @@ def command(
         "jobs": jobs,
         "scheduler": scheduler,
         "final_metric": final_metric,
+        "timeout": timeout,
     }
     flags |= {"out": out, "metric": metric, "agents": None if agents is None else ",".join(agents)}
     options |= {name: value for name, value in flags.items() if value is not None}
@@ -145,7 +147,8 @@ def command(
         else:
             print(f"The slope of {log.model} is {log.slope}. {MEANING_OF_SLOPE}")
     folder = options.get("out") or default_folder(plan)
-    workers = Workers(options.get("jobs"), options.get("scheduler"), progress=True, announce=True)
+    jobs, scheduler, timeout = map(options.get, ("jobs", "scheduler", "timeout"))
+    workers = Workers(jobs, scheduler, progress=True, announce=True, timeout=timeout)
     results = run_sweep(plan, folder, workers)
 
     if results.records:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cascade_gym._base.text import printable
-from cascade_gym._cli._options import Jobs, Quick, Scheduler, count
+from cascade_gym._cli._options import Jobs, Quick, Scheduler, Timeout, count
 from cascade_gym._cli._output import print_table, raise_on_failures
 
 
@@ -46,6 +46,7 @@ def command(
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    timeout: Timeout = None,
 ) -> None:
     """Rank agents on a fixed suite of problems.
 
@@ -57,7 +58,7 @@ def command(
     chosen = choose_suite(suite, out)
     name = f"v{chosen.name}" if isinstance(chosen.name, int) else chosen.name
     folder = out or Path("results", f"leaderboard-{name}{'-quick' if quick else ''}")
-    workers = Workers(jobs, scheduler, progress=True, announce=True)
+    workers = Workers(jobs, scheduler, progress=True, announce=True, timeout=timeout)
     named = None if agents is None else ",".join(agents)
     standings, results = leaderboard(chosen, named, runs, folder, quick, workers)
     for title, header, rows in standings.tables():

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cascade_gym._base.text import printable
-from cascade_gym._cli._options import Jobs, Scheduler, count
+from cascade_gym._cli._options import Jobs, Scheduler, Timeout, count
 from cascade_gym._cli._output import print_table, raise_on_failures
 
 
@@ -25,6 +25,7 @@ def command(
     seed: Annotated[int, count("The seed of all random draws.")] = 0,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    timeout: Timeout = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -44,7 +45,7 @@ def command(
     sizes = Sizes(n_items, list_size, horizon)
     plan = plan_search(None if agents is None else ",".join(agents), sizes, runs, seed)
     folder = out or default_folder(plan, "worst-case")
-    workers = Workers(jobs, scheduler, progress=True, announce=True)
+    workers = Workers(jobs, scheduler, progress=True, announce=True, timeout=timeout)
     worst, results = run_search(plan, sizes, folder, workers)
     rows = []
     for row in worst.table.to_dict("records"):

@@ -39,7 +39,7 @@ def leaderboard(
     suite: Suite, agents: str | None, runs: int | None, out: Path, quick: bool, workers: Workers
 ) -> tuple["Standings", Execution]:
     usual = [name for name in suite.agents if name not in rl.NAMES]
-    specs = agent_specs(usual if agents is None else agents)
+    specs = agent_specs(usual if agents is None else agents, may_fail_alone=True)
     for spec in specs:
         if not any(suite.plays(spec, problem) for problem in suite.problems):
             rule = spec.factory or cascade_agents.get(spec.name)

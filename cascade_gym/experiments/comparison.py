@@ -17,6 +17,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+class _NoLimit:
+    """The default of `timeout`. It is not None, which may be meant for a parameter of that name."""
+
+    def __repr__(self) -> str:
+        return "no limit"
+
+
 def compare(
     env: str | type = "tabular",
     agents: Any = None,
@@ -26,6 +33,7 @@ def compare(
     seed: int = 0,
     jobs: int | None = None,
     scheduler: Any = None,
+    timeout: float | _NoLimit | None = _NoLimit(),  # noqa: B008
     out: str | os.PathLike[str] | None = None,
     curves: bool = False,
     progress: bool = True,
@@ -57,6 +65,9 @@ def compare(
         jobs: The number of worker processes. The default is one per core.
         scheduler: The address of a Dask scheduler, or a Dask cluster or client. If you give it,
             the runs are played on the Dask workers.
+        timeout: The seconds that one run may take, not counting compiling and importing. A run
+            that takes longer fails. If an agent, the environment or its users have a parameter of
+            this name, they get the value instead, and you get a warning.
         out: A folder in which to save the runs, tables and plots. Runs that the folder already
             holds are not played again.
         curves: Whether to return the learning curves. The table then has a row for each recorded
@@ -87,8 +98,18 @@ def compare(
     """
     settings |= {} if batch == 1 else {"batch": batch}
     sweep = {} if sweep is None else sweep
-    plan = plan_sweep(env, agents, settings, sweep, runs, seed, progress, metrics, final_metrics)
-    results = run_sweep(plan, out, Workers(jobs, scheduler, progress))
+    limit = {} if isinstance(timeout, _NoLimit) else {"timeout": timeout}
+    plan = plan_sweep(
+        env, agents, settings, sweep, runs, seed, progress, metrics, final_metrics, offered=limit
+    )
+    if plan.taken and limit.pop("timeout") is not None:
+        warnings.warn(
+            "No time limit is set, because an agent, the environment or its users have a parameter "
+            "named timeout, which gets the value. To keep timeout= for the limit, set that "
+            "parameter as in 'module:Agent(timeout=5)' or sweep={'timeout': [5]}.",
+            stacklevel=2,
+        )
+    results = run_sweep(plan, out, Workers(jobs, scheduler, progress, timeout=limit.get("timeout")))
     records = results.of(plan.runs)
     report_failures(results, is_total=not records)
 

@@ -69,7 +69,9 @@ def worst_case(
     """
     sizes = Sizes(n_items, list_size, horizon)
     plan = plan_search(agents, sizes, runs, seed)
-    worst, results = run_search(plan, sizes, out, Workers(jobs, scheduler, progress))
+    worst, results = run_search(
+        plan, sizes, out, Workers(jobs, scheduler, progress, timeout=timeout)
+    )
     report_failures(results, is_total=worst.table.empty)
     return worst
 

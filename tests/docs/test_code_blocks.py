@@ -91,7 +91,10 @@ class Reader:
     def run_cascade_gym(self, command, words):
         if not self.in_full:
             words = [*words, *SHORTER.get(command, [])]
-        if command in ("compare", "leaderboard", "reproduce", "worst-case") and "--scheduler" not in words:
+        if (
+            command in ("compare", "leaderboard", "reproduce", "worst-case")
+            and "--scheduler" not in words
+        ):
             words = [*words, "--jobs", "1"]
         self.monkeypatch.setattr(sys, "stdin", io.StringIO("0 1\nq\n"))  # for the game
         assert exit_code(self.monkeypatch, words) == 0, shlex.join(words)

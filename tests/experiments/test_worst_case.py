@@ -144,9 +144,7 @@ def test_the_command_resumes_and_agrees_with_the_function(cli):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("list_size", "scaled"), [(2, {"ucb1": 3.18}), (16, {"ucb-v": 1.62})]
-)
+@pytest.mark.parametrize(("list_size", "scaled"), [(2, {"ucb1": 3.18}), (16, {"ucb-v": 1.62})])
 def test_it_agrees_with_a_separate_search_of_a_whole_grid(list_size, scaled):
     worst = worst_case(list(scaled), n_items=64, list_size=list_size, horizon=100_000)
     assert worst.table.set_index("agent").scaled.to_dict() == pytest.approx(scaled, rel=0.15)

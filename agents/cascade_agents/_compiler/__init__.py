@@ -31,7 +31,12 @@ from cascade_agents._compiler.linalg import (
     solve,
     total_of,
 )
-from cascade_agents._compiler.notices import announcing, send_notices_to, show_notice
+from cascade_agents._compiler.notices import (
+    announcing,
+    around_compiling,
+    send_notices_to,
+    show_notice,
+)
 from cascade_agents._compiler.ownership import OUR_PACKAGES, has_own_constructor, is_ours, is_users
 from cascade_agents._compiler.parameters import Declares, declared, refuse_unannotated
 from cascade_agents._compiler.parts import out_of_line
@@ -67,6 +72,7 @@ __all__ = [
     "add_outer",
     "allocating_kernel",
     "announcing",
+    "around_compiling",
     "below",
     "beta",
     "bits",

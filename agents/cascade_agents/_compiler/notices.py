@@ -3,7 +3,7 @@
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from numba.core import event
 
@@ -60,3 +60,18 @@ class _OnCompilation(event.Listener):
 
 
 event.register("numba:compile", _OnCompilation())
+
+
+def around_compiling(
+    before: Callable[[], None], after: Callable[[], None]
+) -> AbstractContextManager[object]:
+    """Call these whenever numba compiles or loads code in here. The calls may be nested."""
+
+    class Listener(event.Listener):
+        def on_start(self, _event: event.Event) -> None:
+            before()
+
+        def on_end(self, _event: event.Event) -> None:
+            after()
+
+    return event.install_listener("numba:compiler_lock", Listener())

@@ -26,12 +26,14 @@ class AgentSpec:
         parameters: What to pass besides the environment's sizes and the seed.
         factory: A user's class or function, or an algorithm class of stable-baselines3.
         title: The user's own label, if any.
+        error: Why the agent that `name` stands for cannot be imported. `factory` then stands in.
     """
 
     name: str
     parameters: dict[str, Any] = field(default_factory=dict)
     factory: Callable[..., Any] | None = None
     title: str | None = None
+    error: Exception | None = None
 
     @cached_property
     def identity(self) -> dict[str, Any]:
@@ -124,8 +126,11 @@ def agent_spec(given: Any) -> AgentSpec:
     )
 
 
-def agent_specs(given: Any) -> list[AgentSpec]:
-    """From names joined by commas, a list of agents, or a dict from labels to agents."""
+def agent_specs(given: Any, *, may_fail_alone: bool = False) -> list[AgentSpec]:
+    """From names joined by commas, a list of agents, or a dict from labels to agents.
+
+    With `may_fail_alone`, an agent that cannot be imported raises only if none of them can be.
+    """
     if isinstance(given, Mapping):
         specs = [replace(agent_spec(each), title=str(title)) for title, each in given.items()]
     elif isinstance(given, str):
@@ -138,12 +143,15 @@ def agent_specs(given: Any) -> list[AgentSpec]:
         specs = [agent_spec(given)]
     if not specs:
         raise ValueError("No agent is named. Name at least one, such as kl-ucb.")
+    errors = [spec.error for spec in specs if spec.error]
+    if errors and (len(errors) == len(specs) or not may_fail_alone):
+        raise errors[0]
     return specs
 
 
 def make_agent(spec: Any, env: Any, seed: int = 0) -> Any:
     """Build the agent that `spec` names; see `agent_spec`. Call its `close()`, if it has one."""
-    spec = agent_spec(spec)
+    (spec,) = agent_specs([spec])
     parameters = {name: copied(value) for name, value in spec.parameters.items()}
     if spec.is_rl:
         return rl.make(spec.factory or spec.name, env, seed=seed, **parameters)
@@ -168,4 +176,7 @@ def _from_text(text: str) -> AgentSpec:
                 "such as sb3_contrib:MaskablePPO."
             )
         return AgentSpec(name, parameters)
-    return AgentSpec(name, parameters, find("agent", name, is_agent))
+    try:
+        return AgentSpec(name, parameters, find("agent", name, is_agent))
+    except (ImportError, ValueError) as error:
+        return AgentSpec(name, parameters, factory=object, error=error)

@@ -11,7 +11,7 @@ from cascade_gym.experiments._plan.fingerprint import input_path
 
 _SETTINGS = ("horizon", "batch")  # which have flags of their own
 _FLAGS = ("env", "agents", *_SETTINGS, "runs", "seed", "jobs", "out", "scheduler")
-_KEYS = (*_FLAGS, "metric", "final_metric", "set", "sweep")
+_KEYS = (*_FLAGS, "metric", "final_metric", "timeout", "set", "sweep")
 _TAKE_A_DICT = ("columns", "attraction", "features", "theta", "satisfaction", "prior")
 
 

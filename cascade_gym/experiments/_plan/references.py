@@ -97,7 +97,7 @@ def import_users_module(name: str) -> ModuleType:
     invalidate_caches()
     try:
         return import_module(name)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         missing = isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}.")
         fix = f"Put {name.replace('.', '/')}.py in the current folder, or install it."
         cause = fix if missing else f"{type(error).__name__}: {error}"

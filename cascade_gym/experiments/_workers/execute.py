@@ -24,13 +24,17 @@ class Execution:
     failures: dict[Run, Failure] = field(default_factory=dict)
 
     def of(self, runs: Iterable[Run]) -> list[Record]:
-        return [self.records[run.key] for run in runs if run.key in self.records]
+        sound = (run for run in runs if run not in self.failures)
+        return [self.records[run.key] for run in sound if run.key in self.records]
 
     def failure_summary(self) -> str:
-        run, failure = min(self.failures.items(), key=lambda each: str(each[0]))
+        """Names one failed run of each agent that has any."""
+        examples: dict[str, str] = {}
+        for run in sorted(self.failures, key=str):
+            examples.setdefault(run.agent.label, f"{run} ({self.failures[run].cause.rstrip('.')})")
         count = len(self.failures)
         which = "1 run failed:" if count == 1 else f"{count:,} runs failed, among them"
-        return f"{which} {run} ({failure.cause.rstrip('.')})."
+        return f"{which} {'; '.join(examples.values())}."
 
 
 def execute(
@@ -41,12 +45,18 @@ def execute(
     A later stage of one experiment adds to `earlier`, whose runs need no second check.
     """
     by_key = {run.key: run for run in runs}
+    left_out = {run: Failure.of(run.agent.error) for run in by_key.values() if run.agent.error}
+    by_key = {key: run for key, run in by_key.items() if run not in left_out}
+    for label, error in {run.agent.label: run.agent.error for run in left_out}.items():
+        workers.say(f"{label} cannot play. {error}")
     results = earlier or Execution(folder.read(by_key.values()) if folder else {})
+    results.failures |= left_out
     missing = [run for key, run in by_key.items() if key not in results.records]
     workers = workers.for_runs(len(by_key))
     try:
         with one_thread():
-            sizes = try_out(missing)
+            # An earlier stage has tried the agents out, so none need be built here.
+            sizes = try_out(missing, set if earlier else workers.stalling)
             if folder and results.records and not earlier:
                 verify(by_key, results.records, folder, workers)
             if missing:

@@ -8,20 +8,23 @@ import tempfile
 import threading
 import time
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import joblib
 import numpy as np
 from joblib import Parallel, delayed, parallel_config
-from joblib.externals.loky.process_executor import TerminatedWorkerError
+from joblib.externals.loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
 
 from cascade_agents._compiler import send_notices_to, show_notice
 from cascade_gym.experiments._plan.hashes import digest
 from cascade_gym.experiments._plan.runs import Run, sources_of
 from cascade_gym.experiments._store.failure import Failure
 from cascade_gym.experiments._store.record import Record
+from cascade_gym.experiments._workers.clock import TimedOut, time_limit
 from cascade_gym.experiments._workers.parcel import Packer, Parcel, perform_parcel
 from cascade_gym.experiments._workers.perform import Performer
 from cascade_gym.experiments._workers.progress import Meter, in_background
@@ -44,7 +47,9 @@ def perform_here(runs: list[Run], meter: Meter) -> Outcomes:
             yield position, perform(run, partial(meter.advance, position))
 
 
-def perform_in_workers(runs: list[Run], meter: Meter, packer: Packer, jobs: int) -> Outcomes:
+def perform_in_workers(
+    runs: list[Run], meter: Meter, packer: Packer, jobs: int, timeout: float | None
+) -> Outcomes:
     """Workers count their rounds in a file that all have mapped: a slot per run, 0 until begun."""
     with (
         tempfile.TemporaryDirectory(prefix="cascade-gym-", ignore_cleanup_errors=True) as folder,
@@ -54,6 +59,9 @@ def perform_in_workers(runs: list[Run], meter: Meter, packer: Packer, jobs: int)
         meter.played = np.memmap(path, np.int64, "w+", shape=len(runs))
         for name, piece in packer.pieces.items():
             Path(folder, name).write_bytes(piece)
+        if timeout is not None:
+            yield from _timed_pool(runs, path, packer, jobs, float(timeout))
+            return
         waiting = dict(enumerate(runs))
         while waiting:
             try:
@@ -97,6 +105,47 @@ def _pool(runs: dict[int, Run], counters: Path, packer: Packer, jobs: int) -> Ou
         return parallel(delayed(_work)(at, packer.pack(run), counters) for at, run in runs.items())
 
 
+def _timed_pool(
+    runs: list[Run], counters: Path, packer: Packer, jobs: int, timeout: float
+) -> Outcomes:
+    """A run that times out ends its worker, so each worker is a pool of its own."""
+    waiting = list(enumerate(runs))[::-1]
+    idle: list[Any] = []
+    busy: dict[Any, tuple[int, Any]] = {}  # by future
+    with ExitStack() as started:
+        while waiting or busy:
+            while waiting and len(busy) < jobs:
+                at, run = waiting.pop()
+                parcel = packer.pack(run)
+                with nullcontext() if idle else _deaf_to_ctrl_c():  # the first task starts it
+                    worker = idle.pop() if idle else _lone_worker(started)
+                    busy[worker.submit(_work, at, parcel, counters, timeout)] = at, worker
+            # On Windows, only a wait that ends lets Ctrl-C through.
+            for future in wait(busy, 0.2, FIRST_COMPLETED).done:
+                at, worker = busy.pop(future)
+                try:
+                    yield future.result()
+                    idle.append(worker)
+                except TerminatedWorkerError:
+                    worker.shutdown()
+                    file = _stacks_file(counters, at)
+                    stacks = file.read_text(errors="replace") if file.exists() else ""
+                    yield at, TimedOut.after(timeout, stacks) if stacks else DIED
+
+
+def _lone_worker(started: ExitStack) -> Any:
+    """It is killed in the end, so it must not hold back what it prints."""
+    threads = dict.fromkeys(joblib.ParallelBackendBase.MAX_NUM_THREADS_VARS, "1")
+    env = threads | {"PYTHONUNBUFFERED": "1"}
+    worker = ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(), ""), env=env)
+    started.callback(worker.shutdown, kill_workers=True)
+    return worker
+
+
+def _stacks_file(counters: Path, position: int) -> Path:
+    return counters.with_name(f"stacks-{position}")
+
+
 @contextmanager
 def _deaf_to_ctrl_c() -> Iterator[None]:
     """Processes started in here inherit this, and so print no traceback while they start up."""
@@ -124,7 +173,9 @@ def _start_worker(parent: int, _inherited: str) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _work(position: int, parcel: Parcel, path: Path) -> tuple[int, Record | Failure]:
+def _work(
+    position: int, parcel: Parcel, path: Path, timeout: float | None = None
+) -> tuple[int, Record | Failure]:
     counter = np.memmap(path, np.int64, "r+", offset=8 * position, shape=1)
     counter[0] = 1
 
@@ -137,4 +188,5 @@ def _work(position: int, parcel: Parcel, path: Path) -> tuple[int, Record | Fail
 
     send_notices_to(note)
     pieces = {name: path.with_name(name).read_bytes() for name in parcel.pieces}
-    return position, perform_parcel(parcel, pieces, progress)
+    with time_limit(timeout, _stacks_file(path, position)) if timeout else nullcontext():
+        return position, perform_parcel(parcel, pieces, progress)

@@ -41,21 +41,28 @@ def one_thread() -> Any:
     return threadpool_limits(1)
 
 
-def try_out(runs: Iterable[Run]) -> dict[Setting, tuple[int, int]]:
+def try_out(
+    runs: Iterable[Run], unbuilt: Callable[[list[Run]], set[Run]]
+) -> dict[Setting, tuple[int, int]]:
     """Build each environment and each agent on it once, so that mistakes show before any work.
 
+    `unbuilt` picks the runs whose agents are not to be built in this process, as they might hang.
     Returns each setting's horizon and number of items.
     """
     firsts: dict[Setting, dict[str, Run]] = {}
     for run in runs:
         firsts.setdefault(run.setting, {}).setdefault(run.agent.label, run)
-    sizes, to_warn_of = {}, []
+    unsafe = unbuilt([run for by_agent in firsts.values() for run in by_agent.values()])
+    sizes, to_warn_of = dict.fromkeys(firsts, (1, 1)), []
     for setting, by_agent in firsts.items():
-        first = next(iter(by_agent.values()))
+        safe = [run for run in by_agent.values() if run not in unsafe]
+        first = next(iter(safe or by_agent.values()))
         surveys = {label: run.surveys() for label, run in by_agent.items()}
         for label, own in surveys.items():
             files = (each for survey in own for each in survey.input_files.items())
             setting.named_files[label] = dict(files)
+        if setting.sources and not safe:  # the environment may be what hangs
+            continue
         with (
             borrowed_generators(),
             scratch(variables_of(chain(*surveys.values()))),
@@ -63,7 +70,7 @@ def try_out(runs: Iterable[Run]) -> dict[Setting, tuple[int, int]]:
         ):
             inner = cascade_env(env, "compare")
             sizes[setting] = (Driver.timing_of(env).horizon, inner.n_items)
-            for run in by_agent.values():
+            for run in safe:
                 to_warn_of += _try_agent(run, env)
         _ = setting.dataset_hashes  # now that the environment has downloaded it
     for text in dict.fromkeys(to_warn_of):  # once for all settings
@@ -155,7 +162,7 @@ def _try_agent(run: Run, env: Any) -> list[str]:
     except (ValueError, TypeError) as error:
         named = run.agent.name in str(error)
         raise ValueError(str(error) if named else f"{run.agent.label}: {error}") from error
-    except Exception:
+    except (Exception, SystemExit):
         if run.agent.factory is None:
             raise
         return []  # a fault in the user's code, which its runs will report with a traceback

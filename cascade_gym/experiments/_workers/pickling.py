@@ -31,7 +31,8 @@ def pickled(things: list[tuple[str, Any]], modules: list[Any]) -> bytes:
         except (pickle.PicklingError, TypeError) as error:
             raise ValueError(
                 f"{owner} cannot be sent to a worker ({error}). Create the object that cannot be "
-                "sent inside the code that uses it, or use one job (jobs=1, with no scheduler)."
+                "sent inside the code that uses it, or use one job (jobs=1, with no scheduler "
+                "or timeout)."
             ) from error
     return _dumps([thing for _, thing in things])
 

@@ -27,9 +27,9 @@ from cascade_gym.experiments._plan.sources import FILE
 from cascade_gym.experiments._store.failure import Failure
 from cascade_gym.experiments._store.folder import Folder
 from cascade_gym.experiments._store.record import Record
+from cascade_gym.experiments._workers.clock import TimedOut
 from cascade_gym.experiments._workers.dispatch import Workers
 from cascade_gym.experiments._workers.perform import perform
-from cascade_gym.experiments._workers.progress import Meter
 
 _MOST_STARTS = 4  # for each agent that involves the user's code, and for all idle built-in agents
 # Work is counted in compiled rounds, and never timed, so that every machine gives one verdict.
@@ -120,6 +120,11 @@ class _Replays:
                 why = f"playing one of them again fails ({outcome.cause.rstrip('.')})"
                 # A file that is gone says nothing against the runs that had it.
                 changed = {name for name in changed if not name.startswith(FILE)}
+                if changed and isinstance(outcome, TimedOut):
+                    raise ValueError(
+                        f"The runs of {label} in {self.folder.path} cannot be checked, although "
+                        f"{_listed(sorted(changed))} changed: {why}."
+                    )
             elif outcome.agrees(each.record) or label in self.unchecked:
                 continue
             elif self._repeats(run, outcome, each.record):
@@ -149,9 +154,7 @@ class _Replays:
         if not any(run.sources for run in runs):
             return list(map(perform, runs))
         # The user's code may end its process, so it is played where its other runs are.
-        with self.workers.performing(runs, Meter([1] * len(runs))) as (outcomes, _):
-            by_position = dict(outcomes)
-        return [by_position[at] for at in range(len(runs))]
+        return self.workers.outcomes_of(runs)
 
     def _out_of_date(self, stored: _Stored) -> ValueError:
         run, folder = stored.run, self.folder
