@@ -16,7 +16,7 @@ _BY_HORIZON = Experiment(
     values=[1000, 10_000, 100_000],
     fixed={"instance": "minimax", "n_items": 16, "list_size": 2},
 )
-_SMALL: dict[str, Any] = {"n_items": 16, "list_size": 2, "horizon": 5000}
+_SMALL = {"n_items": 16, "list_size": 2, "horizon": 5000}
 _SHARE = 0.9  # of the worst case, which a student's instance must reach
 
 
@@ -48,7 +48,7 @@ def be_the_adversary(p: Any, gap: Any) -> None:
 
     p, gap = as_number("p", p), as_number("gap", gap)
     require(0 < gap <= p <= 1, "Choose p and gap with 0 < gap <= p <= 1.")
-    settings = _SMALL | {"runs": 30, "jobs": 1, "progress": False}
+    settings: dict[str, Any] = _SMALL | {"runs": 30, "jobs": 1, "progress": False}
     worst = worst_case(["ucb-v"], **settings).table["regret"].iloc[0]
     table = compare("tabular", ["ucb-v"], instance="two-level", p=p, gap=gap, **settings)
     share = table["regret"].mean() / worst

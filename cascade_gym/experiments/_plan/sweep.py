@@ -147,7 +147,7 @@ def _of_instances(
     instances: list[Any], taken: list[str], given: list[str], agents: list[AgentSpec]
 ) -> list[str]:
     """The parameters of instance functions, but for optional ones that an agent takes too."""
-    names = []
+    names: list[str] = []
     for instance in instances:
         for name, default in own_parameters(resolve_setting("instance", instance)).items():
             if name in (*taken, *names):
