@@ -10,6 +10,8 @@ from cascade_gym._base.arrays import Floats
 
 _FEWEST_RUNS, _MOST_RUNS = 2, 16
 _WORTH_FINDING = 1.05  # a point gets more runs if its regret could be this many times the leader's
+_REACH = 2.5  # the number of steps over which the regret changes much
+_ROUGHNESS = 0.05  # the share of a point's regret that its neighbours cannot foretell
 
 
 class Point(NamedTuple):
@@ -26,6 +28,11 @@ class Point(NamedTuple):
     def instance(self, list_size: int) -> dict[str, float]:
         p = min(2 ** (self.level / 2) / list_size, 1.0)
         return {"p": p, "gap": self.share * p}
+
+    def run_numbers(self, count: int) -> range:
+        """No other point has these, so their seeds are its own. The low numbers are for scoring."""
+        first = 1_000_000 * (self.step + 1) + 1000 * (self.level % 1000)
+        return range(first, first + count)
 
 
 def runs_wanted(regrets: dict[Point, Floats], list_size: int) -> dict[Point, int]:
@@ -46,19 +53,35 @@ def runs_wanted(regrets: dict[Point, Floats], list_size: int) -> dict[Point, int
         if new := [each for each in valid if each not in regrets]:
             return dict.fromkeys(new, _FEWEST_RUNS)
 
-    # Two runs seldom show that an agent has a very bad run now and then, so the spread is pooled.
-    peak = regrets[top].mean()
-    high = [runs for runs in regrets.values() if runs.mean() >= peak / 2]
-    variances, weights = [runs.var(ddof=1) for runs in high], [len(runs) - 1 for runs in high]
-    variance = np.average(variances, weights=weights)
+    means, errors = _smoothed(regrets)
+    could_win = means + 2 * errors > _WORTH_FINDING * means.max()
     return {
         point: 2 * len(runs)
-        for point, runs in regrets.items()
-        if len(runs) < _MOST_RUNS
-        and runs.mean() + 2 * np.sqrt(variance / len(runs)) > _WORTH_FINDING * peak
+        for (point, runs), is_rival in zip(regrets.items(), could_win, strict=True)
+        if is_rival and len(runs) < _MOST_RUNS
     }
 
 
 def leader(regrets: dict[Point, Floats]) -> Point:
-    """Of equals, the one that was played first, so that a flat regret ends the search."""
-    return max(regrets, key=lambda point: regrets[point].mean())
+    """Of equals, the one that was played first, so that a regret of zero ends the search."""
+    return list(regrets)[_smoothed(regrets)[0].argmax()]
+
+
+def _smoothed(regrets: dict[Point, Floats]) -> tuple[Floats, Floats]:
+    """Each point's mean regret and its error, as a Gaussian process estimates them.
+
+    Some agents have a very bad run now and then, which a point's few runs hide or overstate. Its
+    neighbours then tell more about it. Where the runs agree, a point keeps its own mean.
+    """
+    points, counts = np.array(list(regrets)), np.array([len(runs) for runs in regrets.values()])
+    means = np.array([runs.mean() for runs in regrets.values()])
+    variances = np.array([runs.var(ddof=1) for runs in regrets.values()])
+    high = means >= means.max() / 2
+    variance = np.average(variances[high], weights=counts[high] - 1)
+    if variance == 0:
+        return means, np.zeros_like(means)
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    alike = np.exp(-((distances / _REACH) ** 2) / 2) + _ROUGHNESS**2 * np.eye(len(points))
+    prior = np.mean(means**2) * alike
+    weights = np.linalg.solve(prior + np.diag(variance / counts), prior).T
+    return weights @ means, np.sqrt(weights.diagonal() * variance / counts)

@@ -39,7 +39,7 @@ def worst_case(
 
     The search covers the "two-level" instances of `Cascade-Tabular-v0`, in which `list_size` items
     have the attraction `p` and the rest have `p` − `gap`. So the result is a lower estimate of the
-    worst case over all instances. It takes about 100 to 200 runs of each agent. An agent with a
+    worst case over all instances. It takes about 100 to 300 runs of each agent. An agent with a
     failed run is left out, with a warning.
 
     Args:

@@ -16,9 +16,6 @@ from cascade_gym.experiments._workers.execute import Execution, Workers, execute
 from cascade_gym.experiments.peak_search import Point, leader, runs_wanted
 from cascade_gym.experiments.tables import standard_error
 
-# The scores' runs are numbered from 0, as compare would, and the search's come after any of them.
-_FIRST_SEARCH_RUN = 1_000_000
-
 _Search = dict[Point, Floats]  # one agent's regrets at each point
 Searched = dict[str, dict[float, Floats]]  # each agent's regrets by gap, at its worst p
 
@@ -62,7 +59,7 @@ class Study:
     def searched(self) -> dict[str, _Search]:
         searches: dict[str, _Search] = {agent: {} for agent in self._first_runs}
         while wanted := {
-            (agent, point): range(_FIRST_SEARCH_RUN, _FIRST_SEARCH_RUN + count)
+            (agent, point): point.run_numbers(count)
             for agent, search in searches.items()
             for point, count in runs_wanted(search, self._sizes.list_size).items()
         }:

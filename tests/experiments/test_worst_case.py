@@ -51,6 +51,18 @@ def test_only_noisy_points_that_could_be_the_worst_get_more_runs():
     assert len(noisy[Point(2, 0)]) == 2
 
 
+def test_one_very_bad_run_does_not_lead_the_search_astray():
+    smooth, stray = hill(0.125, 0.02), Point(-4, 2).instance(4)
+
+    def regret(p, gap, run):
+        is_stray = {"p": p, "gap": gap} == stray and run == 0
+        return smooth(p, gap, run) * (1 + 0.5 * (-1) ** run) + 7 * is_stray
+
+    regrets = search(regret)
+    assert max(regrets, key=lambda point: regrets[point].mean()) == Point(-4, 2)
+    assert smooth(**leader(regrets).instance(4), run=0) > 0.8
+
+
 def test_the_worst_case_of_random_lists_is_known_exactly():
     def regret(p):  # at the largest gap, with 0, 1 or 2 good items in the list
         return 300 * ((1 - p) ** np.arange(3) @ [comb(6, 2), 2 * 6, 1] / comb(8, 2) - (1 - p) ** 2)
