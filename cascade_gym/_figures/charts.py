@@ -64,7 +64,9 @@ def label_axes(axes: Axes, x: str, y: str, title: str = "") -> None:
         axes.yaxis.set_minor_formatter(LogFormatter())
     sharing = axes.get_shared_y_axes().get_siblings(axes)
     data = Bbox.union([each.dataLim for each in sharing if each is axes or each.has_data()])
-    if axes.get_yscale() == "linear" and data.ymin > -0.02 * data.ymax:
+    # A band may be cut off where it dips just below zero, but a line may not.
+    dips = any(np.less(line.get_ydata(), 0).any() for each in sharing for line in each.get_lines())
+    if axes.get_yscale() == "linear" and data.ymin > -0.02 * data.ymax and not dips:
         axes.update_datalim([(axes.dataLim.xmin, 0)])
         axes.autoscale_view()
         axes.set_ylim(bottom=0, auto=None)

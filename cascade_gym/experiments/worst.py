@@ -1,8 +1,6 @@
 """`worst_case`: each agent's regret on the two-level instance that is hardest for it."""
 
 import os
-import sys
-from contextlib import nullcontext
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -38,9 +36,9 @@ def worst_case(
     """Search for the instance on which each agent has the most regret, and measure that regret.
 
     The search covers the "two-level" instances of `Cascade-Tabular-v0`, in which `list_size` items
-    have the attraction `p` and the rest have `p` − `gap`. So the result is a lower estimate of the
-    worst case over all instances. It takes about 100 to 300 runs of each agent. An agent with a
-    failed run is left out, with a warning.
+    have the attraction `p` and the rest have `p` − `gap`. Each run shuffles the items. So the
+    result is a lower estimate of the worst case over all instances. It takes about 100 to 300 runs
+    of each agent. An agent with a failed run is left out, with a warning.
 
     Args:
         agents: The agents, as for `compare`. The default is the paper's three.
@@ -104,7 +102,7 @@ class WorstCase:
                 star = {"marker": "*", "markersize": 13, "color": line["color"], "mec": "black"}
                 axes.errorbar(peak["gap"], peak["regret"], peak["error"], zorder=3, **star)
             axes.set_xscale("log")
-            charts.label_axes(axes, "Gap", "Regret (★ is the worst case)", str(self._sizes))
+            charts.label_axes(axes, "Gap", "Regret (★: the peak, on fresh runs)", str(self._sizes))
             charts.legend_inside(axes)
         return axes
 
@@ -112,14 +110,19 @@ class WorstCase:
 def run_search(
     plan: Sweep, sizes: Sizes, out: str | os.PathLike[str] | None, workers: Workers
 ) -> tuple[WorstCase, Execution]:
-    """With a folder, it also writes the table and the plot."""
-    with nullcontext() if out is None else Folder(out, plan.identity) as folder:
-        study = Study(plan, sizes, folder, workers.for_runs(sys.maxsize))
-        worst = WorstCase(*study.scored(study.searched()), sizes)
-        if folder and not worst.table.empty:
+    """With a folder, it also writes the table and the plot. The execution holds the failures."""
+    study = Study(plan, sizes, workers)
+    if out is None:
+        worst = WorstCase(*study.score(study.search(None), None), sizes)
+        return worst, Execution({}, study.failures)
+    # The search's runs are kept apart, so that no report of the folder averages them in.
+    with Folder(out, plan.identity) as folder, Folder(folder.path / "search", plan.identity) as own:
+        worst = WorstCase(*study.score(study.search(own), folder), sizes)
+        folder.log_failures(study.failures)
+        if not worst.table.empty:
             write_csv(worst.table, folder.path / "worst-case.csv")
             with look():
                 figure, (axes,) = charts.panels(1)
                 worst.plot(axes)
                 charts.save(figure, folder.path / "worst-case")
-    return worst, study.results
+    return worst, Execution({}, study.failures)

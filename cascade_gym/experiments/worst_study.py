@@ -1,5 +1,6 @@
 """Plays the runs of a search for the worst case, and scores what it finds."""
 
+import sys
 from dataclasses import asdict, dataclass, replace
 from math import sqrt
 from typing import Any
@@ -9,8 +10,9 @@ import pandas as pd
 
 from cascade_gym._base import checks
 from cascade_gym._base.arrays import Floats
-from cascade_gym.experiments._plan.runs import Value
+from cascade_gym.experiments._plan.runs import Run, Value
 from cascade_gym.experiments._plan.sweep import Sweep, plan_sweep
+from cascade_gym.experiments._store.failure import Failure
 from cascade_gym.experiments._store.folder import Folder
 from cascade_gym.experiments._workers.execute import Execution, Workers, execute
 from cascade_gym.experiments.peak_search import Point, leader, runs_wanted
@@ -48,59 +50,63 @@ def plan_search(agents: Any, sizes: Sizes, runs: int, seed: int) -> Sweep:
 
 
 class Study:
-    """Plays the stages of a search, each for all agents at once."""
+    """Plays the stages of a search, each for all agents at once.
 
-    def __init__(self, plan: Sweep, sizes: Sizes, folder: Folder | None, workers: Workers) -> None:
-        self._sizes, self._folder, self._workers = sizes, folder, workers
+    Attributes:
+        failures: The runs that failed. An agent's other runs say nothing once one has.
+    """
+
+    def __init__(self, plan: Sweep, sizes: Sizes, workers: Workers) -> None:
+        self._sizes, self._workers = sizes, workers.for_runs(sys.maxsize)  # alike in all stages
         self._first_runs = {run.agent.label: run for run in plan.runs if run.index == 0}
         self._scoring_runs = range(len(plan.runs) // len(self._first_runs))
-        self.results = Execution({})
+        self.failures: dict[Run, Failure] = {}
 
-    def searched(self) -> dict[str, _Search]:
+    def search(self, folder: Folder | None) -> dict[str, _Search]:
         searches: dict[str, _Search] = {agent: {} for agent in self._first_runs}
+        results = None
         while wanted := {
-            (agent, point): point.run_numbers(count)
+            (agent, point): self._runs(agent, point, point.run_numbers(count))
             for agent, search in searches.items()
             for point, count in runs_wanted(search, self._sizes.list_size).items()
         }:
-            for (agent, point), regrets in self._play(wanted).items():
-                searches[agent][point] = regrets
-            searches = {x: search for x, search in searches.items() if x not in self._failed()}
+            runs = [run for cell in wanted.values() for run in cell]
+            if results is None or len(results.of(runs)) < len(runs):
+                results = execute(runs, folder, self._workers, results)
+            for (agent, point), cell in wanted.items():
+                searches[agent][point] = _regrets(results, cell)
+            searches = self._without_failed(searches, results)
         return searches
 
-    def scored(self, searches: dict[str, _Search]) -> tuple[pd.DataFrame, Searched]:
+    def score(
+        self, searches: dict[str, _Search], folder: Folder | None
+    ) -> tuple[pd.DataFrame, Searched]:
         """On fresh seeds, because the greatest of many noisy means is too high."""
-        wanted = {(agent, leader(each)): self._scoring_runs for agent, each in searches.items()}
+        size, peaks = self._sizes.list_size, {agent: leader(x) for agent, x in searches.items()}
+        cells = {agent: self._runs(agent, peaks[agent], self._scoring_runs) for agent in peaks}
+        results = execute([run for cell in cells.values() for run in cell], folder, self._workers)
         rows, searched = [], {}
-        for (agent, peak), regrets in self._play(wanted).items():
+        for agent, search in self._without_failed(searches, results).items():
+            regrets = _regrets(results, cells[agent])
             score = {"regret": regrets.mean(), "error": standard_error(regrets)}
             score["scaled"] = regrets.mean() / sqrt(self._sizes.horizon * self._sizes.n_items)
-            rows.append({"agent": agent, **peak.instance(self._sizes.list_size), **score})
-            searched[agent] = {
-                point.instance(self._sizes.list_size)["gap"]: runs
-                for point, runs in searches[agent].items()
-                if point.level == peak.level
-            }
+            rows.append({"agent": agent, **peaks[agent].instance(size), **score})
+            row = (point for point in search if point.level == peaks[agent].level)
+            searched[agent] = {point.instance(size)["gap"]: search[point] for point in row}
         return pd.DataFrame(rows), searched
 
-    def _play(self, wanted: dict[tuple[str, Point], range]) -> dict[tuple[str, Point], Floats]:
-        """The regrets of these runs. An agent's other runs say nothing once one has failed."""
-        cells = {}
-        for (agent, point), indices in wanted.items():
-            instance = point.instance(self._sizes.list_size)
-            first = self._first_runs[agent]
-            setting = first.setting.at({name: Value.of(name, x) for name, x in instance.items()})
-            cells[agent, point] = [replace(first, setting=setting, index=i) for i in indices]
-        runs = [run for cell in cells.values() for run in cell]
-        earlier = self.results if self.results.records else None
-        if any(run.key not in self.results.records for run in runs):
-            self.results = execute(runs, self._folder, self._workers, earlier)
-        failed = self._failed()
-        return {
-            (agent, point): np.array([each.regret[-1] for each in self.results.of(cell)])
-            for (agent, point), cell in cells.items()
-            if agent not in failed
-        }
+    def _runs(self, agent: str, point: Point, numbers: range) -> list[Run]:
+        first, instance = self._first_runs[agent], point.instance(self._sizes.list_size)
+        setting = first.setting.at({name: Value.of(name, x) for name, x in instance.items()})
+        return [replace(first, setting=setting, index=number) for number in numbers]
 
-    def _failed(self) -> set[str]:
-        return {run.agent.label for run in self.results.failures}
+    def _without_failed(
+        self, searches: dict[str, _Search], results: Execution
+    ) -> dict[str, _Search]:
+        self.failures |= results.failures
+        failed = {run.agent.label for run in self.failures}
+        return {agent: search for agent, search in searches.items() if agent not in failed}
+
+
+def _regrets(results: Execution, runs: list[Run]) -> Floats:
+    return np.array([record.regret[-1] for record in results.of(runs)])

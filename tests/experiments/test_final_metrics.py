@@ -79,6 +79,11 @@ def test_it_is_a_column_of_every_table():
     assert Path("out/metric-error.png").exists()
 
 
+def test_a_small_negative_value_stays_in_the_plot():
+    rows = {"agent": ["a", "b"], "run": 0, "regret": 1.0, "found_at": [-1, 110]}
+    assert Results(pd.DataFrame(rows)).plot(metric="found_at").get_ylim()[0] < -1
+
+
 def test_stored_runs_that_lack_it_have_no_value(no_plots):
     compare(runs=2, out="out")
     for file in Path("out").glob("runs/*/*.json"):

@@ -84,8 +84,10 @@ def test_the_score_comes_from_runs_that_the_search_never_saw(no_plots):
     )
     assert (row.agent, row.regret) == ("mine", pytest.approx(again.regret.mean()))
     assert row.error == pytest.approx(again.regret.sem())
-    stored = cascade_gym.load_results("out").runs
-    assert stored.user_seed.isin(again.user_seed).sum() == 4 < len(stored) / 10
+    assert list(cascade_gym.load_results("out").runs.regret) == list(again.regret)
+    searched = cascade_gym.load_results("out/search").runs
+    assert searched.user_seed.is_unique
+    assert not searched.user_seed.isin(again.user_seed).any()
     assert "lower estimates" in repr(worst)
 
 
@@ -115,8 +117,10 @@ def test_an_agent_with_a_failed_run_gets_no_number():
     with pytest.warns(RuntimeWarning, match="FailsOnSureClicks.*too many clicks"):
         worst = worst_case([FailsOnSureClicks, "ucb1"])
     pd.testing.assert_frame_equal(worst.table, worst_case("ucb1").table)
-    with pytest.raises(RuntimeError, match="too many clicks"):
-        worst_case(FailsOnSureClicks)
+    for _ in range(2):
+        with pytest.raises(RuntimeError, match="too many clicks"):
+            worst_case(FailsOnSureClicks, out="out")
+    assert "too many clicks" in Path("out/failures.log").read_text()
 
 
 @pytest.mark.parametrize(
@@ -145,12 +149,12 @@ def test_the_command_resumes_and_agrees_with_the_function(cli):
     assert all(text in first.out for text in (f"{table.scaled[1]:.2f}", "lower estimates"))
     assert Path("out/worst-case.png").exists()
 
-    files = sorted(Path("out").glob("runs/*/*"))
+    files = sorted(Path("out").glob("**/runs/*/*"))
     for lost in files[::7]:
         lost.unlink()
     kept = {file: file.stat().st_mtime_ns for file in files if file.exists()}
     assert cli(command, "--jobs 1 --out out").out == first.out
-    assert sorted(Path("out").glob("runs/*/*")) == files
+    assert sorted(Path("out").glob("**/runs/*/*")) == files
     assert kept == {file: file.stat().st_mtime_ns for file in kept}
     assert "different settings (seed" in cli(command, "--seed 1 --out out").err
 

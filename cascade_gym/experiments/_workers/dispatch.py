@@ -75,12 +75,15 @@ class Workers:
         return [by_position[at] for at in range(len(runs))]
 
     def stalling(self, runs: list[Run]) -> set[Run]:
-        """Under a timeout, those of the user's that hang or die by the end of their first round."""
+        """Under a timeout, the runs with the user's code that are not known to start in time."""
         own = [run for run in runs if run.agent.sources or run.setting.sources]
         if self.timeout is None or not own:
             return set()
-        starts = zip(own, self.outcomes_of([replace(run, replay=1) for run in own]), strict=True)
-        return {run for run, start in starts if isinstance(start, TimedOut) or start is local.DIED}
+        self.say("Trying out the first round of each agent.")
+        tried = list({run.agent.label: run for run in own}.values())
+        starts = self.outcomes_of([replace(run, replay=1) for run in tried])
+        hung = [isinstance(start, TimedOut) or start is local.DIED for start in starts]
+        return set(own) - {run for run, hangs in zip(tried, hung, strict=True) if not hangs}
 
     def say(self, text: str) -> None:
         if self.announce:
