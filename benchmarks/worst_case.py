@@ -1,7 +1,7 @@
 """The cost of `worst_case`, and the figure of the manual's page on the worst case.
 
 `python benchmarks/worst_case.py` times the search for two sets of three agents, as a ratio to one
-run of each. It fails if the paper's agents take over a minute of CPU time. With `--figure`, it
+run of each. It fails if either set takes over a minute of CPU time. With `--figure`, it
 searches at each list size, prints the table, and draws docs/images/worst-case.png.
 """
 
@@ -66,5 +66,4 @@ if __name__ == "__main__":
     if "--figure" in sys.argv:
         draw_figure()
     else:
-        search_seconds(OTHERS)
-        sys.exit(search_seconds(PAPER) > MOST_SECONDS)
+        sys.exit(max(map(search_seconds, (PAPER, OTHERS))) > MOST_SECONDS)
