@@ -150,7 +150,7 @@ def test_a_folder_in_use_is_refused():
         compare()
 
 
-@pytest.mark.parametrize(("text", "message"), [('{"format": 4}', "Upgrade"), ("{", "damaged")])
+@pytest.mark.parametrize(("text", "message"), [('{"format": 99}', "Upgrade"), ("{", "damaged")])
 def test_a_newer_or_damaged_manifest_is_refused(text, message):
     compare()
     Path("out/experiment.json").write_text(text)

@@ -90,9 +90,10 @@ def test_panels_share_a_scale_and_show_the_lower_bound(two_level):
     left, right = Results(two_level).plot(lower_bound=True)
     assert (left.get_title(), right.get_title()) == ("list_size=2", "list_size=4")
     assert left.get_ylim() == right.get_ylim()
-    assert lines(left)["asymptotic lower bound"][-1] / np.log(300) == pytest.approx(
-        17.88, abs=0.005
-    )
+    assert lines(left)["asymptotic lower bound"][-1] == pytest.approx(300 * (0.95**2 - 0.8**2))
+    longer = Results(two_level.assign(round=100 * two_level["round"])).where(list_size=2)
+    bound = lines(longer.plot(lower_bound=True))["asymptotic lower bound"][-1]
+    assert bound / np.log(30_000) == pytest.approx(17.88, abs=0.005)
     for other in ({"click_model": "pbm"}, {"env": "Cascade-Linear-v0"}, {"change_every": 9}):
         with pytest.raises(ValueError, match="holds only for"):
             Results(two_level.assign(**other)).plot(lower_bound=True)

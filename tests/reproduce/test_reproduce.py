@@ -116,7 +116,7 @@ def made_up(name, regret, power=0.5, size=lambda point: 64):
         final = regret(agent, point)
         clicks = GENRES.index(point) / 20 if point in GENRES else 0.8
         facts = {"rounds": rounds, "horizon": 100, "n_items": size(point), "optimal_reward": clicks}
-        facts |= {"seconds": 1 / final, "reward": 0.0, "metrics": {}}
+        facts |= {"seconds": 1 / final, "reward": 0.0, "metrics": {}, "final_metrics": {}}
         unused = dict.fromkeys(Record.__dataclass_fields__)
         curve = final * (rounds / 100) ** power
         return Cell([Record(**unused | facts | {"regret": x * curve}) for x in (0.99, 1, 1.01)])

@@ -101,11 +101,14 @@ def _calling(getter: Any) -> Callable[[Any], Any]:
 def _reading(name: str, constant: Any, line: Line) -> Callable[[Any], Any]:
     """Numba calls the result only if the attribute is really read from `self`."""
 
+    def read(_owner: Any) -> Any:  # numba wants the signature of `pick`, with its annotations
+        return constant
+
     def pick(_owner: Any) -> Any:
         with suppress(ValueError, NumbaError):  # numba has no type for it
             cpu_target.typing_context.resolve_value_type(constant)
             if not isinstance(constant, list | set):
-                return lambda _owner: constant
+                return read
         cause = f"compiled code cannot use self.{name}, which is a {type(constant).__name__}"
         raise Uncompilable(cause, NO_OBJECTS, line)
 
