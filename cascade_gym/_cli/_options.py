@@ -1,12 +1,13 @@
 """Options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from cascade_gym.experiments._plan.values import parse_count, parse_settings
 
-__all__ = ["Jobs", "Quick", "Scheduler", "TeachingEnv", "Timeout", "count", "parse_settings"]
+__all__ = ["Jobs", "Out", "Quick", "Scheduler", "TeachingEnv", "Timeout", "count", "parse_settings"]
 
 
 def count(help: str, *names: str) -> Any:
@@ -30,6 +31,14 @@ Scheduler = Annotated[
     typer.Option(
         metavar="ADDRESS",
         help="Play the runs on the workers of the Dask scheduler at this address.",
+    ),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="The result folder. Runs that it already holds are not played again.  [default: a "
+        "folder in results/ that is named after the experiment]",
     ),
 ]
 Timeout = Annotated[

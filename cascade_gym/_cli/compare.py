@@ -9,7 +9,7 @@ import typer
 
 from cascade_gym import metrics
 from cascade_gym._base.text import printable
-from cascade_gym._cli._options import Jobs, Scheduler, Timeout, count
+from cascade_gym._cli._options import Jobs, Out, Scheduler, Timeout, count
 from cascade_gym._cli._output import MEANING_OF_SLOPE, print_facts, print_table, raise_on_failures
 from cascade_gym.envs._registration import IDS
 from cascade_gym.experiments._plan.values import parse_settings, parse_sweeps
@@ -90,14 +90,7 @@ def command(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     timeout: Timeout = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR",
-            help="The result folder. Runs that it already holds are not played again.  [default: a "
-            "folder in results/ that is named after the experiment]",
-        ),
-    ] = None,
+    out: Out = None,
 ) -> None:
     """Compare agents, and write tables and plots."""
     from cascade_gym.experiments._plan.config import read_config

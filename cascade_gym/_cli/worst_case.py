@@ -1,12 +1,11 @@
 """`cascade-gym worst-case`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from cascade_gym._base.text import printable
-from cascade_gym._cli._options import Jobs, Scheduler, Timeout, count
+from cascade_gym._cli._options import Jobs, Out, Scheduler, Timeout, count
 from cascade_gym._cli._output import print_table, raise_on_failures
 
 
@@ -26,14 +25,7 @@ def command(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     timeout: Timeout = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR",
-            help="The result folder. Runs that it already holds are not played again.  [default: a "
-            "folder in results/ that is named after the study]",
-        ),
-    ] = None,
+    out: Out = None,
 ) -> None:
     """Find the instance on which each agent has the most regret."""
     from cascade_gym.experiments._workers.execute import Workers

@@ -171,8 +171,9 @@ def _takers(parameter: str, agents: list[AgentSpec]) -> list[AgentSpec]:
 
 def _warn_of_shared_names(names: list[str], agents: list[AgentSpec]) -> None:
     """A user's own agent is meant to be told. One of ours may have the name by chance."""
-    for agent in (each for each in agents if each.factory is None):
-        for name in sorted({*names} & {*agent.parameter_names()} - agent.parameters.keys()):
+    ours = [each for each in agents if each.factory is None]
+    for name in sorted(set(names)):
+        for agent in _takers(name, ours):
             warnings.warn(
                 f"{name} is a parameter of both the users and {agent.name}, so both get the value "
                 f"that you set. To give the agent another value, write {agent.name}({name}=...).",
