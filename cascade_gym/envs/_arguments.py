@@ -42,7 +42,9 @@ class UnknownArgument(TypeError, ValueError):
 
 
 def unknown_argument(env: Any, name: str, known: list[str]) -> UnknownArgument:
-    advice = checks.unknown("environment parameter", name, known)
+    advice = str(checks.unknown("environment parameter", name, known))
+    if name == "autoreset_mode":
+        advice = "Give it to a sync or async vector as vector_kwargs={'autoreset_mode': ...}."
     return UnknownArgument(
         f"{type(env).__name__} got an unexpected keyword argument {name!r}. {advice}"
     )

@@ -20,6 +20,11 @@ def cascade_env(env: Any, needed_by: str) -> "CascadeEnv":
             f"{needed_by} needs a single environment, not a vector of them. "
             "For the regret of a vector environment, use cascade_gym.wrappers.vector.RecordRegret."
         )
+    if isinstance(env, str):
+        raise ValueError(
+            f"{needed_by} needs a cascade environment, not the name {env!r}. Make one with "
+            "gym.make."
+        )
     raise ValueError(
         f"{needed_by} needs a cascade environment, such as gym.make('Cascade-Tabular-v0'), "
         f"not {type(inner).__name__}."

@@ -13,6 +13,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.wrappers import FlattenObservation, RecordEpisodeStatistics, TimeLimit
 
+import cascade_agents
 from cascade_agents._core.driver import Driver
 from cascade_gym import rl
 from cascade_gym._base import checks
@@ -51,7 +52,8 @@ def evaluate(
         env: A task such as `Cascade-Boredom-v0`, or `Cascade-Session-v0` with any problem.
         policy: A stable-baselines3 model or its file, as for `rl.load`. Or an agent, which is asked
             to `act` but is given no feedback to learn from. Or a function from an observation of
-            `env` to an action.
+            `env` to an action. An agent with a compiled rule is played as a copy. Any other is
+            played itself, so its `act` may change it.
         sessions: The number of sessions to play.
         seed: Seeds the users, and the draws of a stable-baselines3 model.
         deterministic: Whether a stable-baselines3 model plays its likeliest action.
@@ -114,6 +116,12 @@ def _session_problem(env: Any) -> SessionEnv:
 
 def _agent_of(policy: Any, env: Any, seed: int, deterministic: bool) -> Any:
     """None for a function."""
+    if isinstance(policy, str) and policy in (*cascade_agents.names(), *rl.NAMES):
+        maker = "cascade_gym.rl" if policy in rl.NAMES else "cascade_agents"
+        raise ValueError(
+            f"evaluate trains no agent. Build one with {maker}.make({policy!r}, env), let it learn "
+            "with cascade_gym.run(env, agent), and pass that agent."
+        )
     model = policy.model if isinstance(policy, rl.OnlineAgent) else policy
     if isinstance(model, str | os.PathLike) or is_algorithm(type(model)):
         _refuse_other_wrappers(env)

@@ -122,6 +122,8 @@ class OnlineAgent(Fixed):
         self._view.see(context)
         if self._ranking is None:
             self._check_process()
+            if self._view.as_task and self._view.starts_session():  # the last user may have left
+                self.begin_episode()
             self._ranking = self._resume()
         elif self._view.needs_context and not np.array_equal(before, self._view.context):
             self._view.see(before)

@@ -106,8 +106,11 @@ class TrainedAgent(Fixed):
 
     def act(self, context: ArrayLike | None = None) -> NDArray[np.int64]:
         """Return the ranking for this round. Pass `context` if the policy uses one."""
-        view, memory = self._view, self._memory
+        view = self._view
         view.see(context)
+        if self._sessions_are_episodes and view.starts_session():  # the last user may have left
+            self.begin_episode()
+        memory = self._memory
         chosen: list[int] = []
         with self._generators.installed():
             first_step = self._round * view.steps_per_round
@@ -175,9 +178,9 @@ def _view_for(policy: Any, env: "CascadeEnv", weights: bool | None) -> View:
     if not fitting:
         raise ValueError(
             f"The policy maps {observations} to {actions}, which does not fit "
-            f"n_items={env.n_items} and list_size={env.list_size}. Use the sizes that it was "
-            "trained on, and the same kind of problem. Only FlattenObservation and "
-            "cascade_gym.wrappers may have changed its spaces."
+            f"n_items={env.n_items} and list_size={env.list_size} with the observations "
+            f"{env.observation_space}. Use the sizes that it was trained on, and the same kind of "
+            "problem. Only FlattenObservation and cascade_gym.wrappers may have changed its spaces."
         )
     if len(fitting) > 1:
         warnings.warn(

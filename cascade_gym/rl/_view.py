@@ -111,17 +111,22 @@ class View:
             return
         if context is None:
             raise ValueError(
-                "This agent needs the round's context. Call act(context=observation['context'])."
+                "This agent needs the round's context. Call act(context=observation['context']), "
+                "or act(context=env.unwrapped.context) on a session task."
             )
         values = checks.numbers("context", context)
         if values.shape != self.context.shape:
             raise ValueError(
                 f"The context must have shape {self.context.shape}, not {values.shape}. "
-                "Pass observation['context']."
+                "Pass observation['context'], or env.unwrapped.context on a session task."
             )
         if not (np.abs(values) <= np.finfo(np.float32).max).all():  # what a network computes in
             raise ValueError("The context must be finite, but holds NaN or an infinite value.")
         self.context = values.astype(self.context.dtype)
+
+    def starts_session(self) -> bool:
+        """Whether the context of a session problem says that the whole session is left."""
+        return bool(self.needs_context and self.context[-1] == 1)
 
     def observation(self, chosen: list[int]) -> Any:
         """`chosen` holds the items of an unfinished list."""

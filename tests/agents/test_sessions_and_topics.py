@@ -124,6 +124,28 @@ def test_rounds_out_of_order_are_reported(name):
         agent.update([0, 1, 2], [2, 0, 0], context=[1, 0, 0, 0, 0, 0.5])
 
 
+@planning
+def test_a_user_who_leaves_unseen_is_reported(name):
+    def play(env):
+        agent = zoo.make(name, env)
+        env.reset(seed=0)
+        for _ in range(200):
+            context = env.unwrapped.context.copy()
+            ranking = agent.act(context=context)
+            seen, _, terminated, _, _ = env.step(ranking)
+            feedback = (
+                seen["feedback"] if isinstance(seen, dict) else seen[:9].reshape(3, 3).argmax(1)
+            )
+            agent.update(ranking, feedback, context=context)
+            if terminated:
+                env.reset()
+
+    with pytest.warns(UserWarning, match="never learns what makes users leave"):
+        play(gym.make("Cascade-Churn-v0"))
+    play(gym.make("Cascade-Session-v0", instance="churn"))
+    play(gym.make("Cascade-Boredom-v0"))
+
+
 def test_lsb_shows_what_the_numpy_version_would():
     rng = np.random.default_rng(0)
     problem = {"features": rng.random((15, 4)) ** 3, "theta": [0.4, 0.1, 0.3, 0], "list_size": 4}

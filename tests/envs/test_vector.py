@@ -155,6 +155,8 @@ def test_misuse_names_the_fix():
         gym.make_vec(TABULAR, 2, nitems=5)
     with pytest.raises(ValueError, match="Did you mean 'SameStep'"):
         gym.make_vec(TABULAR, 2, autoreset_mode="same_step")
+    with pytest.raises(ValueError, match="vector_kwargs"):
+        gym.make_vec(TABULAR, 2, "sync", autoreset_mode="SameStep")
     with pytest.raises(ValueError, match="num_envs"):
         gym.make_vec(TABULAR, 0)
 

@@ -108,3 +108,27 @@ def test_an_online_agent_learns_in_episodes_and_can_be_scored(name):
         == (SlotBySlot(env) if name == "dqn" else env).observation_space
     )
     assert evaluate(env, agent, 3) == evaluate(env, agent.model, 3)
+
+
+def own_loop(env, agent, rounds, says_so):
+    """The lists that the agent shows, in a loop that resets as soon as a user leaves."""
+    env.reset(seed=0)
+    rankings = []
+    for _ in range(rounds):
+        rankings.append(agent.act(context=env.unwrapped.context))
+        seen, _, terminated, _, _ = env.step(rankings[-1])
+        agent.update(rankings[-1], seen[:9].reshape(3, 3).argmax(axis=1))
+        if terminated:
+            env.reset()
+            if says_so:
+                agent.begin_episode()
+    return np.array(rankings)
+
+
+def test_agents_see_from_the_context_that_a_user_has_left():
+    env = gym.make("Cascade-Churn-v0")
+    told, untold = (rl.make("ppo", env, n_steps=50, batch_size=50) for _ in range(2))
+    assert np.array_equal(own_loop(env, told, 400, True), own_loop(env, untold, 400, False))
+    assert np.median([episode["l"] for episode in untold.model.ep_info_buffer]) < 15
+    played = [own_loop(env, rl.load(told.model, env), 400, says_so) for says_so in (True, False)]
+    assert np.array_equal(*played)

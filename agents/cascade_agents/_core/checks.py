@@ -79,13 +79,14 @@ def context(values: Any, shape: tuple[int, ...]) -> Floats:
     if values is None:
         raise ValueError(
             f"The context is missing, and this agent needs one of shape {shape} in each round. "
-            "Pass context=observation['context'], from before the step."
+            "Pass context=observation['context'], from before the step. On a session task, pass "
+            "env.unwrapped.context, or give cascade_gym.run the task without wrappers."
         )
     array = finite_array("context", values)
     if array.shape != shape:
         raise ValueError(
             f"context has shape {array.shape}, but this agent was built for {shape}. "
-            "Pass observation['context']."
+            "Pass observation['context'], or env.unwrapped.context on a session task."
         )
     if np.abs(array).max() > _LARGEST_CONTEXT:
         raise ValueError(f"context has a value beyond ±{_LARGEST_CONTEXT:g}. Scale it down.")

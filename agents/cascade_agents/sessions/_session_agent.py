@@ -26,8 +26,8 @@ def read_context(context: Floats, length: int) -> tuple[int, int]:
     if marks != 1 or not 0.9 < rounds < length + 0.1 or abs(rounds - round(rounds)) > 0.05:
         raise ValueError(
             "The context must hold the state, one-hot, and then the rounds that are left divided "
-            "by session_length. Pass observation['context'] of Cascade-Session-v0, or an array "
-            "with the same layout."
+            "by session_length. Pass env.unwrapped.context of a task or of Cascade-Session-v0, or "
+            "an array with the same layout."
         )
     return state, round(rounds)
 
@@ -124,6 +124,13 @@ class SessionAgent(RuleAgent):
                 f"{self.name} got a round that neither starts a session nor follows the last one, "
                 "so it cannot tell which click led to the user's state. Give it each session's "
                 "rounds together and in order.",
+                stacklevel=3,
+            )
+        elif left == seen.length and seen.last[LEFT] > 1:
+            warnings.warn(
+                f"A session ended early. {self.name} learns where a click led only from the next "
+                "round, so it never learns what makes users leave. Play each session to its end, "
+                "as cascade_gym.run does on a task, and as Cascade-Session-v0 does in any loop.",
                 stacklevel=3,
             )
         return super()._learn(n_items, ranking, observation)
