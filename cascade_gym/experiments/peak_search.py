@@ -8,7 +8,8 @@ import numpy as np
 
 from cascade_gym._base.arrays import Floats
 
-_FEWEST_RUNS, _MOST_RUNS = 2, 16
+_FEWEST_RUNS, _ALWAYS_ALLOWED = 2, 16
+_RUN_NUMBERS = 1000  # of each point
 _WORTH_FINDING = 1.05  # a point gets more runs if its regret could be this many times the leader's
 _REACH = 2.5  # the number of steps over which the regret changes much
 _ROUGHNESS = 0.05  # the share of a point's regret that its neighbours cannot foretell
@@ -31,19 +32,22 @@ class Point(NamedTuple):
 
     def run_numbers(self, count: int) -> range:
         """No other point has these, so their seeds are its own. The low numbers are for scoring."""
-        first = 1_000_000 * (self.step + 1) + 1000 * (self.level % 1000)
+        first = _RUN_NUMBERS * (1000 * (self.step + 1) + self.level % 1000)
         return range(first, first + count)
 
 
-def runs_wanted(regrets: dict[Point, Floats], list_size: int) -> dict[Point, int]:
+def runs_wanted(
+    regrets: dict[Point, Floats], list_size: int, scoring_runs: int
+) -> dict[Point, int]:
     """The points that need more runs than `regrets` has, each with the number to reach.
 
     The search is over when there are none. A grid comes first. It is then filled in and widened
-    around the leader, and the points that could still overtake the leader get twice their runs.
+    around the leader, and the points that could still overtake the leader get twice their runs:
+    up to 16, or as far as `scoring_runs` allows.
     """
     if not regrets:  # one point first, so that an agent that cannot play fails early
         return {Point(-2, 4): _FEWEST_RUNS}
-    top = leader(regrets)
+    top = leader(regrets, list_size)
     grid = product(range(-4, 3, 2), range(0, 9, 2))  # pK from 1/4 to 2, and gaps from p to p/16
     around = product(range(top.level - 1, top.level + 2), range(top.step - 1, top.step + 2))
     row = product([top.level], range(0, max(9, top.step + 4), 2))  # which the plot shows
@@ -53,21 +57,22 @@ def runs_wanted(regrets: dict[Point, Floats], list_size: int) -> dict[Point, int
         if new := [each for each in valid if each not in regrets]:
             return dict.fromkeys(new, _FEWEST_RUNS)
 
-    means, errors = _smoothed(regrets)
+    means, errors = _smoothed(regrets, list_size)
+    most = min(max(_ALWAYS_ALLOWED, scoring_runs), _RUN_NUMBERS)
     could_win = means + 2 * errors > _WORTH_FINDING * means.max()
     return {
         point: 2 * len(runs)
         for (point, runs), is_rival in zip(regrets.items(), could_win, strict=True)
-        if is_rival and len(runs) < _MOST_RUNS
+        if is_rival and 2 * len(runs) <= most
     }
 
 
-def leader(regrets: dict[Point, Floats]) -> Point:
+def leader(regrets: dict[Point, Floats], list_size: int) -> Point:
     """Of equals, the one that was played first, so that a regret of zero ends the search."""
-    return list(regrets)[_smoothed(regrets)[0].argmax()]
+    return list(regrets)[_smoothed(regrets, list_size)[0].argmax()]
 
 
-def _smoothed(regrets: dict[Point, Floats]) -> tuple[Floats, Floats]:
+def _smoothed(regrets: dict[Point, Floats], list_size: int) -> tuple[Floats, Floats]:
     """Each point's mean regret and its error, as a Gaussian process estimates them.
 
     Some agents have a very bad run now and then, which a point's few runs hide or overstate. Its
@@ -82,6 +87,9 @@ def _smoothed(regrets: dict[Point, Floats]) -> tuple[Floats, Floats]:
         return means, np.zeros_like(means)
     distances = np.linalg.norm(points[:, None] - points, axis=2)
     alike = np.exp(-((distances / _REACH) ** 2) / 2) + _ROUGHNESS**2 * np.eye(len(points))
+    # At p = 1 a best item is never skipped, so the regret can jump, and no lower p foretells it.
+    is_sure = np.array([point.instance(list_size)["p"] == 1 for point in regrets])
+    alike *= is_sure[:, None] == is_sure
     prior = np.mean(means**2) * alike
     weights = np.linalg.solve(prior + np.diag(variance / counts), prior).T
     return weights @ means, np.sqrt(weights.diagonal() * variance / counts)

@@ -37,15 +37,16 @@ def worst_case(
 
     The search covers the "two-level" instances of `Cascade-Tabular-v0`, in which `list_size` items
     have the attraction `p` and the rest have `p` − `gap`. Each run shuffles the items. So the
-    result is a lower estimate of the worst case over all instances. It takes about 100 to 300 runs
-    of each agent. An agent with a failed run is left out, with a warning.
+    result is a lower estimate of the worst case over all instances. By default it takes 100 to 500
+    runs of each agent. An agent with a failed run is left out, with a warning.
 
     Args:
         agents: The agents, as for `compare`. The default is the paper's three.
         n_items: The number of items, L.
         list_size: The length of the list, K.
         horizon: The number of rounds in a run, n.
-        runs: The number of fresh runs that score each agent's worst instance.
+        runs: The number of fresh runs that score each agent's worst instance. From 32 on, it also
+            lets the search spend more runs on telling noisy instances apart.
         seed: The seed from which all instances, users and random choices of agents are drawn.
         jobs: The number of worker processes. The default is one per core.
         scheduler: A Dask scheduler's address, cluster or client, whose workers then play the runs.

@@ -64,11 +64,11 @@ class Study:
 
     def search(self, folder: Folder | None) -> dict[str, _Search]:
         searches: dict[str, _Search] = {agent: {} for agent in self._first_runs}
-        results = None
+        results, size = None, self._sizes.list_size
         while wanted := {
             (agent, point): self._runs(agent, point, point.run_numbers(count))
             for agent, search in searches.items()
-            for point, count in runs_wanted(search, self._sizes.list_size).items()
+            for point, count in runs_wanted(search, size, len(self._scoring_runs)).items()
         }:
             runs = [run for cell in wanted.values() for run in cell]
             if results is None or len(results.of(runs)) < len(runs):
@@ -82,7 +82,8 @@ class Study:
         self, searches: dict[str, _Search], folder: Folder | None
     ) -> tuple[pd.DataFrame, Searched]:
         """On fresh seeds, because the greatest of many noisy means is too high."""
-        size, peaks = self._sizes.list_size, {agent: leader(x) for agent, x in searches.items()}
+        size = self._sizes.list_size
+        peaks = {agent: leader(search, size) for agent, search in searches.items()}
         cells = {agent: self._runs(agent, peaks[agent], self._scoring_runs) for agent in peaks}
         results = execute([run for cell in cells.values() for run in cell], folder, self._workers)
         rows, searched = [], {}

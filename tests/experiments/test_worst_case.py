@@ -15,10 +15,10 @@ SMALL = {"n_items": 8, "list_size": 2, "horizon": 300}
 worst_case = partial(cascade_gym.worst_case, runs=4, jobs=1, progress=False, **SMALL)
 
 
-def search(regret, list_size=4):
+def search(regret, list_size=4, runs=30):
     """`regret(p, gap, run)` stands in for an agent."""
     regrets = {}
-    while wanted := runs_wanted(regrets, list_size):
+    while wanted := runs_wanted(regrets, list_size, runs):
         for point, count in wanted.items():
             instance = point.instance(list_size)
             assert 0 < instance["gap"] <= instance["p"] <= 1
@@ -35,7 +35,7 @@ def hill(top_p, top_gap):
     [(4, 0.125, 0.02), (4, 0.2, 1e-4), (4, 1e-3, 5e-4), (50, 1, 1), (1, 0.6, 0.01), (3, 1, 0.3)],
 )
 def test_the_search_finds_a_peak_inside_or_beyond_its_first_grid(list_size, p, gap):
-    found = leader(search(hill(p, gap), list_size)).instance(list_size)
+    found = leader(search(hill(p, gap), list_size), list_size).instance(list_size)
     assert np.allclose(np.log2([found["p"] / p, found["gap"] / gap]), 0, atol=0.26)
 
 
@@ -47,8 +47,24 @@ def test_only_noisy_points_that_could_be_the_worst_get_more_runs():
     smooth = hill(0.125, 0.02)
     assert {len(runs) for runs in search(smooth).values()} == {2}
     noisy = search(lambda p, gap, run: smooth(p, gap, run) * (1 + 0.4 * (-1) ** run))
-    assert len(noisy[leader(noisy)]) == 16
+    assert len(noisy[leader(noisy, 4)]) == 16
     assert len(noisy[Point(2, 0)]) == 2
+
+
+@pytest.mark.parametrize(("runs", "most"), [(1, 16), (100, 64), (5000, 512)])
+def test_more_scoring_runs_let_the_search_look_harder(runs, most):
+    smooth = hill(0.125, 0.02)
+    noisy = search(lambda p, gap, run: smooth(p, gap, run) * (1 + 3 * (-1) ** run), runs=runs)
+    assert max(map(len, noisy.values())) == most
+
+
+@pytest.mark.parametrize("list_size", [1, 2])
+def test_no_regret_on_sure_clicks_does_not_hide_a_peak_beside_them(list_size):
+    def regret(p, gap, run):  # of a greedy agent, which is never wrong once it has seen p = 1
+        return (p < 1) * p * hill(p, p / 4)(p, gap, run) * (1 + (-1) ** run)
+
+    found = leader(search(regret, list_size), list_size).instance(list_size)
+    assert found["p"] == pytest.approx(0.5**0.5)
 
 
 def test_one_very_bad_run_does_not_lead_the_search_astray():
@@ -60,7 +76,7 @@ def test_one_very_bad_run_does_not_lead_the_search_astray():
 
     regrets = search(regret)
     assert max(regrets, key=lambda point: regrets[point].mean()) == Point(-4, 2)
-    assert smooth(**leader(regrets).instance(4), run=0) > 0.8
+    assert smooth(**leader(regrets, 4).instance(4), run=0) > 0.8
 
 
 def test_the_worst_case_of_random_lists_is_known_exactly():
