@@ -14,6 +14,8 @@ def unknown(kind: str, given: object, known: Iterable[str]) -> ValueError:
     by_folded = {name.casefold(): name for name in known}
     nearest = difflib.get_close_matches(str(given).casefold(), by_folded, n=1, cutoff=0.5)
     hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+    if isinstance(given, Real):  # whose digits may look like those of a distant number
+        hint = ""
     return ValueError(
         f"Unknown {kind} {given!r}.{hint} Choose from: {', '.join(by_folded.values())}."
     )

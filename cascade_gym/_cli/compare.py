@@ -154,7 +154,10 @@ def _overridden(sweep: Any, settings: dict[str, Any], swept: dict[str, list[Any]
     if isinstance(sweep, dict):
         return {name: values for name, values in sweep.items() if name not in settings} | swept
     if swept:
-        raise ValueError("The file's sweep is a list of settings. Add to it in place of --sweep.")
+        raise ValueError(
+            "--sweep cannot change a file whose sweep is a list of settings. Leave out --sweep, "
+            "and edit the file's [[sweep]] tables."
+        )
     return sweep
 
 

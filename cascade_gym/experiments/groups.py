@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from cascade_gym._base import checks
 from cascade_gym._base.arrays import Floats
-from cascade_gym.envs._registration import IDS
-from cascade_gym.experiments._plan.runs import env_defaults, env_spec
+from cascade_gym.experiments._plan.runs import built_in_settings
 from cascade_gym.experiments.tables import LOGGED
 
 Curve = tuple[NDArray[np.int64], Floats]  # rounds, and a metric's total after each
@@ -112,8 +111,10 @@ def count_runs(groups: Iterable[Group]) -> str:
 
 def setting_columns(table: pd.DataFrame) -> list[str]:
     """The columns of a bare table that describe the problem, not an agent or a run."""
-    of_envs = {*SIZES, "batch", *(name for env in IDS for name in env_defaults(env_spec(env)))}
-    columns = list(table.columns)
+    of_envs, columns = {*SIZES, *built_in_settings()}, list(table.columns)
+    if "env" in columns and "n_items" in columns:  # `compare` puts a user's own settings there
+        end = min(columns.index("n_items"), columns.index("run"))
+        of_envs.update(columns[columns.index("agent") : end])
     settings = []
     for name in columns:
         is_total = name == "clicks" and columns.index(name) > columns.index("run")

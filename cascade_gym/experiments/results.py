@@ -58,8 +58,8 @@ class Results:
             part of such a table, or several such tables joined. It needs the columns `agent` and
             `run`, and at least one of `regret` and `reward`.
         settings: The names of the columns that describe the problem. By default, these are the
-            parameters of the built-in environments, and any column to the left of `run` that
-            varies among the rows of one agent.
+            parameters of the built-in environments, the columns between `agent` and `n_items`, and
+            any column to the left of `run` that varies among the rows of one agent.
 
     Attributes:
         runs: A DataFrame with a row per run. It has the agent, the settings, the number of the

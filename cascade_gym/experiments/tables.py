@@ -14,6 +14,7 @@ from cascade_gym._base.text import for_spreadsheet
 from cascade_gym._base.writing import write_text
 from cascade_gym.envs._rounds import TOTALS
 from cascade_gym.experiments._plan.hashes import digest
+from cascade_gym.experiments._plan.runs import built_in_settings
 from cascade_gym.experiments._store.record import Record
 
 _MEASURES = ("run", "runs", "round", "regret", "reward", "seconds", "engine")
@@ -83,7 +84,9 @@ class Cell:
         first = self.first
         sizes = {"n_items": first.n_items, "list_size": first.list_size, "horizon": self.horizon}
         columns = {"agent": first.agent, **first.point, "env": first.identity["env"]}
-        columns |= {**sizes, **first.settings, **sizes}
+        # Their place before the sizes is all that tells a user's own settings from an agent's.
+        own = {name: x for name, x in first.settings.items() if name not in built_in_settings()}
+        columns |= {**own, **sizes, **first.settings, **sizes}
         for name, value in first.parameters.items():
             columns[f"agent_{name}" if name in (*columns, *_MEASURES) else name] = value
         return columns | ({} if first.logged_regret is None else {LOGGED: first.logged_regret})

@@ -57,8 +57,31 @@ def test_parameters_are_set_and_swept():
     assert regrets(c=2, sweep={"instance": iter([shrinking, steady])}) == [20, 2]
     with pytest.raises(ValueError, match="Did you mean 'c'"):
         regrets(instance=shrinking, cc=2)
-    with pytest.raises(ValueError, match="unexpected keyword argument 'c'"):
+    with pytest.raises(ValueError, match=r"low-ctr has no free parameter c.*partial"):
         regrets(c=2, sweep={"instance": [shrinking, "low-ctr"]})
+
+
+def scaled(rng, n_items, list_size, scale=1.0):
+    return [0.5] + [0.5 - 0.01 * scale] * (n_items - 1)
+
+
+@pytest.mark.parametrize("curves", [False, True])
+@pytest.mark.parametrize(("instance", "name"), [(shrinking, "c"), (scaled, "scale")])
+def test_runs_with_other_values_are_never_paired(instance, name, curves):
+    play = partial(compare, instance=instance, runs=3, curves=curves)
+    joined = pd.concat(
+        [play(agents={"A": Last}, **{name: 1}), play(agents={"B": Last}, **{name: 3})]
+    )
+    swept = play(agents={"A": Last, "B": Last}, sweep={name: [1, 3]})
+    for table in (joined, swept[(swept.agent == "A") == (swept[name] == 1)]):
+        assert cascade_gym.Results(table).differences().empty
+    assert list(cascade_gym.Results(swept).differences().runs) == [3, 3]
+
+
+def test_agents_with_other_values_are_paired_under_any_labels():
+    agents = {"A": (Last, {"weights": 1}), "B": (Last, {"weights": 2})}
+    table = compare(agents=agents, instance=scaled, scale=2, runs=3)
+    assert list(cascade_gym.Results(table).differences().runs) == [3]
 
 
 def test_a_folder_tells_the_values_apart():

@@ -166,3 +166,9 @@ def test_compare_and_report_say_who_is_best(cli, no_plots):
         ("out --plot p.png --lower-bound", "holds only for"),
     ]:
         assert message in cli("report", words).err
+
+
+def test_no_number_is_suggested_for_its_digits():
+    results = Results(pd.DataFrame({"agent": "a", "p": [1 / 3, 0.5], "run": 0, "regret": 1.0}))
+    with pytest.raises(ValueError, match=r"Unknown p 0\.333\. Choose from: 0\.3333"):
+        results.where(p=0.333)

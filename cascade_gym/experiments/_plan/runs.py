@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -74,6 +74,11 @@ def env_class(spec: EnvSpec) -> Any:
 
 def env_defaults(spec: EnvSpec) -> dict[str, Any]:
     return {**env_class(spec).parameters(), **spec.kwargs}
+
+
+@cache
+def built_in_settings() -> frozenset[str]:
+    return frozenset({"batch", *(name for env in IDS for name in env_defaults(env_spec(env)))})
 
 
 @dataclass(frozen=True, eq=False)

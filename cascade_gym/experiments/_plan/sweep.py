@@ -27,6 +27,7 @@ from cascade_gym.experiments._plan.references import model_class, resolve_settin
 from cascade_gym.experiments._plan.runs import (
     Run,
     Setting,
+    Value,
     check_size,
     cross,
     env_class,
@@ -148,8 +149,9 @@ def _of_instances(
 ) -> list[str]:
     """The parameters of instance functions, but for optional ones that an agent takes too."""
     names: list[str] = []
-    for instance in instances:
-        for name, default in own_parameters(resolve_setting("instance", instance)).items():
+    parameters = [own_parameters(resolve_setting("instance", each)) for each in instances]
+    for own in parameters:
+        for name, default in own.items():
             if name in (*taken, *names):
                 continue
             rivals = _takers(name, agents)
@@ -161,6 +163,13 @@ def _of_instances(
                     "and only the agent gets the value. To set the function's, rename it.",
                     stacklevel=2,
                 )
+    for instance, own in zip(instances, parameters, strict=True):
+        for name in sorted({*names} & {*given} - own.keys()):
+            raise ValueError(
+                f"The instance {Value.of('instance', instance).shown} has no free parameter {name}"
+                f". Give {name} only to the functions that take it, as in functools.partial("
+                f"function, {name}=...) or 'module:function({name}=...)'."
+            )
     return names
 
 
