@@ -86,7 +86,7 @@ def test_a_study_file_holds_a_list(cli, no_plots):
     Path("study.toml").write_text(f'agents = ["ucb1"]\n[set]\ninstance = "two-level"\n{rows}')
     assert cli("compare study.toml --runs 1 --jobs 1 --out out").code == 0
     assert pd.read_csv("out/runs.csv")[["horizon", "gap"]].to_dict("records") == PAIRS[::-1]
-    assert "Add to it in place of --sweep" in cli("compare study.toml --sweep p=0.2,0.3").err
+    assert "Leave out --sweep" in cli("compare study.toml --sweep p=0.2,0.3").err
 
 
 def test_the_lower_bound_never_exceeds_the_worst_lists_regret():
