@@ -18,10 +18,8 @@ from cascade_gym.experiments.tables import standard_error
 class SessionStandings(Standings):
     def overall(self, agent: str, span: str) -> tuple[float, float, float]:
         """The interquartile mean and the ends of its 95% interval. NaN where runs are lacking."""
-        own = {each.problem: each for each in self.results if each.agent == agent}
-        if len(own) < len(self.suite.problems):
+        if not (samples := self._samples(agent, span)):
             return nan, nan, nan
-        samples = [list(own[problem].scores[span].values()) for problem in self.suite.problems]
         if min(map(len, samples)) == 1:
             return _middle(*samples), nan, nan
         seed = np.random.default_rng(0)
@@ -29,8 +27,10 @@ class SessionStandings(Standings):
         return _middle(*samples), *resampled.confidence_interval
 
     def ranked(self, span: str) -> list[str]:
-        means = {each.agent: self.overall(each.agent, span)[0] for each in self.results}
-        return sorted(means, key=lambda agent: inf if isnan(means[agent]) else -means[agent])
+        samples = {each.agent: self._samples(each.agent, span) for each in self.results}
+        return sorted(
+            samples, key=lambda agent: -_middle(*samples[agent]) if samples[agent] else inf
+        )
 
     def rankings(self) -> Iterator[Table]:
         for span in SPANS:
@@ -47,6 +47,13 @@ class SessionStandings(Standings):
             frame[f"{name}_score_mean"] = [np.mean(each) for each in scores]
             frame[f"{name}_score_sem"] = [standard_error(each) for each in scores]
         return frame
+
+    def _samples(self, agent: str, span: str) -> list[list[float]]:
+        """The agent's scores on each problem, or nothing if it lacks a problem."""
+        own = {each.problem: each for each in self.results if each.agent == agent}
+        if len(own) < len(self.suite.problems):
+            return []
+        return [list(own[problem].scores[span].values()) for problem in self.suite.problems]
 
     def _legend(self, counts: str) -> str:
         return (
