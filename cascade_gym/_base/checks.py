@@ -13,9 +13,8 @@ def unknown(kind: str, given: object, known: Iterable[str]) -> ValueError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     by_folded = {name.casefold(): name for name in known}
     nearest = difflib.get_close_matches(str(given).casefold(), by_folded, n=1, cutoff=0.5)
-    hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
-    if isinstance(given, Real):  # whose digits may look like those of a distant number
-        hint = ""
+    is_number = isinstance(given, Real)  # whose digits may look like those of a distant number
+    hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest and not is_number else ""
     return ValueError(
         f"Unknown {kind} {given!r}.{hint} Choose from: {', '.join(by_folded.values())}."
     )

@@ -30,7 +30,7 @@ def command(
     """Find the instance on which each agent has the most regret."""
     from cascade_gym.experiments._workers.execute import Workers
     from cascade_gym.experiments.comparison import default_folder
-    from cascade_gym.experiments.tables import rounded
+    from cascade_gym.experiments.tables import with_error
     from cascade_gym.experiments.worst import CAVEAT, run_search
     from cascade_gym.experiments.worst_study import Sizes, plan_search
 
@@ -41,8 +41,7 @@ def command(
     worst, results = run_search(plan, sizes, folder, workers)
     rows = []
     for row in worst.table.to_dict("records"):
-        regret = rounded(row["regret"])
-        regret += f" ± {rounded(row['error'], like=row['regret'])}" if runs > 1 else ""
+        regret = with_error(row["regret"], row["error"])
         instance = f"{row['p']:.3g}", f"{row['gap']:.3g}"
         rows.append([row["agent"], *instance, regret, f"{row['scaled']:.2f}"])
     if rows:

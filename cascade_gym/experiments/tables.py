@@ -250,7 +250,10 @@ def _table(cells: list[Cell], measures: list[Any]) -> pd.DataFrame:
 
 def mean_and_error(values: ArrayLike) -> str:
     """Such as "2,250 ± 31": the mean across runs, and its standard error if there is one."""
-    mean, error = np.asarray(values).mean(), standard_error(values)
+    return with_error(np.asarray(values).mean(), standard_error(values))
+
+
+def with_error(mean: float, error: float) -> str:
     if np.isnan(mean):
         return "missing"
     return rounded(mean) + ("" if np.isnan(error) else f" ± {rounded(error, like=mean)}")
